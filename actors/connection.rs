@@ -1,0 +1,189 @@
+//! One client's life cycle: its handshake, its timers, and its last words. The actor lives on its
+//! IO worker's thread, and no command passes through it.
+
+use std::io;
+use std::net::Shutdown;
+use std::sync::Arc;
+use std::time::Duration;
+
+use actix::{Actor, ActorContext, ActorFutureExt, AsyncContext, Context, SpawnHandle, WrapFuture};
+use futures::channel::mpsc;
+use futures::future::{Either, FusedFuture, FutureExt, select};
+use socket2::{Socket, TcpKeepalive};
+use std::pin::pin;
+use tokio::io::Interest;
+use tokio::io::unix::AsyncFd;
+use tokio::time::timeout;
+use troupe_engine::settings::Settings;
+use troupe_engine::state::ClientId;
+
+use crate::io_worker::{Worker, WriteQueue};
+use crate::mailbox::{Mailbox, Receive, metered};
+use crate::messages::{Arm, Dismiss, Drain, Elapsed, Greeted, Newcomer};
+use crate::meter::Meter;
+use crate::process::readiness;
+use crate::registry::{Registry, Seat};
+
+/// A closing client that reads nothing for this long loses the rest of its replies.
+const DRAIN_STALL: Duration = Duration::from_secs(30);
+/// Closing a socket with unread input resets it, and the client may lose replies still on their
+/// way. So input is read and dropped for up to this long, while the client closes its end.
+const LINGER: Duration = Duration::from_secs(1);
+/// Lingering takes a descriptor beyond `maxclients`, so with more sockets closing it is skipped.
+const MAX_LINGERING: u64 = 512;
+
+const DENIED: &[u8] = b"-DENIED Redis is running in protected mode because protected mode is enabled and no password is set \
+for the default user. Only clients on the server's own machine are served. To serve others, set requirepass; or, if the \
+network is trusted, set protected-mode to no. Either can be done with CONFIG SET from that machine.\r\n";
+
+/// Held by each connection actor. The other end learns when all of them are gone.
+pub type Presence = mpsc::Sender<()>;
+
+pub struct Connection {
+    client: ClientId,
+    meter: Arc<Meter>,
+    registry: Arc<Registry>,
+    worker: Worker,
+    timers: [Option<SpawnHandle>; 2],
+    _presence: Presence,
+}
+
+/// Prepares the socket of a client that has just been accepted.
+pub struct Handshake(pub Newcomer, pub Arc<Settings>);
+
+impl Connection {
+    pub fn start(
+        client: ClientId,
+        worker: Worker,
+        registry: Arc<Registry>,
+        presence: Presence,
+    ) -> Mailbox<Self> {
+        let meter = registry.connections.clone();
+        let (mailbox, inbox) = Mailbox::new(meter.clone());
+        registry.connections_alive.add(1);
+        inbox.start_here(Self {
+            client,
+            meter,
+            registry,
+            worker,
+            timers: [None; 2],
+            _presence: presence,
+        });
+        mailbox
+    }
+}
+
+impl Actor for Connection {
+    type Context = Context<Self>;
+
+    fn stopped(&mut self, _: &mut Context<Self>) {
+        self.registry.connections_alive.sub(1);
+    }
+}
+
+metered!(Connection);
+
+impl Receive<Handshake> for Connection {
+    fn receive(&mut self, Handshake(newcomer, settings): Handshake, ctx: &mut Context<Self>) {
+        if settings.protected_mode && settings.password.is_empty() && !newcomer.peer.is_local {
+            self.registry.traffic.rejected_connections.add(1);
+            self.worker.send(Greeted(self.client, None));
+            let mut output = WriteQueue::default();
+            output.push_copy(DENIED);
+            return self
+                .receive(Drain { socket: newcomer.socket, output, seat: newcomer.seat }, ctx);
+        }
+        if !newcomer.peer.is_unix
+            && let Err(error) = tune(&newcomer.socket, settings.tcp_keepalive)
+        {
+            log::debug!("Could not set the socket options of {}: {error}", newcomer.peer.address);
+        }
+        self.registry.traffic.total_connections_received.add(1);
+        self.worker.send(Greeted(self.client, Some(newcomer)));
+    }
+}
+
+fn tune(socket: &Socket, keepalive_seconds: u64) -> io::Result<()> {
+    const PROBES: u32 = 3;
+    /// The most that Linux accepts.
+    const MAX_SECONDS: u64 = 32_767;
+    socket.set_tcp_nodelay(true)?;
+    if keepalive_seconds == 0 {
+        return Ok(());
+    }
+    let silence = Duration::from_secs(keepalive_seconds.min(MAX_SECONDS));
+    let interval = (silence / PROBES).max(Duration::from_secs(1));
+    socket.set_tcp_keepalive(
+        &TcpKeepalive::new().with_time(silence).with_interval(interval).with_retries(PROBES),
+    )
+}
+
+impl Receive<Arm> for Connection {
+    fn receive(&mut self, Arm(timer, delay): Arm, ctx: &mut Context<Self>) {
+        let armed = ctx.run_later(delay, move |connection, _| {
+            connection.worker.send(Elapsed(connection.client, timer))
+        });
+        if let Some(earlier) = self.timers[timer as usize].replace(armed) {
+            ctx.cancel_future(earlier);
+        }
+    }
+}
+
+impl Receive<Dismiss> for Connection {
+    fn receive(&mut self, _: Dismiss, ctx: &mut Context<Self>) {
+        ctx.stop();
+    }
+}
+
+impl Receive<Drain> for Connection {
+    fn receive(&mut self, Drain { socket, output, seat }: Drain, ctx: &mut Context<Self>) {
+        let may_linger = self.registry.connections_draining.add(1) <= MAX_LINGERING;
+        ctx.spawn(drain(socket, output, seat, may_linger).into_actor(self).map(
+            |outcome, connection, ctx| {
+                if let Err(error) = outcome {
+                    log::debug!(
+                        "Client {} did not take its last replies: {error}",
+                        connection.client
+                    );
+                }
+                connection.registry.connections_draining.sub(1);
+                ctx.stop();
+            },
+        ));
+    }
+}
+
+async fn drain(
+    socket: Socket,
+    mut output: WriteQueue,
+    seat: Seat,
+    may_linger: bool,
+) -> io::Result<()> {
+    let socket = readiness::watch(socket, Interest::READABLE | Interest::WRITABLE)?;
+    // A client may not read until it has sent everything, so its input is consumed meanwhile.
+    let mut discarding = pin!(discard_input(&socket).fuse());
+    while !output.is_empty() {
+        let write = timeout(
+            DRAIN_STALL,
+            socket.async_io(Interest::WRITABLE, |socket| output.write_to(socket)),
+        );
+        if let Either::Left((written, _)) = select(pin!(write), &mut discarding).await {
+            written??;
+        }
+    }
+    drop(seat);
+    socket.get_ref().shutdown(Shutdown::Write)?;
+    if may_linger && !discarding.is_terminated() {
+        _ = timeout(LINGER, discarding).await;
+    }
+    Ok(())
+}
+
+/// Ends when the client closes its end, or the socket fails.
+async fn discard_input(socket: &AsyncFd<Socket>) {
+    let mut sink = vec![0; 16 * 1024];
+    while let Ok(1..) = socket
+        .async_io(Interest::READABLE, |socket| Ok(rustix::io::read(socket, &mut sink[..])?))
+        .await
+    {}
+}

@@ -1,0 +1,65 @@
+//! The clock. It waits for each tick to be answered before it sets the next, so a late tick is
+//! never queued twice.
+
+use std::io;
+use std::sync::Arc;
+use std::time::Duration;
+
+use actix::{Actor, ActorFutureExt, AsyncContext, Context, WrapFuture};
+
+use crate::executor::Executor;
+use crate::mailbox::{self, Mailbox};
+use crate::messages::Tick;
+use crate::meter::Meter;
+use crate::process::{allocator, clock};
+use crate::registry::{Registry, Role};
+
+const METER_WINDOW: Duration = Duration::from_secs(1);
+
+pub struct Cron {
+    meter: Arc<Meter>,
+    registry: Arc<Registry>,
+    executor: Mailbox<Executor>,
+}
+
+impl Cron {
+    pub fn start(registry: Arc<Registry>, executor: Mailbox<Executor>) -> io::Result<()> {
+        let cron = Self { meter: registry.enrol(Role::Cron), registry, executor };
+        Self::start_in_arbiter(&mailbox::thread(&Role::Cron.name())?, |_| cron);
+        Ok(())
+    }
+
+    /// A timer is Cron's only kind of message, and its queueing delay is how late it fires.
+    fn after(ctx: &mut Context<Self>, delay: Duration, action: fn(&mut Self, &mut Context<Self>)) {
+        let due = clock::nanos() + delay.as_nanos() as u64;
+        ctx.run_later(delay, move |cron, ctx| {
+            cron.meter.posted();
+            let started = cron.meter.received(due);
+            action(cron, ctx);
+            cron.meter.worked_since(started);
+        });
+    }
+
+    fn tick(&mut self, ctx: &mut Context<Self>) {
+        allocator::note_peak();
+        ctx.spawn(self.executor.ask(Tick).into_actor(self).map(|next, _, ctx| {
+            if let Ok(delay) = next {
+                Self::after(ctx, delay, Self::tick);
+            }
+        }));
+    }
+
+    fn roll_meters(&mut self, ctx: &mut Context<Self>) {
+        self.registry.actors.iter().for_each(|meter| meter.roll());
+        Self::after(ctx, METER_WINDOW, Self::roll_meters);
+    }
+}
+
+impl Actor for Cron {
+    type Context = Context<Self>;
+
+    fn started(&mut self, ctx: &mut Context<Self>) {
+        self.tick(ctx);
+        Self::after(ctx, METER_WINDOW, Self::roll_meters);
+    }
+}

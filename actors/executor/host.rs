@@ -1,0 +1,126 @@
+//! The engine's window on the process.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+use std::sync::Arc;
+use std::time::Duration;
+
+use actix::Arbiter;
+use troupe_engine::settings::Settings;
+use troupe_engine::state::{ClientId, Host, Info, LinkReport, Refusal};
+
+use super::crew::{Crew, thread_count};
+use super::info;
+use crate::bio::Bios;
+use crate::listener::Port;
+use crate::process::{allocator, clock, logging, open_files};
+use crate::registry::Registry;
+use crate::startup::{self, Launch};
+
+pub struct ProcessHost {
+    pub(super) registry: Arc<Registry>,
+    pub(super) crew: Rc<RefCell<Crew>>,
+    pub(super) launch: Launch,
+    pub(super) memory_at_start: u64,
+    bios: Bios,
+}
+
+fn refusal(setting: &'static str, reason: impl ToString) -> Refusal {
+    Refusal { setting, reason: reason.to_string() }
+}
+
+impl ProcessHost {
+    pub fn new(
+        registry: Arc<Registry>,
+        crew: Rc<RefCell<Crew>>,
+        bios: Bios,
+        launch: Launch,
+    ) -> Self {
+        Self { registry, crew, launch, memory_at_start: allocator::used(), bios }
+    }
+
+    /// The old ports close first, since the new ones may overlap them.
+    fn listen(&self, settings: &Settings) -> Result<(), String> {
+        let ports = &mut self.crew.borrow_mut().ports;
+        ports.retain(|port| port.path.is_some());
+        ports.extend(
+            Port::open_tcp(settings)
+                .inspect_err(|error| log::warn!("{error}"))?
+                .into_iter()
+                .map(Arc::new),
+        );
+        Ok(())
+    }
+
+    /// Goes from the `old` settings to the `new`, and stops at the first that it cannot apply.
+    fn switch(&self, old: &Settings, new: &mut Settings) -> Result<(), Refusal> {
+        if (old.max_clients, old.io_threads) != (new.max_clients, new.io_threads) {
+            let possible = open_files::make_room(new.max_clients, thread_count(new));
+            if possible < new.max_clients && new.max_clients > old.max_clients {
+                return Err(refusal(
+                    "maxclients",
+                    format!(
+                        "The operating system is not able to handle the specified number of clients, try with {possible}"
+                    ),
+                ));
+            }
+        }
+        if old.io_threads != new.io_threads {
+            self.crew
+                .borrow_mut()
+                .hire(&Arbiter::current(), &Arc::new(new.clone()))
+                .map_err(|error| refusal("io-threads", error))?;
+        }
+        if old.dir != new.dir {
+            startup::enter_directory(new).map_err(|error| refusal("dir", error))?;
+        }
+        if old.port != new.port {
+            self.listen(new).map_err(|_| {
+                refusal("port", "Unable to listen on this port. Check server logs.")
+            })?;
+        } else if old.bind != new.bind {
+            self.listen(new)
+                .map_err(|_| refusal("bind", "Failed to bind to specified addresses."))?;
+        }
+        logging::set_level(new.log_level);
+        Ok(())
+    }
+}
+
+impl Host for ProcessHost {
+    fn unix_micros(&self) -> i64 {
+        clock::unix_micros()
+    }
+
+    fn nanos(&self) -> u64 {
+        clock::nanos()
+    }
+
+    fn info(&self, section: &str, info: &mut Info) {
+        info::write(self, section, info);
+    }
+
+    fn reset_stats(&mut self) {
+        self.registry.reset();
+    }
+
+    fn link(&self, client: ClientId) -> Option<LinkReport> {
+        self.registry.links.get(&client).map(|report| *report)
+    }
+
+    fn apply_settings(&mut self, old: &Settings, new: &mut Settings) -> Result<(), Refusal> {
+        self.switch(old, new).inspect_err(|_| {
+            if let Err(Refusal { setting, reason }) = self.switch(new, &mut old.clone()) {
+                log::warn!("Could not restore {setting} after a failed CONFIG SET: {reason}");
+            }
+        })
+    }
+
+    fn rewrite_settings(&mut self, settings: &Settings) -> Result<(), String> {
+        startup::rewrite(&self.launch, settings, &self.bios)
+    }
+
+    fn sleep(&self, duration: Duration) {
+        std::thread::sleep(duration);
+    }
+}

@@ -1,0 +1,89 @@
+//! The fields of INFO that come from the process and its actors.
+
+use troupe_engine::state::Info;
+
+use super::host::ProcessHost;
+use crate::process::{allocator, usage};
+use crate::registry::{Registry, Role};
+
+pub fn write(host: &ProcessHost, section: &str, info: &mut Info) {
+    match section {
+        "Server" => server(host, info),
+        "Memory" => memory(host, info),
+        "Threads" => threads(&host.registry, info),
+        "Stats" => host
+            .registry
+            .traffic
+            .counters()
+            .for_each(|(name, counter)| _ = info.field(name, counter)),
+        "CPU" => cpu(info),
+        _ => {}
+    }
+}
+
+fn server(host: &ProcessHost, info: &mut Info) {
+    let system = rustix::system::uname();
+    let [name, release, machine] =
+        [system.sysname(), system.release(), system.machine()].map(|part| part.to_string_lossy());
+    info.field("os", format_args!("{name} {release} {machine}"))
+        .field("multiplexing_api", if cfg!(target_os = "linux") { "epoll" } else { "kqueue" })
+        .field("process_id", std::process::id())
+        .field("io_threads_active", u8::from(host.crew.borrow().threads() > 1));
+    host.launch.describe(info);
+}
+
+fn memory(host: &ProcessHost, info: &mut Info) {
+    let used = allocator::used();
+    info.bytes("used_memory", used).bytes("used_memory_peak", allocator::note_peak().max(used));
+    info.field("used_memory_startup", host.memory_at_start);
+    if let Some(resident) = usage::resident_bytes() {
+        info.bytes("used_memory_rss", resident)
+            .field("mem_fragmentation_ratio", format_args!("{:.2}", resident as f64 / used as f64))
+            .field("mem_fragmentation_bytes", resident as i64 - used as i64);
+    }
+    if let Some(total) = usage::system_bytes() {
+        info.bytes("total_system_memory", total);
+    }
+    info.field("mem_allocator", "mimalloc")
+        .field("lazyfree_pending_objects", &host.registry.garbage_pending)
+        .field("lazyfreed_objects", &host.registry.garbage_freed);
+}
+
+fn threads(registry: &Registry, info: &mut Info) {
+    let mut actors: Vec<_> =
+        registry.actors.iter().map(|actor| (*actor.key(), actor.value().clone())).collect();
+    actors.sort_by_key(|(role, _)| *role);
+    for (role, meter) in actors {
+        match role {
+            Role::IoWorker(_) => info.field(
+                role.name(),
+                format_args!(
+                    "clients={},reads={},writes={},{meter}",
+                    meter.clients, meter.reads, meter.writes
+                ),
+            ),
+            _ => info.field(role.name(), meter),
+        };
+    }
+    let Registry { connections, connections_alive, connections_draining, .. } = registry;
+    info.field(
+        "connections",
+        format_args!(
+            "actors={connections_alive},draining={connections_draining},messages={}",
+            connections.messages()
+        ),
+    );
+}
+
+fn cpu(info: &mut Info) {
+    let seconds = |time: std::time::Duration| format!("{:.6}", time.as_secs_f64());
+    let process = usage::process_cpu();
+    info.field("used_cpu_sys", seconds(process.system))
+        .field("used_cpu_user", seconds(process.user));
+    // Troupe has no child processes.
+    info.field("used_cpu_sys_children", "0.000000").field("used_cpu_user_children", "0.000000");
+    if let Some(executor) = usage::thread_cpu() {
+        info.field("used_cpu_sys_main_thread", seconds(executor.system))
+            .field("used_cpu_user_main_thread", seconds(executor.user));
+    }
+}

@@ -1,0 +1,172 @@
+//! Owns the engine, and runs every command, one at a time.
+
+mod crew;
+mod host;
+mod info;
+mod still_view;
+
+use std::cell::RefCell;
+use std::io;
+use std::mem;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use actix::{Actor, ActorFutureExt, AsyncContext, Context, SpawnHandle, WrapFuture};
+use crew::Crew;
+pub use crew::thread_count;
+use host::ProcessHost;
+use troupe_engine::engine::{Batch, Engine};
+
+use crate::bio::Bios;
+use crate::cron::Cron;
+use crate::listener::{Listener, Port};
+use crate::mailbox::{self, Mailbox, Receive, metered};
+use crate::messages::{Barrier, Execute, Free, Freed, Replies, Terminate, Tick};
+use crate::meter::Meter;
+use crate::process::clock;
+use crate::registry::{Registry, Role};
+use crate::startup::Launch;
+
+/// Pushes need no credit, so the executor stops for a worker that falls this many messages behind.
+const MAX_WORKER_BACKLOG: u64 = 256;
+/// With this many jobs waiting for the lazy-free thread, the executor waits for it to catch up.
+const MAX_FREE_BACKLOG: u64 = 4096;
+
+pub struct Executor {
+    engine: Engine,
+    meter: Arc<Meter>,
+    registry: Arc<Registry>,
+    /// Shared with the engine's host, through which CONFIG SET opens ports and starts workers.
+    crew: Rc<RefCell<Crew>>,
+    bios: Bios,
+    /// The deadline for which a timer is set.
+    alarm: Option<(i64, SpawnHandle)>,
+    /// A pause is under way, from the first `Pause` to the last `Resume`.
+    is_pausing: bool,
+    is_terminating: bool,
+}
+
+impl Executor {
+    /// Starts every actor, and returns once clients are being accepted.
+    pub async fn start(launch: Launch, ports: Vec<Port>) -> io::Result<Mailbox<Self>> {
+        let registry = Arc::new(Registry::default());
+        let (mailbox, inbox) = Mailbox::new(registry.enrol(Role::Executor));
+        let thread = mailbox::thread(&Role::Executor.name())?;
+        let bios = Bios::start(&registry, &mailbox)?;
+        let settings = Arc::new(launch.settings.clone());
+        let mut crew = Crew::new(
+            mailbox.clone(),
+            Listener::start(registry.clone())?,
+            registry.clone(),
+            ports,
+            crew::thread_count(&settings),
+        );
+        crew.hire(&thread, &settings)?;
+        Cron::start(registry.clone(), mailbox.clone())?;
+        let (meter, seed) = (mailbox.meter.clone(), getrandom::u64()?);
+        inbox.start_on(&thread, move || {
+            let crew = Rc::new(RefCell::new(crew));
+            let host = ProcessHost::new(registry.clone(), crew.clone(), bios.clone(), launch);
+            let engine = Engine::new(Box::new(host), settings, seed);
+            Self {
+                engine,
+                meter,
+                registry,
+                crew,
+                bios,
+                alarm: None,
+                is_pausing: false,
+                is_terminating: false,
+            }
+        });
+        mailbox.ask(Tick).await.map_err(io::Error::other)?;
+        Ok(mailbox)
+    }
+
+    /// Sends on whatever the engine has handed out, and sets up what it is waiting for.
+    fn dispatch(&mut self, ctx: &mut Context<Self>) {
+        if let Some((garbage, receipt)) = self.engine.take_garbage() {
+            self.registry.garbage_pending.add(garbage.objects() as u64);
+            self.bios.lazy_free.send(Free { garbage, receipt });
+            if self.bios.lazy_free.meter.depth() > MAX_FREE_BACKLOG {
+                ctx.wait(self.bios.lazy_free.ask(Barrier).into_actor(self).map(|_, _, _| ()));
+            }
+        }
+        for (route, worker) in self.crew.borrow().workers().iter().enumerate() {
+            if !self.engine.outbox(route).is_empty() {
+                let mut batch = Box::<Batch>::default();
+                mem::swap(&mut batch.outbox, self.engine.outbox(route));
+                worker.send(Replies { batch, is_returned: false });
+                if worker.meter.depth() > MAX_WORKER_BACKLOG {
+                    ctx.wait(worker.ask(Barrier).into_actor(self).map(|_, _, _| ()));
+                }
+            }
+        }
+        self.set_alarm(ctx);
+        if (self.engine.wants_still_view() || self.is_terminating) && !self.is_pausing {
+            self.pause_others(ctx);
+        }
+    }
+
+    /// A timer that is too early is left alone, as it costs less than resetting it for each waiter.
+    fn set_alarm(&mut self, ctx: &mut Context<Self>) {
+        let Some(deadline) = self.engine.next_deadline() else { return };
+        if self.alarm.is_some_and(|(set_for, _)| set_for <= deadline) {
+            return;
+        }
+        let timer = ctx.run_later(self.engine.time_until(deadline), |executor, ctx| {
+            let started = clock::nanos();
+            executor.alarm = None;
+            executor.engine.end_due_waits();
+            executor.dispatch(ctx);
+            executor.meter.worked_since(started);
+        });
+        if let Some((_, later)) = self.alarm.replace((deadline, timer)) {
+            ctx.cancel_future(later);
+        }
+    }
+}
+
+impl Actor for Executor {
+    type Context = Context<Self>;
+
+    fn started(&mut self, _: &mut Context<Self>) {
+        self.crew.borrow().resume(self.engine.settings());
+    }
+}
+
+metered!(Executor);
+
+impl Receive<Execute> for Executor {
+    fn receive(&mut self, Execute { mut batch, route }: Execute, ctx: &mut Context<Self>) {
+        self.meter.count_batch(batch.request_count());
+        // The engine writes into the batch's own buffer, which then goes back with it.
+        mem::swap(&mut batch.outbox, self.engine.outbox(route));
+        self.engine.run(&mut batch, route);
+        mem::swap(&mut batch.outbox, self.engine.outbox(route));
+        self.crew.borrow().workers()[route].send(Replies { batch, is_returned: true });
+        self.dispatch(ctx);
+    }
+}
+
+impl Receive<Tick> for Executor {
+    fn receive(&mut self, Tick(ack): Tick, ctx: &mut Context<Self>) {
+        _ = ack.send(self.engine.tick());
+        self.dispatch(ctx);
+    }
+}
+
+impl Receive<Freed> for Executor {
+    fn receive(&mut self, Freed(receipt): Freed, ctx: &mut Context<Self>) {
+        self.engine.garbage_freed(receipt);
+        self.dispatch(ctx);
+    }
+}
+
+impl Receive<Terminate> for Executor {
+    fn receive(&mut self, Terminate(signal): Terminate, ctx: &mut Context<Self>) {
+        log::warn!("Received {signal} scheduling shutdown...");
+        self.is_terminating = true;
+        self.dispatch(ctx);
+    }
+}

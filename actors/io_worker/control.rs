@@ -1,0 +1,148 @@
+//! Clients coming and going, and the worker pausing and ending.
+
+use std::mem;
+
+use actix::{ActorFutureExt, Arbiter, AsyncContext, Context, WrapFuture};
+use futures::StreamExt;
+use troupe_engine::state::{ClientId, LinkReport};
+
+use super::{CREDITS, IoWorker, Link, Slot, limits};
+use crate::connection::{Connection, Handshake};
+use crate::mailbox::{Mailbox, Receive};
+use crate::messages::{
+    Accepted, Adopt, Barrier, Dismiss, Greeted, Pause, Resume, Retire, Surrender,
+};
+use crate::process::clock;
+
+impl IoWorker {
+    fn start_connection(&self, id: ClientId) -> Mailbox<Connection> {
+        Connection::start(
+            id,
+            self.own_mailbox.clone(),
+            self.registry.clone(),
+            self.presence.clone(),
+        )
+    }
+
+    fn install(&mut self, mut link: Link, connection: Mailbox<Connection>) {
+        link.register(self.poller.registry());
+        link.over_soft_limit_since = None;
+        let mut slot = Box::new(Slot { link, connection, is_queued: false });
+        limits::check_idleness(&mut slot, &self.settings, clock::nanos());
+        slot.queue(&mut self.ready);
+        self.slots.insert(slot.link.id, slot);
+    }
+
+    /// Acknowledges a pause once the executor knows every client and holds no batch.
+    pub(super) fn advance_pause(&mut self) {
+        if self.pause_ack.is_none() || !self.greeting.is_empty() {
+            return;
+        }
+        self.send_batch(clock::nanos(), 0);
+        if self.batches.len() < CREDITS {
+            return;
+        }
+        for link in self.slots.values_mut().map(|slot| &mut slot.link) {
+            let report = link.report();
+            if mem::replace(&mut link.published, report) != report {
+                self.registry.links.alter(&link.id, |_, _| report);
+            }
+        }
+        self.pause_ack.take().map(|ack| ack.send(()));
+    }
+}
+
+impl Receive<Accepted> for IoWorker {
+    fn receive(&mut self, Accepted(newcomer): Accepted, _: &mut Context<Self>) {
+        let id = newcomer.peer.id;
+        let connection = self.start_connection(id);
+        connection.send(Handshake(newcomer, self.settings.clone()));
+        self.greeting.insert(id, connection);
+    }
+}
+
+impl Receive<Greeted> for IoWorker {
+    fn receive(&mut self, Greeted(id, newcomer): Greeted, _: &mut Context<Self>) {
+        let connection = self.greeting.remove(&id).expect("each handshake ends once");
+        if let Some(newcomer) = newcomer {
+            self.opened.push(newcomer.peer.clone());
+            self.registry.links.insert(id, LinkReport::default());
+            let mut link = Link::new(newcomer, clock::nanos());
+            link.status.authenticated = self.settings.password.is_empty();
+            self.install(link, connection);
+        } else {
+            self.meter.clients.sub(1);
+        }
+        self.advance_pause();
+    }
+}
+
+impl Receive<Pause> for IoWorker {
+    fn receive(&mut self, Pause(ack): Pause, _: &mut Context<Self>) {
+        self.meter.pauses.add(1);
+        (self.is_paused, self.pause_ack) = (true, Some(ack));
+        self.advance_pause();
+    }
+}
+
+impl Receive<Resume> for IoWorker {
+    fn receive(&mut self, Resume(settings): Resume, _: &mut Context<Self>) {
+        self.is_paused = false;
+        let (old, new) = (mem::replace(&mut self.settings, settings), &self.settings);
+        if (old.timeout, old.output_limits) != (new.timeout, new.output_limits) {
+            let now = clock::nanos();
+            for slot in self.slots.values_mut() {
+                limits::check_idleness(slot, new, now);
+                slot.link.over_soft_limit_since = None;
+                slot.queue(&mut self.ready);
+            }
+        }
+    }
+}
+
+impl Receive<Barrier> for IoWorker {
+    fn receive(&mut self, Barrier(ack): Barrier, _: &mut Context<Self>) {
+        _ = ack.send(());
+    }
+}
+
+impl Receive<Surrender> for IoWorker {
+    fn receive(&mut self, Surrender(ack): Surrender, _: &mut Context<Self>) {
+        self.ready.clear();
+        self.meter.clients.set(0);
+        let links = self.slots.drain().map(|(_, mut slot)| {
+            slot.connection.send(Dismiss);
+            slot.link.deregister(self.poller.registry());
+            slot.link
+        });
+        _ = ack.send(links.collect());
+    }
+}
+
+impl Receive<Adopt> for IoWorker {
+    fn receive(&mut self, Adopt(links): Adopt, _: &mut Context<Self>) {
+        for link in links {
+            let connection = self.start_connection(link.id);
+            self.install(link, connection);
+        }
+    }
+}
+
+impl Receive<Retire> for IoWorker {
+    fn receive(&mut self, Retire(ack): Retire, ctx: &mut Context<Self>) {
+        self.collect_events();
+        for id in self.slots.keys().copied().collect::<Vec<_>>() {
+            // A client with nothing under way need not be waited for.
+            self.slots.entry(id).and_modify(|slot| slot.link.at_end |= !slot.link.is_readable);
+            self.close(id);
+        }
+        self.presence.disconnect();
+        let all_closed = self.absence.take().expect("a worker retires once").into_future();
+        ctx.spawn(all_closed.into_actor(self).map(|_, worker, _| {
+            _ = ack.send(());
+            if worker.route > 0 {
+                Arbiter::current().stop();
+            }
+        }));
+    }
+}

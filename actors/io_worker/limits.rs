@@ -1,0 +1,111 @@
+//! The bounds on one client's buffers and silence.
+
+use std::time::Duration;
+
+use actix::Context;
+use troupe_engine::engine::Flow;
+use troupe_engine::settings::Settings;
+
+use super::{IoWorker, Link, Slot};
+use crate::mailbox::Receive;
+use crate::messages::{Arm, Elapsed, Timer};
+use crate::process::clock;
+use crate::registry::Registry;
+
+/// Where no output limit is set, a client's commands wait while it has this much unread. Its input
+/// then piles up instead, to `client-query-buffer-limit`, so every client's memory is bounded.
+const OUTPUT_STALL: usize = 64 << 20;
+const OUTPUT_BEFORE_AUTH: usize = 1024;
+const INPUT_BEFORE_AUTH: usize = 1 << 20;
+
+impl Link {
+    pub(super) fn is_trusted(&self, settings: &Settings) -> bool {
+        self.status.authenticated || settings.password.is_empty()
+    }
+
+    pub(super) fn may_run(&self, settings: &Settings) -> bool {
+        self.status.flow == Flow::Open
+            && (self.output.len() < OUTPUT_STALL
+                || settings.output_limits[self.status.class].hard > 0)
+    }
+}
+
+pub(super) fn check_input(link: &mut Link, settings: &Settings, registry: &Registry) {
+    if link.input.len()
+        > if link.is_trusted(settings) { settings.query_buffer_limit } else { INPUT_BEFORE_AUTH }
+    {
+        log::warn!(
+            "Closing client that reached max query buffer length: id={} addr={}",
+            link.id,
+            link.address
+        );
+        registry.traffic.client_query_buffer_limit_disconnections.add(1);
+        link.abandon();
+    }
+}
+
+pub(super) fn check_output(slot: &mut Slot, settings: &Settings, registry: &Registry, now: u64) {
+    let (unsent, link) = (slot.link.output.len(), &mut slot.link);
+    let limit = settings.output_limits[link.status.class];
+    let exceeds = |limit: usize| limit > 0 && unsent >= limit;
+    let grace = Duration::from_secs(limit.soft_seconds);
+    if !exceeds(limit.soft) {
+        link.over_soft_limit_since = None;
+    } else if link.over_soft_limit_since.is_none() {
+        link.over_soft_limit_since = Some(now);
+        slot.connection.send(Arm(Timer::SlowReader, grace));
+    }
+    let is_too_slow =
+        link.over_soft_limit_since.is_some_and(|since| Duration::from_nanos(now - since) > grace);
+    if exceeds(limit.hard)
+        || is_too_slow
+        || (exceeds(OUTPUT_BEFORE_AUTH) && !link.is_trusted(settings))
+    {
+        log::warn!(
+            "Client id={} addr={} closed for overcoming of output buffer limits.",
+            link.id,
+            link.address
+        );
+        registry.traffic.client_output_buffer_limit_disconnections.add(1);
+        link.abandon();
+    }
+}
+
+/// Drops a client that has been idle for too long, or sets the timer for when it could have been.
+pub(super) fn check_idleness(slot: &mut Slot, settings: &Settings, now: u64) {
+    if settings.timeout == 0 {
+        return;
+    }
+    let link = &mut slot.link;
+    let is_exempt = link.in_flight
+        || link.is_readable
+        || link.status.is_listening
+        || link.status.flow != Flow::Open;
+    let idle = if is_exempt {
+        Duration::ZERO
+    } else {
+        Duration::from_nanos(now.saturating_sub(link.active_at))
+    };
+    match Duration::from_secs(settings.timeout).checked_sub(idle) {
+        Some(left) => slot.connection.send(Arm(Timer::Idle, left)),
+        None => {
+            log::debug!("Closing idle client id={} addr={}", link.id, link.address);
+            link.abandon();
+        }
+    }
+}
+
+impl Receive<Elapsed> for IoWorker {
+    fn receive(&mut self, Elapsed(id, timer): Elapsed, _: &mut Context<Self>) {
+        // Input that came while the executor held the credits shows that the client is not idle.
+        self.collect_events();
+        let Some(slot) = self.slots.get_mut(&id) else { return };
+        match timer {
+            Timer::Idle => check_idleness(slot, &self.settings, clock::nanos()),
+            Timer::SlowReader => check_output(slot, &self.settings, &self.registry, clock::nanos()),
+        }
+        if slot.link.is_broken {
+            slot.queue(&mut self.ready);
+        }
+    }
+}

@@ -1,0 +1,119 @@
+//! Everything that the actors say to each other, by recipient.
+
+use std::os::fd::OwnedFd;
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures::channel::oneshot;
+use socket2::Socket;
+use troupe_engine::engine::Batch;
+use troupe_engine::keyspace::Garbage;
+use troupe_engine::settings::Settings;
+use troupe_engine::state::{ClientId, Peer};
+
+use crate::io_worker::{Link, Worker, WriteQueue};
+use crate::listener::Port;
+use crate::registry::Seat;
+
+/// Where the answer to a message goes.
+pub type Ack<T = ()> = oneshot::Sender<T>;
+
+// To the listener and the IO workers.
+
+/// Stop taking input. A worker acknowledges once it has nothing under way, and has published its
+/// clients' figures. The listener acknowledges once it has let go of its ports.
+pub struct Pause(pub Ack);
+
+/// Go on, under these settings.
+pub struct Resume(pub Arc<Settings>);
+
+// To the listener.
+
+/// The ports to accept on, and the workers to give clients to, from the next `Resume`.
+pub struct Serve {
+    pub ports: Vec<Arc<Port>>,
+    pub workers: Vec<Worker>,
+}
+
+// To an IO worker.
+
+pub struct Newcomer {
+    pub socket: Socket,
+    pub peer: Peer,
+    pub seat: Seat,
+}
+
+pub struct Accepted(pub Newcomer);
+
+/// The end of a client's handshake: the client, or `None` if it was turned away.
+pub struct Greeted(pub ClientId, pub Option<Newcomer>);
+
+/// Output for clients.
+pub struct Replies {
+    pub batch: Box<Batch>,
+    /// Whether this is a batch that the worker sent, coming back with its credit.
+    pub is_returned: bool,
+}
+
+/// Acknowledged as soon as it is read, which shows that all before it has been read too.
+pub struct Barrier(pub Ack);
+
+#[derive(Clone, Copy)]
+pub enum Timer {
+    Idle,
+    SlowReader,
+}
+
+pub struct Elapsed(pub ClientId, pub Timer);
+
+/// While paused: give up every client.
+pub struct Surrender(pub Ack<Vec<Link>>);
+
+/// While paused: take these clients.
+pub struct Adopt(pub Vec<Link>);
+
+/// While paused: close every client after its last replies, acknowledge, and end the thread.
+pub struct Retire(pub Ack);
+
+// To a connection.
+
+/// Sets a timer, replacing its earlier setting.
+pub struct Arm(pub Timer, pub Duration);
+
+/// Write what is left, then close.
+pub struct Drain {
+    pub socket: Socket,
+    pub output: WriteQueue,
+    pub seat: Seat,
+}
+
+/// The socket is closed, or has moved to another thread.
+pub struct Dismiss;
+
+// To the executor.
+
+pub struct Execute {
+    pub batch: Box<Batch>,
+    pub route: usize,
+}
+
+/// Do a step of background work. The answer says when the next is due.
+pub struct Tick(pub Ack<Duration>);
+
+/// The garbage that came with this receipt is freed.
+pub struct Freed(pub u64);
+
+/// A signal asks the server to stop.
+pub struct Terminate(pub &'static str);
+
+// To Bio.
+
+pub struct Free {
+    pub garbage: Garbage,
+    pub receipt: u64,
+}
+
+/// The last close of a deleted file waits for the disk.
+pub struct Close(pub OwnedFd);
+
+pub struct Fsync(pub std::fs::File);

@@ -1,0 +1,119 @@
+//! mimalloc, with a count of the bytes in use.
+//!
+//! Each thread keeps its own balance and adds it to the shared total only once it has moved by
+//! [`SLACK`], so counting costs no atomic operation on most calls.
+#![allow(unsafe_code)]
+
+use std::alloc::{GlobalAlloc, Layout};
+use std::cell::Cell;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicIsize, AtomicU64};
+
+use libmimalloc_sys as mi;
+
+const SLACK: usize = 16 * 1024;
+/// Every block that is at least this large is aligned to it.
+const NATURAL_ALIGNMENT: usize = 8;
+
+static TOTAL: AtomicIsize = AtomicIsize::new(0);
+static PEAK: AtomicU64 = AtomicU64::new(0);
+
+thread_local! {
+    static BALANCE: Cell<isize> = const { Cell::new(0) };
+}
+
+#[global_allocator]
+static ALLOCATOR: Counting = Counting;
+
+struct Counting;
+
+/// The size class that a request falls in: four to each doubling, and steps of 16 bytes at least.
+#[inline]
+fn block_size(size: usize) -> isize {
+    const LARGEST_CLASS: usize = 512 * 1024;
+    let step = match size {
+        ..=8 => 8,
+        9..=64 => 16,
+        65..=LARGEST_CLASS => 1 << ((size - 1).ilog2() - 2),
+        _ => 4096,
+    };
+    ((size + step - 1) & !(step - 1)) as isize
+}
+
+#[inline]
+fn count(change: isize) {
+    let balance = BALANCE.get() + change;
+    BALANCE.set(balance);
+    if balance.unsigned_abs() > SLACK {
+        publish();
+    }
+}
+
+/// Adds this thread's balance to the total.
+pub fn publish() {
+    TOTAL.fetch_add(BALANCE.replace(0), Relaxed);
+}
+
+/// The bytes in use: exact for this thread, and within [`SLACK`] for each other.
+pub fn used() -> u64 {
+    publish();
+    TOTAL.load(Relaxed).max(0) as u64
+}
+
+/// The most that has been in use at any call of this function.
+pub fn note_peak() -> u64 {
+    let used = used();
+    PEAK.fetch_max(used, Relaxed).max(used)
+}
+
+// SAFETY: each call goes to the mimalloc function with the same contract, which is thread-safe.
+unsafe impl GlobalAlloc for Counting {
+    #[inline]
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        count(block_size(layout.size()));
+        // SAFETY: any size is valid, and a layout's alignment is a power of two.
+        unsafe {
+            if layout.align() <= NATURAL_ALIGNMENT {
+                mi::mi_malloc(layout.size())
+            } else {
+                mi::mi_malloc_aligned(layout.size(), layout.align())
+            }
+            .cast()
+        }
+    }
+
+    unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        count(block_size(layout.size()));
+        // SAFETY: as above.
+        unsafe { mi::mi_zalloc_aligned(layout.size(), layout.align()).cast() }
+    }
+
+    #[inline]
+    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        count(-block_size(layout.size()));
+        // SAFETY: the caller passes a live block from this allocator.
+        unsafe { mi::mi_free(block.cast()) }
+    }
+
+    #[inline]
+    unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
+        count(block_size(size) - block_size(layout.size()));
+        // SAFETY: as above, and the block has this alignment.
+        unsafe { mi::mi_realloc_aligned(block.cast(), size, layout.align()).cast() }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn size_classes_are_mimallocs() {
+        for size in (1..2000).chain((2000..60_000).step_by(97)) {
+            let block = Vec::<u8>::with_capacity(size);
+            // SAFETY: the block is live, and comes from mimalloc.
+            let usable = unsafe { mi::mi_usable_size(block.as_ptr().cast()) };
+            assert_eq!(block_size(size), usable as isize, "for {size} bytes");
+        }
+    }
+}

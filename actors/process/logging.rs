@@ -1,0 +1,83 @@
+//! The log, in Redis's line format: `pid:role date mark text`.
+
+use std::fs::File;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use log::{Level, LevelFilter, Log, Metadata, Record};
+use troupe_engine::settings::LogLevel;
+
+struct Logger {
+    file: Option<PathBuf>,
+}
+
+/// The file is opened for each line, so it can be rotated without telling the server.
+fn open(path: &Path) -> io::Result<File> {
+    File::options().append(true).create(true).open(path)
+}
+
+pub fn start(file: Option<&Path>, level: LogLevel) -> io::Result<()> {
+    file.map(open).transpose()?;
+    let file = file.map(std::path::absolute).transpose()?;
+    log::set_boxed_logger(Box::new(Logger { file })).map_err(io::Error::other)?;
+    set_level(level);
+    Ok(())
+}
+
+pub fn set_level(level: LogLevel) {
+    log::set_max_level(match level {
+        LogLevel::Debug => LevelFilter::Trace,
+        LogLevel::Verbose => LevelFilter::Debug,
+        LogLevel::Notice => LevelFilter::Info,
+        LogLevel::Warning => LevelFilter::Warn,
+        LogLevel::Nothing => LevelFilter::Off,
+    });
+}
+
+impl Log for Logger {
+    fn enabled(&self, metadata: &Metadata) -> bool {
+        metadata.target().starts_with("troupe") || metadata.level() <= Level::Warn
+    }
+
+    fn log(&self, record: &Record) {
+        if !self.enabled(record.metadata()) {
+            return;
+        }
+        let mark = match record.level() {
+            Level::Error | Level::Warn => '#',
+            Level::Info => '*',
+            Level::Debug => '-',
+            Level::Trace => '.',
+        };
+        // Text from a client must not start a line of its own.
+        let text = record.args().to_string().replace(char::is_control, " ");
+        let line = format!(
+            "{}:M {} {mark} {text}\n",
+            std::process::id(),
+            jiff::ZonedDateTime::now().strftime("%d %b %Y %H:%M:%S%.3f")
+        );
+        // There is nowhere to report that the log cannot be written.
+        _ = match &self.file {
+            Some(path) => open(path).and_then(|mut file| file.write_all(line.as_bytes())),
+            None => io::stdout().write_all(line.as_bytes()),
+        };
+    }
+
+    fn flush(&self) {}
+}
+
+/// actix would let the process live on without the actor that panicked, so a panic ends it.
+pub fn exit_on_panic() {
+    std::panic::set_hook(Box::new(|panic| {
+        log::set_max_level(log::max_level().max(LevelFilter::Error));
+        let thread = std::thread::current();
+        log::error!("=== TROUPE BUG REPORT START: version {} ===", troupe_engine::VERSION);
+        log::error!("Thread '{}' {panic}", thread.name().unwrap_or("unnamed"));
+        std::backtrace::Backtrace::force_capture()
+            .to_string()
+            .lines()
+            .for_each(|line| log::error!("{line}"));
+        log::error!("=== TROUPE BUG REPORT END ===");
+        std::process::exit(1);
+    }));
+}

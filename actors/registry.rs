@@ -1,0 +1,108 @@
+//! What every thread may read without asking a busy actor: who is connected, and all the counters.
+
+use std::sync::Arc;
+
+use dashmap::DashMap;
+use troupe_engine::state::{ClientId, LinkReport};
+
+use crate::meter::{Counter, Meter};
+
+/// Names an actor, in the order of INFO THREADS.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Role {
+    IoWorker(usize),
+    Executor,
+    Listener,
+    Bio(&'static str),
+    Cron,
+}
+
+impl Role {
+    pub fn name(self) -> String {
+        match self {
+            Self::IoWorker(route) => format!("io_thread_{route}"),
+            Self::Executor => "executor".into(),
+            Self::Listener => "listener".into(),
+            Self::Bio(job) => format!("bio_{job}"),
+            Self::Cron => "cron".into(),
+        }
+    }
+}
+
+/// Declares the counters of INFO STATS under their names there.
+macro_rules! traffic {
+    ($($name:ident,)*) => {
+        #[derive(Default)]
+        pub struct Traffic {
+            $(pub $name: Counter,)*
+        }
+
+        impl Traffic {
+            pub fn counters(&self) -> impl Iterator<Item = (&'static str, &Counter)> {
+                [$((stringify!($name), &self.$name),)*].into_iter()
+            }
+        }
+    };
+}
+
+traffic! {
+    total_connections_received,
+    rejected_connections,
+    total_net_input_bytes,
+    total_net_output_bytes,
+    total_reads_processed,
+    total_writes_processed,
+    io_threaded_reads_processed,
+    io_threaded_writes_processed,
+    client_query_buffer_limit_disconnections,
+    client_output_buffer_limit_disconnections,
+}
+
+#[derive(Default)]
+pub struct Registry {
+    /// The clients whose sockets are open, as far as their IO workers know.
+    pub links: DashMap<ClientId, LinkReport>,
+    pub actors: DashMap<Role, Arc<Meter>>,
+    pub traffic: Traffic,
+    /// All connection actors share one meter.
+    pub connections: Arc<Meter>,
+    pub connections_alive: Counter,
+    pub connections_draining: Counter,
+    pub seats_taken: Counter,
+    pub garbage_pending: Counter,
+    pub garbage_freed: Counter,
+}
+
+impl Registry {
+    pub fn enrol(&self, role: Role) -> Arc<Meter> {
+        let meter = Arc::new(Meter::new());
+        self.actors.insert(role, meter.clone());
+        meter
+    }
+
+    pub fn reset(&self) {
+        self.actors.iter().for_each(|meter| meter.reset());
+        self.connections.reset();
+        self.traffic.counters().for_each(|(_, counter)| counter.set(0));
+        self.garbage_freed.set(0);
+    }
+}
+
+/// One of the `maxclients` places. A client holds it until its last reply is written.
+pub struct Seat(Arc<Registry>);
+
+impl Seat {
+    /// Only the listener takes seats, so the check cannot race.
+    pub fn take(registry: &Arc<Registry>, max_clients: usize) -> Option<Self> {
+        (registry.seats_taken.get() < max_clients as u64).then(|| {
+            registry.seats_taken.add(1);
+            Self(registry.clone())
+        })
+    }
+}
+
+impl Drop for Seat {
+    fn drop(&mut self) {
+        self.0.seats_taken.sub(1);
+    }
+}

@@ -1,0 +1,178 @@
+use super::flags::*;
+use super::{Args, Command, monitor};
+use crate::keyspace::Keyspace;
+use crate::resp::{Error, Outcome, Output, Reply, Request};
+use crate::state::{Client, KeyWait, State, TimeoutReply, Wait};
+use crate::text::excerpt;
+use crate::text::number::{parse_f64, parse_i64};
+use crate::types::{Key, Kind};
+
+/// Why a command is running.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Origin {
+    Client,
+    /// It had blocked, and one of its keys has changed.
+    Retry,
+    Transaction,
+}
+
+/// All that a handler works with.
+pub struct Call<'a> {
+    pub command: &'static Command,
+    pub args: Args<'a>,
+    pub db: &'a mut Keyspace,
+    pub reply: Reply<'a>,
+    pub client: &'a mut Client,
+    pub state: &'a mut State,
+    pub origin: Origin,
+    /// Set by a handler that has not replied, for the client to wait.
+    pub wait: Option<Wait>,
+}
+
+/// Runs a command that has passed its checks, and does the bookkeeping that every command needs.
+#[inline]
+pub fn invoke(
+    command: &'static Command,
+    request: Request,
+    origin: Origin,
+    db: &mut Keyspace,
+    state: &mut State,
+    client: &mut Client,
+    out: &mut Output,
+) -> Option<Wait> {
+    let (started, writes, mark) = (state.clock.nanos(), db.journal.writes(), out.mark());
+    db.select(client.db);
+    db.touches = !client.no_touch;
+    db.journal.is_followed = state.follows_keys();
+    db.feed.rewritten = false;
+
+    let reply =
+        if command.flags.has(READONLY) { Reply::bounded } else { Reply::new }(out, client.protocol);
+    let args = Args::new(request, command.first_argument);
+    let mut call = Call { command, args, db, reply, client, state, origin, wait: None };
+    let outcome = (command.handler)(&mut call);
+    let wait = call.wait;
+
+    if let Err(error) = &outcome {
+        out.truncate(mark);
+        Reply::new(out, client.protocol).error(error);
+        state.stats.count_error(error);
+    }
+    if command.flags.has(WRITE) && db.journal.writes() != writes && !db.feed.rewritten {
+        db.feed.append(client.db, |record| _ = record.args(request.args()));
+    }
+    state.absorb_changes(db, Some(client.id));
+    if client.tracking.is_some() && command.flags.has(READONLY) {
+        track_reads(command, request, state, client);
+    }
+    if !state.monitors.is_empty() && origin != Origin::Retry {
+        monitor::report(command, request, state, client);
+    }
+
+    let completed = u64::from(!matches!(wait, Some(Wait::Keys(_))));
+    let nanos = state.clock.read(&*state.host) - started;
+    state.stats.commands_processed += completed;
+    let stats = state.stats.command(command.id);
+    stats.calls += completed;
+    stats.nanos += nanos;
+    stats.failed += u64::from(outcome.is_err());
+    wait
+}
+
+fn track_reads(command: &Command, request: Request, state: &mut State, client: &Client) {
+    if client.tracking.as_ref().is_some_and(|options| options.tracks_this_read()) {
+        for (index, _) in command.find_keys(request).unwrap_or_default() {
+            state.tracking.remember(client.id, Key::new(request.arg(index)));
+        }
+        state.trim_tracked_keys();
+    }
+}
+
+impl Call<'_> {
+    /// Runs another command as a part of this one, and appends its reply.
+    pub fn run_nested(&mut self, command: &'static Command, request: Request, origin: Origin) {
+        invoke(command, request, origin, self.db, self.state, self.client, self.reply.output());
+    }
+
+    /// Whether the client can be made to wait. Inside a transaction it cannot.
+    pub fn can_wait(&self) -> bool {
+        matches!(self.origin, Origin::Client | Origin::Retry)
+    }
+
+    /// Waits for one of `keys` to hold a `kind`, and then runs the command again.
+    pub fn block_on<'k>(
+        &mut self,
+        keys: impl IntoIterator<Item = Key<'k>>,
+        kind: Kind,
+        deadline: Option<i64>,
+        on_timeout: TimeoutReply,
+    ) -> Outcome {
+        let keys = keys.into_iter().map(|key| key.bytes.into()).collect();
+        self.block(KeyWait {
+            keys,
+            kind,
+            even_if_gone: false,
+            deadline,
+            on_timeout,
+            retry_as: None,
+        })
+    }
+
+    /// Where waiting is not allowed, the wait times out at once.
+    pub fn block(&mut self, wait: KeyWait) -> Outcome {
+        if !self.can_wait() {
+            return wait.on_timeout.write(&mut self.reply);
+        }
+        self.wait = Some(Wait::Keys(wait));
+        Ok(())
+    }
+
+    /// The deadline, in Unix microseconds, for a timeout given in seconds. Zero means none.
+    pub fn deadline_in_seconds(&self, timeout: &[u8]) -> Outcome<Option<i64>> {
+        let seconds =
+            parse_f64(timeout).ok_or(Error::fixed("ERR timeout is not a float or out of range"))?;
+        self.deadline_after((seconds * 1000.0).ceil() as i64)
+    }
+
+    /// The same for a timeout given in milliseconds.
+    pub fn deadline_in_millis(&self, timeout: &[u8]) -> Outcome<Option<i64>> {
+        self.deadline_after(
+            parse_i64(timeout)
+                .ok_or(Error::fixed("ERR timeout is not an integer or out of range"))?,
+        )
+    }
+
+    fn deadline_after(&self, millis: i64) -> Outcome<Option<i64>> {
+        if millis < 0 {
+            return Err(Error::fixed("ERR timeout is negative"));
+        }
+        self.db.now().checked_add(millis).ok_or(Error::fixed("ERR timeout is out of range"))?;
+        Ok((millis > 0)
+            .then(|| self.state.clock.unix_micros().saturating_add(millis.saturating_mul(1000))))
+    }
+
+    /// Reads the index of a database.
+    pub fn db_index(&mut self) -> Outcome<usize> {
+        let index = self.args.int_between(i32::MIN.into(), i32::MAX.into())?;
+        self.check_db_index(index)
+    }
+
+    pub fn check_db_index(&self, index: i64) -> Outcome<usize> {
+        let index = usize::try_from(index).ok().filter(|index| *index < self.db.dbs().len());
+        index.ok_or(Error::fixed("ERR DB index is out of range"))
+    }
+
+    pub fn wrong_arity(&self) -> Error {
+        Error::wrong_arity(self.command.name)
+    }
+
+    /// The error for a subcommand whose arguments are off in a way that its arity cannot express.
+    pub fn bad_subcommand(&self) -> Error {
+        let request = self.args.request();
+        let (container, name) =
+            (excerpt(request.arg(0), 128).to_uppercase(), excerpt(request.arg(1), 128));
+        Error::new(format_args!(
+            "unknown subcommand or wrong number of arguments for '{name}'. Try {container} HELP."
+        ))
+    }
+}

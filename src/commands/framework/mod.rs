@@ -1,0 +1,16 @@
+//! How commands are declared, found and called.
+
+mod args;
+mod call;
+mod command;
+pub mod flags;
+mod key_spec;
+mod monitor;
+pub mod syntax;
+mod table;
+
+pub use args::Args;
+pub use call::{Call, Origin, invoke};
+pub use command::{Command, Group};
+pub use key_spec::{Begin, Find, KeySpec};
+pub use table::{Resolved, all, find, resolve};

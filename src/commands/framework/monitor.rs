@@ -1,0 +1,45 @@
+use super::Command;
+use super::flags::{ADMIN, SECRET, SKIP_MONITOR};
+use crate::resp::Request;
+use crate::state::{Client, FollowUp, Push, State};
+use crate::text::quoting::quote;
+
+/// Shows a command to the clients that ran MONITOR.
+#[cold]
+pub fn report(command: &Command, request: Request, state: &mut State, client: &Client) {
+    if command.flags.has(ADMIN | SKIP_MONITOR) {
+        return;
+    }
+    let micros = state.clock.unix_micros();
+    let address = &client.peer.address;
+    let source = if client.peer.is_unix {
+        format!("unix:{}", address.trim_end_matches(":0"))
+    } else {
+        address.clone()
+    };
+    let mut line =
+        format!("{}.{:06} [{} {source}]", micros / 1_000_000, micros % 1_000_000, client.db);
+    for arg in shown_args(command, request) {
+        line.push(' ');
+        line += &quote(arg);
+    }
+    state
+        .follow_ups
+        .push(FollowUp::Push(Push::new(state.monitors.clone(), |reply| reply.status(&line))));
+}
+
+/// A secret command hides what follows the word AUTH, be that its name or an option.
+fn shown_args<'a>(command: &Command, request: Request<'a>) -> impl Iterator<Item = &'a [u8]> {
+    const CREDENTIALS: usize = 2;
+    let is_secret = command.flags.has(SECRET);
+    request.args().scan(0, move |to_hide, arg| {
+        if *to_hide > 0 {
+            *to_hide -= 1;
+            return Some(&b"(redacted)"[..]);
+        }
+        if is_secret && arg.eq_ignore_ascii_case(b"auth") {
+            *to_hide = CREDENTIALS;
+        }
+        Some(arg)
+    })
+}

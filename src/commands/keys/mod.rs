@@ -1,0 +1,4 @@
+pub mod expiry;
+pub mod generic;
+pub mod object;
+pub mod scan;

@@ -1,0 +1,48 @@
+//! The commands. A file holds one family and ends with that family's table.
+
+mod connection;
+mod framework;
+mod keys;
+mod pubsub;
+mod server;
+mod strings;
+mod transactions;
+
+pub use framework::{
+    Args, Begin, Call, Command, Find, Group, KeySpec, Origin, Resolved, all, flags, invoke,
+    resolve, syntax,
+};
+
+/// What nearly every command file needs.
+mod prelude {
+    pub use super::framework::flags::*;
+    pub use super::framework::{Args, Call, Command, KeySpec};
+    pub use crate::keyspace::Event;
+    pub use crate::resp::{Error, Outcome, Reply};
+    pub use crate::text::Blob;
+    pub use crate::types::Key;
+}
+
+type Family = (Group, fn() -> Vec<Command>);
+
+const FAMILIES: &[Family] = &[
+    (Group::Connection, connection::client::commands),
+    (Group::Connection, connection::session::commands),
+    (Group::Generic, keys::expiry::commands),
+    (Group::Generic, keys::generic::commands),
+    (Group::Generic, keys::object::commands),
+    (Group::Generic, keys::scan::commands),
+    (Group::PubSub, pubsub::commands),
+    (Group::Server, server::admin::commands),
+    (Group::Server, server::command::commands),
+    (Group::Server, server::config::commands),
+    (Group::Server, server::databases::commands),
+    (Group::Server, server::debug::commands),
+    (Group::Server, server::info::commands),
+    (Group::String, strings::conditional::commands),
+    (Group::String, strings::counters::commands),
+    (Group::String, strings::get_set::commands),
+    (Group::String, strings::lcs::commands),
+    (Group::String, strings::ranges::commands),
+    (Group::Transactions, transactions::commands),
+];

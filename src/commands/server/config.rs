@@ -1,0 +1,113 @@
+//! CONFIG: reading and changing settings while the server runs.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use crate::commands::prelude::*;
+use crate::settings::{Mutability, SETTINGS, Setting};
+use crate::state::Stats;
+use crate::text::{excerpt, glob};
+
+fn get(call: &mut Call) -> Outcome {
+    // An exact name is echoed as it was typed.
+    let mut found = BTreeMap::new();
+    for pattern in &mut call.args {
+        for (name, setting) in SETTINGS
+            .iter()
+            .flat_map(|setting| setting.names.iter().map(move |name| (*name, setting)))
+        {
+            if glob::matches_name(pattern, name) {
+                let shown = if pattern.eq_ignore_ascii_case(name.as_bytes()) {
+                    pattern
+                } else {
+                    name.as_bytes()
+                };
+                found.entry(name).or_insert((shown, setting));
+            }
+        }
+    }
+    call.reply.map(found.len())?;
+    found.into_values().try_for_each(|(name, setting)| {
+        call.reply.bulk(name)?;
+        call.reply.bulk(&(setting.get)(&call.state.settings))
+    })
+}
+
+fn failure(name: &str, reason: &str) -> Error {
+    Error::new(format_args!("CONFIG SET failed (possibly related to argument '{name}') - {reason}"))
+}
+
+/// The settings that are named, each with its new value, provided that they may change.
+fn changes<'a>(call: &mut Call<'a>) -> Outcome<Vec<(&'static Setting, &'a [u8])>> {
+    if !call.args.len().is_multiple_of(2) {
+        return Err(Error::SYNTAX);
+    }
+    let may_change_protected =
+        call.state.settings.protected_configs.allows(call.client.peer.is_local);
+    let mut changes: Vec<(&Setting, _)> = Vec::new();
+    while let (Some(name), Some(value)) = (call.args.next(), call.args.next()) {
+        let typed = excerpt(name, 128);
+        let unknown = || {
+            Error::new(format_args!(
+                "Unknown option or number of arguments for CONFIG SET - '{typed}'"
+            ))
+        };
+        let setting = Setting::find(name).ok_or_else(unknown)?;
+        match setting.mutability {
+            Mutability::StartupOnly => return Err(failure(&typed, "can't set immutable config")),
+            Mutability::Protected if !may_change_protected => {
+                return Err(failure(&typed, "can't set protected config"));
+            }
+            _ if changes.iter().any(|(seen, _)| seen.name() == setting.name()) => {
+                return Err(failure(&typed, "duplicate parameter"));
+            }
+            _ => changes.push((setting, value)),
+        }
+    }
+    Ok(changes)
+}
+
+/// Every change takes effect, or none does.
+fn set(call: &mut Call) -> Outcome {
+    let mut new = (*call.state.settings).clone();
+    for (setting, value) in changes(call)? {
+        (setting.set)(&mut new, value).map_err(|reason| failure(setting.name(), &reason))?;
+    }
+    let state = &mut *call.state;
+    state
+        .host
+        .apply_settings(&state.settings, &mut new)
+        .map_err(|refusal| failure(refusal.setting, &refusal.reason))?;
+    call.db.configure(&new);
+    state.settings = Arc::new(new);
+    state.trim_tracked_keys();
+    call.reply.ok()
+}
+
+fn rewrite(call: &mut Call) -> Outcome {
+    call.state.host.rewrite_settings(&call.state.settings).map_err(Error::new)?;
+    call.reply.ok()
+}
+
+fn resetstat(call: &mut Call) -> Outcome {
+    call.state.stats = Stats::default();
+    call.db.stats = Default::default();
+    call.state.host.reset_stats();
+    call.reply.ok()
+}
+
+#[rustfmt::skip]
+pub fn commands() -> Vec<Command> {
+    const EVERYWHERE: &[&str] = &[tips::TO_ALL_NODES, tips::ALL_SUCCEED];
+    let flags = ADMIN | NOSCRIPT | LOADING | STALE;
+    vec![Command::container("config|help", "2.0.0", "Reads and changes settings.", vec![
+        Command::new("config|get", -3, get, flags)
+            .doc("2.0.0", "O(N) in the settings", "pattern:pattern...", "Reads the settings whose names match."),
+        Command::new("config|resetstat", 2, resetstat, flags | STILL_VIEW).tips(EVERYWHERE)
+            .doc("2.0.0", "O(1)", "", "Sets INFO's counters back to zero."),
+        Command::new("config|rewrite", 2, rewrite, flags).tips(EVERYWHERE)
+            .doc("2.8.0", "O(N) in the file's size", "", "Writes the current settings into the settings file."),
+        Command::new("config|set", -4, set, flags | STILL_VIEW).tips(EVERYWHERE)
+            .doc("2.0.0", "O(N) in the settings given", "<name value>...", "Changes settings: all of those given, or none."),
+    ])]
+}

@@ -1,0 +1,100 @@
+//! DEBUG: the switches and probes that tests use.
+
+use std::time::Duration;
+
+use crate::commands::prelude::*;
+use crate::keyspace::Expiry;
+use crate::text::excerpt;
+
+type Probe = (&'static str, &'static str, fn(&mut Call) -> Outcome);
+
+const PROBES: &[Probe] = &[
+    ("HELP", "Lists the subcommands.", help),
+    ("LOG <message>", "Writes a line to the log.", log),
+    ("OBJECT <key>", "Describes how a value is held.", object),
+    ("PANIC", "Crashes the server, as a bug would.", |_| panic!("DEBUG PANIC")),
+    ("PAUSE-CRON <0|1>", "Stops or restarts background work.", pause_cron),
+    (
+        "POPULATE <count> [<prefix>] [<size>]",
+        "Creates strings called <prefix>:0 and so on.",
+        populate,
+    ),
+    ("SET-ACTIVE-EXPIRE <0|1>", "Turns background expiry off or on.", set_active_expire),
+    ("SLEEP <seconds>", "Holds the executor still.", sleep),
+];
+
+fn debug(call: &mut Call) -> Outcome {
+    let name = call.args.keyword();
+    let probe = PROBES.iter().find(|(usage, ..)| usage.split(' ').next() == name.as_deref());
+    match probe.map(|(.., run)| run(call)) {
+        None => Err(call.bad_subcommand()),
+        Some(Err(error)) if error == Error::SYNTAX => Err(call.bad_subcommand()),
+        Some(outcome) => outcome,
+    }
+}
+
+fn help(call: &mut Call) -> Outcome {
+    call.reply.array(1 + 2 * PROBES.len())?;
+    call.reply.status("DEBUG <subcommand> [<arg> [value] [opt] ...]. Subcommands are:")?;
+    PROBES.iter().try_for_each(|(usage, summary, _)| {
+        call.reply.status(usage)?;
+        call.reply.status(&format!("    {summary}"))
+    })
+}
+
+fn log(call: &mut Call) -> Outcome {
+    log::warn!("DEBUG LOG: {}", excerpt(call.args.bytes()?, 1024));
+    call.reply.ok()
+}
+
+fn object(call: &mut Call) -> Outcome {
+    let key = call.args.key()?;
+    let entry = call.db.current().get(key).ok_or(Error::NO_SUCH_KEY)?;
+    let (encoding, clock) = (entry.encoding(), entry.clock());
+    let idle = call.db.idle_seconds(clock);
+    call.reply.status(&format!(
+        "Value refcount:1 encoding:{encoding} lru:{clock} lru_seconds_idle:{idle}"
+    ))
+}
+
+fn pause_cron(call: &mut Call) -> Outcome {
+    call.state.cron_enabled = call.args.int()? == 0;
+    call.reply.ok()
+}
+
+fn populate(call: &mut Call) -> Outcome {
+    let (count, prefix) = (call.args.natural()?, call.args.next().unwrap_or(b"key"));
+    let size = if call.args.is_done() {
+        0
+    } else {
+        call.args.int_between(0, call.state.settings.max_bulk_len as i64)? as usize
+    };
+    for number in 0..count {
+        let name = [prefix, format!(":{number}").as_bytes()].concat();
+        let mut value = format!("value:{number}").into_bytes();
+        value.resize(if size == 0 { value.len() } else { size }, 0);
+        let key = Key::new(&name);
+        if !call.db.contains(key) {
+            call.db.set_string(key, (&value).into(), Expiry::Clear, Event::SILENT);
+        }
+    }
+    call.reply.ok()
+}
+
+fn set_active_expire(call: &mut Call) -> Outcome {
+    call.state.active_expiry = call.args.int()? != 0;
+    call.reply.ok()
+}
+
+fn sleep(call: &mut Call) -> Outcome {
+    call.state.host.sleep(Duration::try_from_secs_f64(call.args.double()?).unwrap_or_default());
+    call.reply.ok()
+}
+
+#[rustfmt::skip]
+pub fn commands() -> Vec<Command> {
+    vec![
+        Command::new("debug", -2, debug, ADMIN | NOSCRIPT | LOADING | STALE | DEBUG_ONLY)
+            .doc("1.0.0", "Depends on the subcommand", "subcommand [arg...]", "Offers switches and probes for tests; DEBUG HELP lists them."),
+    ]
+}

@@ -1,0 +1,6 @@
+pub mod admin;
+pub mod command;
+pub mod config;
+pub mod databases;
+pub mod debug;
+pub mod info;

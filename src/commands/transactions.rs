@@ -1,0 +1,71 @@
+//! MULTI, EXEC and WATCH. Commands are queued by the engine, before they would be called.
+
+use super::prelude::*;
+use super::{Origin, Resolved, resolve};
+use crate::state::Transaction;
+
+fn multi(call: &mut Call) -> Outcome {
+    if call.client.transaction.is_some() {
+        return Err(Error::new("MULTI calls can not be nested"));
+    }
+    call.client.transaction = Some(Transaction::default());
+    call.reply.ok()
+}
+
+fn exec(call: &mut Call) -> Outcome {
+    let transaction =
+        call.client.transaction.take().ok_or(Error::fixed("ERR EXEC without MULTI"))?;
+    let watches_hold = call.state.watches.hold(call.client.id, call.db);
+    call.state.watches.unwatch(call.client.id);
+    if transaction.is_spoiled {
+        return Err(Error::fixed("EXECABORT Transaction discarded because of previous errors."));
+    }
+    if !watches_hold {
+        return call.reply.null_array();
+    }
+    call.reply.array(transaction.queued.len())?;
+    for request in transaction.queued.iter().map(|request| request.borrow()) {
+        let Resolved::Command(command) = resolve(request) else {
+            unreachable!("only known commands are queued")
+        };
+        call.run_nested(command, request, Origin::Transaction);
+    }
+    Ok(())
+}
+
+fn discard(call: &mut Call) -> Outcome {
+    call.client.transaction.take().ok_or(Error::fixed("ERR DISCARD without MULTI"))?;
+    unwatch(call)
+}
+
+fn watch(call: &mut Call) -> Outcome {
+    if call.client.transaction.is_some() {
+        return Err(Error::new("WATCH inside MULTI is not allowed"));
+    }
+    for key in call.args.keys() {
+        call.state.watches.watch(call.client.id, call.client.db, &key, call.db.holds_live(key));
+    }
+    call.reply.ok()
+}
+
+fn unwatch(call: &mut Call) -> Outcome {
+    call.state.watches.unwatch(call.client.id);
+    call.reply.ok()
+}
+
+#[rustfmt::skip]
+pub fn commands() -> Vec<Command> {
+    let flags = NOSCRIPT | LOADING | STALE | FAST | ALLOW_BUSY;
+    vec![
+        Command::new("discard", 1, discard, flags | UNQUEUED)
+            .doc("2.0.0", "O(N) in the queued commands", "", "Abandons a transaction."),
+        Command::new("exec", 1, exec, NOSCRIPT | LOADING | STALE | SKIP_SLOWLOG | UNQUEUED)
+            .doc("1.2.0", "That of the queued commands", "", "Runs a transaction, unless a watched key has changed."),
+        Command::new("multi", 1, multi, flags | UNQUEUED)
+            .doc("1.2.0", "O(1)", "", "Starts to queue commands as a transaction."),
+        Command::new("unwatch", 1, unwatch, flags)
+            .doc("2.2.0", "O(N) in the watched keys", "", "Stops watching every key."),
+        Command::new("watch", -2, watch, flags | UNQUEUED).keys(1, -1, 1, RO)
+            .doc("2.2.0", "O(N) in the keys", "key...", "Makes the next EXEC fail if one of these keys changes first."),
+    ]
+}

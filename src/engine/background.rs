@@ -1,0 +1,55 @@
+//! The work that Cron's ticks drive, in steps short enough not to be noticed.
+
+use std::time::Duration;
+
+use super::Engine;
+use crate::state::Host;
+
+/// The rest between steps while work is left over.
+const BUSY_INTERVAL: Duration = Duration::from_millis(1);
+const SHRINK_STEP: Duration = Duration::from_micros(500);
+
+/// Returns a check that turns false after `budget`. It reads the clock only now and then.
+fn time_limit(host: &dyn Host, budget: Duration) -> impl FnMut() -> bool {
+    const CHECK_EVERY: u32 = 32;
+    let (end, mut calls) = (host.nanos() + budget.as_nanos() as u64, 0u32);
+    move || {
+        calls += 1;
+        !calls.is_multiple_of(CHECK_EVERY) || host.nanos() < end
+    }
+}
+
+impl Engine {
+    /// Does one step of background work, and returns when the next is due.
+    pub fn tick(&mut self) -> Duration {
+        self.sync_clock();
+        self.state.stats.sample_rate(self.state.clock.nanos());
+        let is_done = !self.state.cron_enabled
+            || (self.expire_step() & self.shrink_step() & self.state.trim_tracked_keys());
+        self.settle();
+        self.send_broadcasts();
+        if is_done { Duration::from_secs(1) / self.state.hz() } else { BUSY_INTERVAL }
+    }
+
+    fn expire_step(&mut self) -> bool {
+        let (state, keyspace) = (&mut self.state, &mut self.keyspace);
+        if !state.active_expiry {
+            return true;
+        }
+        keyspace.keeps_expired = state.pause.is_some();
+        keyspace.journal.is_followed = state.follows_keys();
+        let budget =
+            Duration::from_micros(750 + 250 * u64::from(state.settings.active_expire_effort));
+        let started = state.clock.nanos();
+        let is_done = keyspace.expire_due(time_limit(&*state.host, budget));
+        state.stats.expire_nanos += state.clock.read(&*state.host) - started;
+        state.stats.expire_steps_cut_short += u64::from(!is_done);
+        state.absorb_changes(keyspace, None);
+        is_done
+    }
+
+    fn shrink_step(&mut self) -> bool {
+        !self.state.settings.active_rehashing
+            || self.keyspace.shrink_tables(time_limit(&*self.state.host, SHRINK_STEP))
+    }
+}

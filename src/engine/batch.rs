@@ -1,0 +1,142 @@
+use std::ops::Range;
+
+use bytes::Bytes;
+
+use super::Outbox;
+use crate::commands::{Resolved, resolve};
+use crate::keyspace::Db;
+use crate::resp::{Error, Request, Span};
+use crate::state::{ClientId, Peer};
+use crate::types::{Key, PREFETCH_WINDOW};
+
+/// A batch takes no more clients once it has this many bytes or requests.
+const FULL_BYTES: usize = 256 * 1024;
+const FULL_REQUESTS: usize = 4096;
+/// Only so many keys of one request are hashed ahead, and prefetched.
+const KEYS_AHEAD: usize = 128;
+
+pub(super) enum Frame {
+    Flat(Range<usize>),
+    /// Large enough to have a buffer of its own, which the keyspace can then share.
+    Own(Bytes),
+}
+
+pub(super) struct ParsedRequest {
+    pub resolved: Resolved,
+    frame: Frame,
+    spans: Range<usize>,
+    pub keys: Range<usize>,
+}
+
+/// The requests of one client in a batch. A client has at most one turn under way.
+pub(super) struct Turn {
+    pub client: ClientId,
+    pub requests: Range<usize>,
+    /// A protocol error, which has a turn to itself.
+    pub fault: Option<Error>,
+    /// How many requests the executor consumed.
+    pub done: usize,
+}
+
+/// All that an IO worker has for the executor after one pass over its sockets. It comes back with
+/// the replies and is used again, so a steady load allocates nothing.
+#[derive(Default)]
+pub struct Batch {
+    pub opened: Vec<Peer>,
+    pub closed: Vec<ClientId>,
+    pub outbox: Outbox,
+    pub(super) turns: Vec<Turn>,
+    pub(super) requests: Vec<ParsedRequest>,
+    pub(super) spans: Vec<Span>,
+    frames: Vec<u8>,
+    /// The database and hash of every key, in the order in which they will be looked up.
+    keys: Vec<(usize, u64)>,
+    pub(super) bytes: usize,
+}
+
+impl Batch {
+    pub fn is_empty(&self) -> bool {
+        self.turns.is_empty() && self.opened.is_empty() && self.closed.is_empty()
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.bytes >= FULL_BYTES || self.requests.len() + self.turns.len() >= FULL_REQUESTS
+    }
+
+    pub fn request_count(&self) -> usize {
+        self.requests.len()
+    }
+
+    pub fn recycle(&mut self) {
+        self.outbox.recycle();
+        self.turns.clear();
+        self.requests.clear();
+        self.spans.clear();
+        self.spans.shrink_to(FULL_BYTES / 4);
+        self.frames.clear();
+        self.keys.clear();
+        self.bytes = 0;
+    }
+
+    /// Adds the request whose spans have just been pushed, from `first_span` on.
+    #[inline]
+    pub(super) fn push(&mut self, bytes: &[u8], own: Option<Bytes>, first_span: usize, db: usize) {
+        let request = Request { frame: bytes, spans: &self.spans[first_span..], owner: None };
+        let resolved = resolve(request);
+        let first_key = self.keys.len();
+        if let Resolved::Command(command) = resolved
+            && let Some(positions) =
+                command.key_specs.first().and_then(|spec| spec.positions(request))
+        {
+            for index in positions.take(KEYS_AHEAD) {
+                let span = &mut self.spans[first_span + index];
+                span.hash = Key::new(&bytes[span.start as usize..][..span.len as usize]).hash;
+                self.keys.push((db, span.hash));
+            }
+        }
+        let frame = own.map(Frame::Own).unwrap_or_else(|| {
+            self.frames.extend_from_slice(bytes);
+            Frame::Flat(self.frames.len() - bytes.len()..self.frames.len())
+        });
+        self.bytes += bytes.len();
+        self.requests.push(ParsedRequest {
+            resolved,
+            frame,
+            spans: first_span..self.spans.len(),
+            keys: first_key..self.keys.len(),
+        });
+    }
+
+    #[inline]
+    pub(super) fn request<'a>(&'a self, parsed: &'a ParsedRequest) -> Request<'a> {
+        let (frame, owner) = match &parsed.frame {
+            Frame::Flat(range) => (&self.frames[range.clone()], None),
+            Frame::Own(bytes) => (&bytes[..], Some(bytes)),
+        };
+        Request { frame, spans: &self.spans[parsed.spans.clone()], owner }
+    }
+
+    /// Prefetches the keys in `needed`, and those after it to fill the window. Returns the end.
+    pub(super) fn prefetch(&self, mut needed: Range<usize>, dbs: &[Db]) -> usize {
+        while needed.start < needed.end {
+            let window =
+                &self.keys[needed.start..self.keys.len().min(needed.start + PREFETCH_WINDOW)];
+            let db = window[0].0;
+            let count = window.iter().take_while(|(other, _)| *other == db).count();
+            dbs[db].prefetch(window[..count].iter().map(|(_, hash)| *hash));
+            needed.start += count;
+        }
+        needed.start
+    }
+
+    /// For each client whose turn was cut short, the bytes of the requests that did not run.
+    pub fn leftovers(&self) -> impl Iterator<Item = (ClientId, Vec<u8>)> {
+        self.turns.iter().filter(|turn| turn.done < turn.requests.len()).map(|turn| {
+            let left = &self.requests[turn.requests.start + turn.done..turn.requests.end];
+            (
+                turn.client,
+                left.iter().map(|parsed| self.request(parsed).frame).collect::<Vec<_>>().concat(),
+            )
+        })
+    }
+}

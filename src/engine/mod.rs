@@ -1,0 +1,160 @@
+//! One request's path: the checks, the call, and what it sets off for other clients.
+
+mod admit;
+mod background;
+mod batch;
+mod decoder;
+mod deliver;
+mod outbox;
+mod waits;
+
+use std::sync::Arc;
+
+pub use batch::Batch;
+pub use decoder::{Decoded, Decoder};
+pub use outbox::{Flow, Outbox, Parcel, Status};
+
+use crate::keyspace::Keyspace;
+use crate::resp::Reply;
+use crate::settings::Settings;
+use crate::state::{Client, ClientId, Closing, Host, Peer, State};
+
+/// A client's turn ends once it has this many bytes of replies, so that others get theirs.
+const TURN_REPLY_BYTES: usize = 1 << 20;
+
+pub struct Engine {
+    keyspace: Keyspace,
+    state: State,
+    /// By IO worker.
+    outboxes: Vec<Outbox>,
+    /// Whether the listener and the IO workers are paused.
+    has_still_view: bool,
+    /// Unix milliseconds.
+    http_logged_at: i64,
+}
+
+impl Engine {
+    pub fn new(host: Box<dyn Host>, settings: Arc<Settings>, seed: u64) -> Self {
+        Self {
+            keyspace: Keyspace::new(&settings),
+            state: State::new(host, settings, seed),
+            outboxes: Vec::new(),
+            has_still_view: false,
+            http_logged_at: 0,
+        }
+    }
+
+    pub fn settings(&self) -> &Arc<Settings> {
+        &self.state.settings
+    }
+
+    pub fn is_shutting_down(&self) -> bool {
+        self.state.is_shutting_down
+    }
+
+    /// What is waiting to go to an IO worker.
+    pub fn outbox(&mut self, route: usize) -> &mut Outbox {
+        if route >= self.outboxes.len() {
+            self.outboxes.resize_with(route + 1, Outbox::default);
+        }
+        &mut self.outboxes[route]
+    }
+
+    /// Notes that a client's socket has moved to another IO worker.
+    pub fn reroute(&mut self, id: ClientId, route: usize) {
+        self.outbox(route);
+        if let Some(client) = self.state.clients.get_mut(id) {
+            client.route = route;
+        }
+    }
+
+    /// Runs what an IO worker has sent, and notes in the batch how far each client got.
+    pub fn run(&mut self, batch: &mut Batch, route: usize) {
+        self.sync_clock();
+        self.outbox(route);
+        batch.opened.drain(..).for_each(|peer| self.open(peer, route));
+        batch.closed.drain(..).for_each(|id| _ = self.forget(id));
+        let mut prefetched = 0;
+        for index in 0..batch.turns.len() {
+            batch.turns[index].done = self.run_turn(batch, index, &mut prefetched);
+        }
+        self.settle();
+        self.send_broadcasts();
+    }
+
+    /// Returns how many of the turn's requests were consumed.
+    fn run_turn(&mut self, batch: &Batch, index: usize, prefetched: &mut usize) -> usize {
+        let turn = &batch.turns[index];
+        let Some(mut client) = self.state.clients.lend(turn.client) else {
+            return turn.requests.len();
+        };
+        client.active_at = self.state.clock.unix_millis();
+        let begin = self.outboxes[client.route].output.mark();
+        let mut done = 0;
+        for parsed in &batch.requests[turn.requests.clone()] {
+            if parsed.keys.end > *prefetched {
+                *prefetched = batch.prefetch(
+                    parsed.keys.start.max(*prefetched)..parsed.keys.end,
+                    self.keyspace.dbs(),
+                );
+            }
+            self.process(&mut client, parsed.resolved, batch.request(parsed));
+            done += 1;
+            if self.is_unsettled() {
+                self.outboxes[client.route].seal(client.id, None);
+                self.state.clients.put(client);
+                self.settle();
+                let Some(lent) = self.state.clients.lend(turn.client) else { return done };
+                client = lent;
+            }
+            let replied = self.outboxes[client.route].output.copied_since(begin);
+            if client.waiting.is_some() || client.closing.is_some() || replied > TURN_REPLY_BYTES {
+                break;
+            }
+        }
+        if let Some(fault) = &turn.fault {
+            Reply::new(&mut self.outboxes[client.route].output, client.protocol).error(fault);
+            self.state.stats.count_error(fault);
+            client.closing = Some(Closing::AfterReplies);
+        }
+        self.hand_back(client);
+        done
+    }
+
+    /// Sends a lent client its replies, tells its IO worker how to go on, and takes it back.
+    fn hand_back(&mut self, client: Box<Client>) {
+        let (id, is_closing) = (client.id, client.closing.is_some());
+        self.outboxes[client.route].seal(id, Some(Status::of(&client)));
+        self.state.clients.put(client);
+        if is_closing {
+            self.forget(id);
+        }
+    }
+
+    fn open(&mut self, peer: Peer, route: usize) {
+        let now = self.state.clock.unix_millis();
+        let authenticated = self.state.settings.password.is_empty();
+        let client = Client {
+            id: peer.id,
+            route,
+            authenticated,
+            connected_at: now,
+            active_at: now,
+            peer,
+            ..Client::default()
+        };
+        self.state.clients.put(Box::new(client));
+    }
+
+    fn forget(&mut self, id: ClientId) -> Option<Box<Client>> {
+        let mut client = self.state.clients.remove(id)?;
+        self.end_wait(&mut client);
+        self.state.release(&mut client);
+        Some(client)
+    }
+
+    fn sync_clock(&mut self) {
+        self.state.clock.sync(&*self.state.host);
+        self.keyspace.set_now(self.state.clock.unix_millis());
+    }
+}

@@ -1,0 +1,99 @@
+use std::ops::Range;
+
+use crate::resp::{Mark, Output};
+use crate::settings::ClientClass;
+use crate::state::{Client, ClientId, Closing, Wait};
+
+/// The reply buffer keeps this much room between batches.
+const KEPT_CAPACITY: usize = 2 << 20;
+
+/// What an IO worker may do with a client's input.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Flow {
+    /// Send more.
+    #[default]
+    Open,
+    /// Wait for the next status, which will come shortly.
+    Held,
+    /// Wait for the next status, which may take for ever. A client that hangs up is gone.
+    Blocked,
+    /// Write what is pending, then close.
+    Drain,
+    /// Close now.
+    Drop,
+}
+
+/// What an IO worker needs to know of a client's protocol state.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Status {
+    pub flow: Flow,
+    pub db: usize,
+    pub authenticated: bool,
+    pub class: ClientClass,
+    /// It waits for pushes, so silence does not make it idle.
+    pub is_listening: bool,
+}
+
+impl Status {
+    #[inline]
+    pub(super) fn of(client: &Client) -> Self {
+        let flow = match (client.closing, client.waiting.as_deref().map(|waiting| &waiting.wait)) {
+            (Some(Closing::Now), _) => Flow::Drop,
+            (Some(Closing::AfterReplies), _) => Flow::Drain,
+            (None, Some(Wait::Keys(_) | Wait::Unpause)) => Flow::Blocked,
+            (None, Some(_)) => Flow::Held,
+            (None, None) => Flow::Open,
+        };
+        let is_listening = client.is_monitor || !client.subscriptions.is_empty();
+        Self {
+            flow,
+            db: client.db,
+            authenticated: client.authenticated,
+            class: client.class(),
+            is_listening,
+        }
+    }
+}
+
+/// Bytes for one client. Several parcels may point at the same bytes.
+pub struct Parcel {
+    pub client: ClientId,
+    pub range: Range<Mark>,
+    /// Present at the end of a turn or a wait.
+    pub status: Option<Status>,
+}
+
+/// What the executor has for one IO worker, in order.
+#[derive(Default)]
+pub struct Outbox {
+    pub output: Output,
+    pub parcels: Vec<Parcel>,
+    /// The output before this is in parcels.
+    sealed: Mark,
+}
+
+impl Outbox {
+    pub fn is_empty(&self) -> bool {
+        self.parcels.is_empty()
+    }
+
+    /// Makes a parcel of what has been written since the last one.
+    #[inline]
+    pub(super) fn seal(&mut self, client: ClientId, status: Option<Status>) {
+        let range = self.take_unsealed();
+        self.parcels.push(Parcel { client, range, status });
+    }
+
+    #[inline]
+    pub(super) fn take_unsealed(&mut self) -> Range<Mark> {
+        let end = self.output.mark();
+        std::mem::replace(&mut self.sealed, end)..end
+    }
+
+    pub fn recycle(&mut self) {
+        self.output.recycle(KEPT_CAPACITY);
+        self.parcels.clear();
+        self.parcels.shrink_to(KEPT_CAPACITY / size_of::<Parcel>());
+        self.sealed = Mark::default();
+    }
+}

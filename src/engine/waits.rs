@@ -1,0 +1,191 @@
+//! Starts and ends clients' waits.
+
+use std::mem;
+use std::time::Duration;
+
+use super::Engine;
+use crate::commands::{Origin, Resolved, resolve};
+use crate::keyspace::Garbage;
+use crate::resp::{Error, Outcome, Reply, Request};
+use crate::state::{Client, ClientId, Wait, Waiting};
+use crate::types::{Key, Kind};
+
+impl Engine {
+    pub(super) fn begin_wait(&mut self, client: &mut Client, mut wait: Wait, request: Request) {
+        let replacement =
+            if let Wait::Keys(wait) = &mut wait { wait.retry_as.take() } else { None };
+        let request = replacement.unwrap_or_else(|| request.to_owned());
+        client.waiting = Some(self.state.blocking.enqueue(client.id, client.db, wait, request));
+    }
+
+    pub(super) fn end_wait(&mut self, client: &mut Client) -> Option<Box<Waiting>> {
+        client
+            .waiting
+            .take()
+            .inspect(|waiting| self.state.blocking.dequeue(client.id, client.db, waiting))
+    }
+
+    /// Offers a key to those who wait on it, first come first served.
+    pub(super) fn serve_waiters(&mut self, db: usize, key: &[u8]) {
+        let (key, mut from) = (Key::new(key), 0);
+        loop {
+            let kind = self
+                .keyspace
+                .within(db, |keyspace| keyspace.inspect(key).map(|entry| entry.kind()));
+            self.keyspace.feed.end_unit();
+            self.state.absorb_changes(&mut self.keyspace, None);
+            let Some((ticket, id)) =
+                self.state.blocking.next_waiter(db, &key, kind.is_some(), from)
+            else {
+                return;
+            };
+            from = ticket + 1;
+            if self.is_served_by(id, kind) {
+                self.retry(id);
+            }
+        }
+    }
+
+    /// A client whose socket is known to be closed is passed over, or it would take data with it.
+    fn is_served_by(&self, id: ClientId, kind: Option<Kind>) -> bool {
+        let wait = self
+            .state
+            .clients
+            .get(id)
+            .and_then(|client| client.waiting.as_ref())
+            .map(|waiting| &waiting.wait);
+        matches!(wait, Some(Wait::Keys(wait)) if wait.even_if_gone || kind == Some(wait.kind))
+            && self.state.host.link(id).is_some()
+    }
+
+    /// Runs a blocked command again. If it still finds nothing, it keeps its place and deadline.
+    fn retry(&mut self, id: ClientId) {
+        let Some(mut client) = self.state.clients.lend(id) else { return };
+        let waiting = client.waiting.take().expect("only waiting clients are queued");
+        let request = waiting.request.borrow();
+        let Resolved::Command(command) = resolve(request) else {
+            unreachable!("it has run before")
+        };
+        let mark = self.outboxes[client.route].output.mark();
+        let is_served = self.call(&mut client, command, request, Origin::Retry).is_none();
+        client.waiting = Some(waiting);
+        if !is_served {
+            return self.state.clients.put(client);
+        }
+        self.end_wait(&mut client);
+        self.end_command(&mut client, Some(command), mark);
+        self.hand_back(client);
+    }
+
+    /// Ends a wait with a reply that is not the command's own.
+    fn answer(&mut self, mut client: Box<Client>, write: impl FnOnce(&mut Reply) -> Outcome) {
+        let out = &mut self.outboxes[client.route].output;
+        let mark = out.mark();
+        Reply::encode(out, client.protocol, write);
+        self.end_wait(&mut client);
+        self.end_command(&mut client, None, mark);
+        self.hand_back(client);
+    }
+
+    /// Ends a wait on keys with an error, or else with the reply for a timeout.
+    pub(super) fn give_up(&mut self, id: ClientId, error: Option<Error>) {
+        let Some(client) = self.state.clients.lend(id) else { return };
+        let Some(Waiting { wait: Wait::Keys(wait), request, .. }) = client.waiting.as_deref()
+        else {
+            return self.state.clients.put(client);
+        };
+        let (on_timeout, stats) = (wait.on_timeout, &mut self.state.stats);
+        if let Resolved::Command(command) = resolve(request.borrow()) {
+            stats.commands_processed += 1;
+            stats.command(command.id).calls += 1;
+            stats.command(command.id).failed += u64::from(error.is_some());
+        }
+        error.iter().for_each(|error| stats.count_error(error));
+        self.answer(client, |reply| match &error {
+            None => on_timeout.write(reply),
+            Some(error) => {
+                reply.error(error);
+                Ok(())
+            }
+        });
+    }
+
+    /// Processes a command that was held back before it ran. It may be held again.
+    fn resume(&mut self, id: ClientId) {
+        let Some(mut client) = self.state.clients.lend(id) else { return };
+        if let Some(waiting) = self.end_wait(&mut client) {
+            let request = waiting.request.borrow();
+            self.process(&mut client, resolve(request), request);
+        }
+        self.hand_back(client);
+    }
+
+    pub(super) fn release_paused(&mut self) {
+        let held: Vec<_> = self.state.blocking.paused.values().copied().collect();
+        held.into_iter().for_each(|id| self.resume(id));
+    }
+
+    /// Whether some command is waiting for the other actors to be paused.
+    pub fn wants_still_view(&self) -> bool {
+        !self.state.blocking.wanting_still_view.is_empty()
+    }
+
+    /// Runs those commands. Call it only while the listener and the IO workers are paused.
+    pub fn run_with_still_view(&mut self) {
+        self.sync_clock();
+        self.has_still_view = true;
+        while let Some((_, id)) = self
+            .state
+            .blocking
+            .wanting_still_view
+            .first_key_value()
+            .filter(|_| !self.is_shutting_down())
+        {
+            self.resume(*id);
+            self.settle();
+        }
+        self.has_still_view = false;
+        self.send_broadcasts();
+    }
+
+    /// The Unix microsecond at which [`Self::end_due_waits`] next has something to do.
+    pub fn next_deadline(&self) -> Option<i64> {
+        let timeout = self.state.blocking.next_deadline().map(|(deadline, _)| deadline);
+        timeout.into_iter().chain(self.state.pause.map(|pause| pause.until)).min()
+    }
+
+    /// How far off a deadline was when the engine last ran.
+    pub fn time_until(&self, deadline: i64) -> Duration {
+        Duration::from_micros(deadline.saturating_sub(self.state.clock.unix_micros()).max(0) as u64)
+    }
+
+    pub fn end_due_waits(&mut self) {
+        self.sync_clock();
+        let now = self.state.clock.unix_micros();
+        while let Some((_, id)) =
+            self.state.blocking.next_deadline().filter(|(deadline, _)| *deadline <= now)
+        {
+            self.give_up(id, None);
+        }
+        if self.state.pause.take_if(|pause| pause.until <= now).is_some() {
+            self.release_paused();
+        }
+        self.settle();
+        self.send_broadcasts();
+    }
+
+    /// Values to drop on another thread, and a receipt for [`Self::garbage_freed`].
+    pub fn take_garbage(&mut self) -> Option<(Garbage, u64)> {
+        (!self.keyspace.garbage.is_empty())
+            .then(|| (mem::take(&mut self.keyspace.garbage), self.state.blocking.next_ticket()))
+    }
+
+    pub fn garbage_freed(&mut self, receipt: u64) {
+        while let Some((_, id)) =
+            self.state.blocking.freeing.first_key_value().filter(|(ticket, _)| **ticket < receipt)
+        {
+            let client = self.state.clients.lend(*id).expect("a waiting client is not lent");
+            self.answer(client, |reply| reply.ok());
+        }
+    }
+}

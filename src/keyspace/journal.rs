@@ -1,0 +1,127 @@
+use std::ops::Range;
+
+use crate::settings::EventClasses;
+
+/// What happened to a key, as keyspace notifications name it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Event {
+    pub class: EventClasses,
+    pub name: &'static str,
+}
+
+macro_rules! constructors {
+    ($($function:ident => $class:ident,)*) => {
+        $(pub const fn $function(name: &'static str) -> Self {
+            Self { class: EventClasses::$class, name }
+        })*
+    };
+}
+
+impl Event {
+    constructors! {
+        generic => GENERIC,
+        string => STRING,
+        list => LIST,
+        set => SET,
+        hash => HASH,
+        sorted_set => SORTED_SET,
+        stream => STREAM,
+    }
+
+    pub const DEL: Self = Self::generic("del");
+    pub const EXPIRE: Self = Self::generic("expire");
+    pub const EXPIRED: Self = Self { class: EventClasses::EXPIRED, name: "expired" };
+    pub const NEW: Self = Self { class: EventClasses::NEW, name: "new" };
+    pub const MISS: Self = Self { class: EventClasses::MISS, name: "keymiss" };
+    /// For a change that publishes no notification.
+    pub const SILENT: Self = Self { class: EventClasses::empty(), name: "" };
+}
+
+#[derive(Clone, Copy)]
+pub enum Change<K> {
+    /// The key's value or deadline changed, or the key came or went.
+    Modified {
+        db: usize,
+        key: K,
+        event: Event,
+    },
+    /// Only a notification is due.
+    Noted {
+        db: usize,
+        key: K,
+        event: Event,
+    },
+    /// One database was emptied, or all of them.
+    Flushed(Option<usize>),
+    Swapped(usize, usize),
+}
+
+/// The changes made since the engine last looked.
+#[derive(Default)]
+pub struct Journal {
+    /// Changes made by commands since start-up. Expiry is not counted.
+    pub(super) writes: u64,
+    /// Whether any client watches, waits on or tracks a key. If not, only notifications are kept.
+    pub is_followed: bool,
+    pub(super) classes: EventClasses,
+    changes: Vec<Change<Range<usize>>>,
+    keys: Vec<u8>,
+}
+
+impl Journal {
+    #[inline]
+    pub fn writes(&self) -> u64 {
+        self.writes
+    }
+
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.changes.is_empty()
+    }
+
+    #[inline]
+    pub(super) fn modified(&mut self, db: usize, key: &[u8], event: Event) {
+        if self.is_followed || self.classes.intersects(event.class) {
+            let key = self.keep(key);
+            self.changes.push(Change::Modified { db, key, event });
+        }
+    }
+
+    #[inline]
+    pub(super) fn noted(&mut self, db: usize, key: &[u8], event: Event) {
+        if self.classes.intersects(event.class) {
+            let key = self.keep(key);
+            self.changes.push(Change::Noted { db, key, event });
+        }
+    }
+
+    pub(super) fn push(&mut self, change: Change<Range<usize>>) {
+        self.changes.push(change);
+    }
+
+    fn keep(&mut self, key: &[u8]) -> Range<usize> {
+        self.keys.extend_from_slice(key);
+        self.keys.len() - key.len()..self.keys.len()
+    }
+
+    /// Hands out every change in order, and forgets it.
+    pub fn drain(&mut self, mut each: impl FnMut(Change<&[u8]>)) {
+        const KEPT_CAPACITY: usize = 1024;
+
+        for change in self.changes.drain(..) {
+            each(match change {
+                Change::Modified { db, key, event } => {
+                    Change::Modified { db, key: &self.keys[key], event }
+                }
+                Change::Noted { db, key, event } => {
+                    Change::Noted { db, key: &self.keys[key], event }
+                }
+                Change::Flushed(db) => Change::Flushed(db),
+                Change::Swapped(first, second) => Change::Swapped(first, second),
+            });
+        }
+        self.changes.shrink_to(KEPT_CAPACITY);
+        self.keys.clear();
+        self.keys.shrink_to(KEPT_CAPACITY * 64);
+    }
+}

@@ -1,0 +1,139 @@
+//! The databases, and the only paths by which they are read and written.
+//!
+//! Every write names its [`Event`] and lands in the [`Journal`], from which the engine feeds
+//! WATCH, blocked clients, tracking and notifications. A command cannot reach a value mutably in
+//! any other way, so it cannot forget one of them.
+
+mod db;
+mod edit;
+mod expiry;
+mod feed;
+mod garbage;
+mod journal;
+mod read;
+mod write;
+
+pub use db::Db;
+pub use edit::Edit;
+pub use feed::{Feed, FeedRecord};
+pub use garbage::{Free, Garbage};
+pub use journal::{Change, Event, Journal};
+pub use write::Expiry;
+
+use crate::settings::Settings;
+
+#[derive(Default)]
+pub struct KeyspaceStats {
+    pub hits: u64,
+    pub misses: u64,
+    pub expired_keys: u64,
+}
+
+pub struct Keyspace {
+    dbs: Vec<Db>,
+    selected: usize,
+    /// Unix milliseconds. It stands still for the length of a command, transaction or script.
+    now: i64,
+    /// Whether a lookup counts as a use of the key.
+    pub touches: bool,
+    /// While set, reads treat expired keys as missing but leave them in place.
+    pub keeps_expired: bool,
+    pub journal: Journal,
+    pub feed: Feed,
+    pub garbage: Garbage,
+    pub stats: KeyspaceStats,
+    free_expired: Free,
+    free_overwritten: Free,
+    /// The database that background expiry is working through.
+    expiring: usize,
+}
+
+impl Keyspace {
+    pub fn new(settings: &Settings) -> Self {
+        let mut keyspace = Self {
+            dbs: (0..settings.databases).map(|_| Db::default()).collect(),
+            selected: 0,
+            now: 0,
+            touches: true,
+            keeps_expired: false,
+            journal: Journal::default(),
+            feed: Feed::default(),
+            garbage: Garbage::default(),
+            stats: KeyspaceStats::default(),
+            free_expired: Free::Promptly,
+            free_overwritten: Free::Promptly,
+            expiring: 0,
+        };
+        keyspace.configure(settings);
+        keyspace
+    }
+
+    pub fn configure(&mut self, settings: &Settings) {
+        self.free_expired = Free::lazily_if(settings.lazy_expire);
+        self.free_overwritten = Free::lazily_if(settings.lazy_server_del);
+        self.journal.classes = settings.notify_events;
+    }
+
+    #[inline]
+    pub fn now(&self) -> i64 {
+        self.now
+    }
+
+    #[inline]
+    pub fn set_now(&mut self, unix_millis: i64) {
+        self.now = unix_millis;
+    }
+
+    pub fn dbs(&self) -> &[Db] {
+        &self.dbs
+    }
+
+    /// The index of the database that key operations act on.
+    #[inline]
+    pub fn selected(&self) -> usize {
+        self.selected
+    }
+
+    #[inline]
+    pub fn select(&mut self, index: usize) {
+        self.selected = index;
+    }
+
+    /// Runs `action` with another database selected.
+    pub fn within<R>(&mut self, index: usize, action: impl FnOnce(&mut Self) -> R) -> R {
+        let previous = std::mem::replace(&mut self.selected, index);
+        let result = action(self);
+        self.selected = previous;
+        result
+    }
+
+    #[inline]
+    pub fn current(&self) -> &Db {
+        &self.dbs[self.selected]
+    }
+
+    #[inline]
+    fn current_mut(&mut self) -> &mut Db {
+        &mut self.dbs[self.selected]
+    }
+
+    /// Shrinks sparse tables while `has_time` allows. Returns whether it finished.
+    pub fn shrink_tables(&mut self, mut has_time: impl FnMut() -> bool) -> bool {
+        self.dbs.iter_mut().all(|db| {
+            while db.table.shrink_step() {
+                if !has_time() {
+                    return false;
+                }
+            }
+            true
+        })
+    }
+
+    /// Says how the running command is to be logged and replicated, in place of its own arguments.
+    /// It may be called several times. Use it where a replay of the arguments could end otherwise.
+    #[inline]
+    pub fn propagate(&mut self, build: impl FnOnce(&mut FeedRecord)) {
+        self.feed.rewritten = true;
+        self.feed.append(self.selected, build);
+    }
+}

@@ -1,0 +1,146 @@
+use super::{Event, Keyspace};
+use crate::resp::{Error, Outcome};
+use crate::text::Blob;
+use crate::types::{Entry, Item, Key, Position, Stored};
+
+/// The entry's clock counts seconds, and wraps after 194 days.
+const CLOCK_MASK: u32 = (1 << 24) - 1;
+
+fn typed<T: Stored>(entry: &Entry) -> Outcome<&T> {
+    entry.object().and_then(T::of).ok_or(Error::WRONG_TYPE)
+}
+
+fn as_string(entry: &Entry) -> Outcome<Blob<'_>> {
+    entry.string().ok_or(Error::WRONG_TYPE)
+}
+
+impl Keyspace {
+    #[inline]
+    pub fn clock(&self) -> u32 {
+        (self.now / 1000) as u32 & CLOCK_MASK
+    }
+
+    pub fn idle_seconds(&self, entry_clock: u32) -> u32 {
+        self.clock().wrapping_sub(entry_clock) & CLOCK_MASK
+    }
+
+    /// Finds a live key, and on the way removes whatever of it has expired.
+    #[inline]
+    pub(super) fn locate(&mut self, key: Key) -> Option<Position> {
+        let (position, entry) = self.current().table.find(key)?;
+        if entry.due() < self.now { self.expire_on_access(position) } else { Some(position) }
+    }
+
+    #[inline]
+    pub(super) fn touch(&mut self, position: Position) -> &mut Entry {
+        let (clock, touches) = (self.clock(), self.touches);
+        let entry = self.current_mut().table.at_mut(position);
+        // Skipping an equal value keeps the cache line clean.
+        if touches && entry.clock() != clock {
+            entry.set_clock(clock);
+        }
+        entry
+    }
+
+    #[inline]
+    fn locate_and_count(&mut self, key: Key) -> Option<Position> {
+        let position = self.locate(key);
+        if position.is_some() {
+            self.stats.hits += 1;
+        } else {
+            self.stats.misses += 1;
+            self.journal.noted(self.selected, &key, Event::MISS);
+        }
+        position
+    }
+
+    /// A read: it counts as a hit or a miss, and as a use of the key.
+    #[inline]
+    pub fn find(&mut self, key: Key) -> Option<&Entry> {
+        let position = self.locate_and_count(key)?;
+        Some(self.touch(position))
+    }
+
+    /// A read of facts about a key, which is not a use of it: TYPE, TTL, EXISTS.
+    pub fn peek(&mut self, key: Key) -> Option<&Entry> {
+        let position = self.locate_and_count(key)?;
+        Some(self.current().table.at(position))
+    }
+
+    /// A look on the way to a write. It leaves no trace in the statistics or on the key.
+    #[inline]
+    pub fn inspect(&mut self, key: Key) -> Option<&Entry> {
+        let position = self.locate(key)?;
+        Some(self.current().table.at(position))
+    }
+
+    pub fn contains(&mut self, key: Key) -> bool {
+        self.locate(key).is_some()
+    }
+
+    #[inline]
+    pub fn string(&mut self, key: Key) -> Outcome<Option<Blob<'_>>> {
+        self.find(key).map(as_string).transpose()
+    }
+
+    #[inline]
+    pub fn inspect_string(&mut self, key: Key) -> Outcome<Option<Blob<'_>>> {
+        self.inspect(key).map(as_string).transpose()
+    }
+
+    #[inline]
+    pub fn get<T: Stored>(&mut self, key: Key) -> Outcome<Option<&T>> {
+        self.find(key).map(typed).transpose()
+    }
+
+    pub fn inspect_as<T: Stored>(&mut self, key: Key) -> Outcome<Option<&T>> {
+        self.inspect(key).map(typed).transpose()
+    }
+
+    /// Reads several keys that must be borrowed together.
+    pub fn find_all(&mut self, keys: &[Key]) -> Vec<Option<&Entry>> {
+        // An expiry moves other entries, so nothing is borrowed until every key has been checked.
+        let live: Vec<_> = keys.iter().map(|key| self.find(*key).is_some()).collect();
+        keys.iter()
+            .zip(live)
+            .map(|(key, live)| self.current().table.get(*key).filter(|_| live))
+            .collect()
+    }
+
+    pub fn get_all<T: Stored>(&mut self, keys: &[Key]) -> Outcome<Vec<Option<&T>>> {
+        self.find_all(keys).into_iter().map(|entry| entry.map(typed).transpose()).collect()
+    }
+
+    /// Reads a key into a copy of its own, which is quick at any size.
+    pub fn copy_of(&mut self, key: Key) -> Option<Entry> {
+        let position = self.locate_and_count(key)?;
+        Some(self.touch(position).share())
+    }
+
+    pub fn is_live(&self, entry: &Entry) -> bool {
+        entry.deadline().is_none_or(|deadline| deadline >= self.now)
+    }
+
+    /// Like [`Self::contains`], but an expired key is left in place.
+    pub fn holds_live(&self, key: Key) -> bool {
+        self.current().get(key).is_some_and(|entry| self.is_live(entry))
+    }
+
+    /// One step of a scan; see [`crate::types::Table::scan`]. Expired keys are visited too.
+    pub fn scan<'a>(&'a self, cursor: u64, mut visit: impl FnMut(&'a Entry)) -> u64 {
+        self.current().table.scan(cursor, |_, entry| visit(entry))
+    }
+
+    pub fn random_key(&mut self, rng: &mut fastrand::Rng) -> Option<&[u8]> {
+        // Where expired keys are kept they may be all there is, so in the end one of them will do.
+        let mut tries_left = 100;
+        loop {
+            let (position, entry) = self.current().table.random(rng)?;
+            if self.is_live(entry) || tries_left == 0 {
+                return Some(self.current().table.at(position).key());
+            }
+            tries_left -= usize::from(self.keeps_expired);
+            self.expire_on_access(position);
+        }
+    }
+}

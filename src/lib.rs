@@ -1,0 +1,20 @@
+//! Troupe's engine: protocol, keyspace, data types, commands and settings.
+//!
+//! **This API is internal.** It exists for the `troupe` binary and changes without notice.
+//!
+//! The engine has no sockets, threads or clocks. Time and randomness are handed in, and replies,
+//! log records and background jobs are handed out. Each layer uses only those before it:
+//! [`text`], [`resp`], [`types`], [`settings`], [`keyspace`], [`state`], [`commands`], [`engine`].
+
+pub mod commands;
+pub mod engine;
+pub mod keyspace;
+pub mod resp;
+pub mod settings;
+pub mod state;
+pub mod text;
+pub mod types;
+
+/// The version that clients are told, so that they choose the right commands.
+pub const REDIS_VERSION: &str = "8.0.0";
+pub const VERSION: &str = env!("CARGO_PKG_VERSION");

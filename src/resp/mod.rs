@@ -1,0 +1,12 @@
+//! The wire protocol: requests in, RESP2 and RESP3 replies out.
+
+mod error;
+mod output;
+pub mod parse;
+mod reply;
+mod request;
+
+pub use error::{Error, Outcome};
+pub use output::{Mark, Output, Piece};
+pub use reply::{Protocol, Reply};
+pub use request::{OwnedRequest, Request, Span, encode_request, put_bulk, put_header};

@@ -1,0 +1,88 @@
+use std::ops::Range;
+
+use bytes::Bytes;
+
+/// Encoded replies: one flat buffer, with large strings spliced in by reference.
+#[derive(Default)]
+pub struct Output {
+    pub(super) flat: Vec<u8>,
+    /// Each string with the offset in `flat` before which it goes.
+    pub(super) shared: Vec<(usize, Bytes)>,
+}
+
+/// A position in an [`Output`].
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Mark {
+    pub(super) flat: usize,
+    pub(super) shared: usize,
+}
+
+pub enum Piece<'a> {
+    Flat(&'a [u8]),
+    Shared(&'a Bytes),
+}
+
+impl<'a> Piece<'a> {
+    pub fn bytes(&self) -> &'a [u8] {
+        match self {
+            Self::Flat(bytes) => bytes,
+            Self::Shared(bytes) => bytes,
+        }
+    }
+}
+
+impl Output {
+    #[inline]
+    pub fn mark(&self) -> Mark {
+        Mark { flat: self.flat.len(), shared: self.shared.len() }
+    }
+
+    pub fn truncate(&mut self, mark: Mark) {
+        self.flat.truncate(mark.flat);
+        self.shared.truncate(mark.shared);
+    }
+
+    /// Empties the buffer for reuse, keeping at most `capacity` bytes allocated.
+    pub fn recycle(&mut self, capacity: usize) {
+        self.truncate(Mark::default());
+        self.flat.shrink_to(capacity);
+    }
+
+    /// The bytes copied in since `mark`. Shared strings cost no memory, so they do not count.
+    #[inline]
+    pub fn copied_since(&self, mark: Mark) -> usize {
+        self.flat.len() - mark.flat
+    }
+
+    pub fn append(&mut self, other: &Self) {
+        let base = self.flat.len();
+        self.flat.extend_from_slice(&other.flat);
+        self.shared.extend(other.shared.iter().map(|(at, bytes)| (base + at, bytes.clone())));
+    }
+
+    /// The range as one slice, if no shared string lies in it.
+    #[inline]
+    pub fn contiguous(&self, range: &Range<Mark>) -> Option<&[u8]> {
+        (range.start.shared == range.end.shared)
+            .then(|| &self.flat[range.start.flat..range.end.flat])
+    }
+
+    pub fn pieces(&self, range: &Range<Mark>) -> impl Iterator<Item = Piece<'_>> {
+        let shared = &self.shared[range.start.shared..range.end.shared];
+        let tail = shared.last().map_or(range.start.flat, |(at, _)| *at)..range.end.flat;
+        let mut from = range.start.flat;
+        let spliced = shared.iter().flat_map(move |(at, bytes)| {
+            [Piece::Flat(&self.flat[std::mem::replace(&mut from, *at)..*at]), Piece::Shared(bytes)]
+        });
+        spliced.chain([Piece::Flat(&self.flat[tail])])
+    }
+
+    pub fn to_vec(&self, range: &Range<Mark>) -> Vec<u8> {
+        self.pieces(range).map(|piece| piece.bytes()).collect::<Vec<_>>().concat()
+    }
+
+    pub(super) fn insert(&mut self, mark: Mark, bytes: &[u8]) {
+        self.flat.splice(mark.flat..mark.flat, bytes.iter().copied());
+        self.shared[mark.shared..].iter_mut().for_each(|(at, _)| *at += bytes.len());
+    }
+}

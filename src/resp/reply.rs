@@ -1,0 +1,236 @@
+use super::{Error, Mark, Outcome, Output, put_bulk, put_header};
+use crate::text::Blob;
+use crate::text::number::format_f64;
+
+/// The most bytes that one read command may copy into its reply.
+const MAX_REPLY: usize = 2 << 30;
+/// No element of an aggregate encodes in fewer bytes.
+const MIN_ELEMENT: usize = 3;
+const TOO_LARGE: Error = Error::fixed("ERR reply is larger than the limit of 2 GB");
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Protocol {
+    #[default]
+    Resp2 = 2,
+    Resp3 = 3,
+}
+
+/// Writes one reply. Handlers name RESP3's types, and RESP2 clients get the nearest form.
+///
+/// Writing fails only when a [bounded](Self::bounded) reply outgrows its limit.
+pub struct Reply<'a> {
+    out: &'a mut Output,
+    pub protocol: Protocol,
+    limit: usize,
+}
+
+impl<'a> Reply<'a> {
+    #[inline]
+    pub fn new(out: &'a mut Output, protocol: Protocol) -> Self {
+        Self { out, protocol, limit: usize::MAX }
+    }
+
+    /// For commands that change nothing, and so lose nothing by failing half-way.
+    #[inline]
+    pub fn bounded(out: &'a mut Output, protocol: Protocol) -> Self {
+        Self { limit: out.flat.len() + MAX_REPLY, out, protocol }
+    }
+
+    /// Appends a reply that no command is there to fail, such as a push.
+    pub fn encode(out: &mut Output, protocol: Protocol, write: impl FnOnce(&mut Reply) -> Outcome) {
+        write(&mut Reply::new(out, protocol)).expect("an unbounded reply cannot fail");
+    }
+
+    /// The buffer underneath, for a nested command to reply into.
+    #[inline]
+    pub fn output(&mut self) -> &mut Output {
+        self.out
+    }
+
+    #[inline]
+    pub fn is_resp3(&self) -> bool {
+        self.protocol == Protocol::Resp3
+    }
+
+    #[inline]
+    pub fn ok(&mut self) -> Outcome {
+        self.raw(b"+OK\r\n")
+    }
+
+    pub fn status(&mut self, text: &str) -> Outcome {
+        self.line(b'+', text);
+        self.check_room(0)
+    }
+
+    pub fn error(&mut self, error: &Error) {
+        self.line(b'-', error.text());
+    }
+
+    #[inline]
+    pub fn int(&mut self, value: impl itoa::Integer) -> Outcome {
+        put_header(&mut self.out.flat, b':', value);
+        self.check_room(0)
+    }
+
+    /// The integer 1 or 0, in both protocols.
+    #[inline]
+    pub fn flag(&mut self, value: bool) -> Outcome {
+        self.raw(if value { b":1\r\n" } else { b":0\r\n" })
+    }
+
+    pub fn int_or_null(&mut self, value: Option<impl itoa::Integer>) -> Outcome {
+        match value {
+            Some(value) => self.int(value),
+            None => self.null(),
+        }
+    }
+
+    #[inline]
+    pub fn bulk<'b>(&mut self, value: impl Into<Blob<'b>>) -> Outcome {
+        let value = value.into();
+        match value.share() {
+            None => put_bulk(&mut self.out.flat, &value),
+            Some(shared) => {
+                put_header(&mut self.out.flat, b'$', shared.len());
+                self.out.shared.push((self.out.flat.len(), shared));
+                self.out.flat.extend_from_slice(b"\r\n");
+            }
+        }
+        self.check_room(0)
+    }
+
+    #[inline]
+    pub fn bulk_or_null<'b>(&mut self, value: Option<impl Into<Blob<'b>>>) -> Outcome {
+        match value {
+            Some(value) => self.bulk(value),
+            None => self.null(),
+        }
+    }
+
+    pub fn bulk_int(&mut self, value: impl itoa::Integer) -> Outcome {
+        self.bulk(itoa::Buffer::new().format(value))
+    }
+
+    /// An array of bulk strings.
+    pub fn bulks<'b>(
+        &mut self,
+        values: impl ExactSizeIterator<Item = impl Into<Blob<'b>>>,
+    ) -> Outcome {
+        self.array(values.len())?;
+        values.into_iter().try_for_each(|value| self.bulk(value))
+    }
+
+    pub fn double(&mut self, value: f64) -> Outcome {
+        self.double_text(&format_f64(value))
+    }
+
+    /// A double that the caller has printed.
+    pub fn double_text(&mut self, text: &[u8]) -> Outcome {
+        if !self.is_resp3() {
+            return self.bulk(text);
+        }
+        self.out.flat.push(b',');
+        self.out.flat.extend_from_slice(text);
+        self.raw(b"\r\n")
+    }
+
+    /// Text meant for people, which redis-cli prints without quoting.
+    pub fn verbatim(&mut self, text: &str) -> Outcome {
+        if !self.is_resp3() {
+            return self.bulk(text);
+        }
+        put_header(&mut self.out.flat, b'=', text.len() + 4);
+        ["txt:", text, "\r\n"].iter().try_for_each(|part| self.raw(part.as_bytes()))
+    }
+
+    #[inline]
+    pub fn null(&mut self) -> Outcome {
+        self.raw(if self.is_resp3() { b"_\r\n" } else { b"$-1\r\n" })
+    }
+
+    pub fn null_array(&mut self) -> Outcome {
+        self.raw(if self.is_resp3() { b"_\r\n" } else { b"*-1\r\n" })
+    }
+
+    #[inline]
+    pub fn array(&mut self, len: usize) -> Outcome {
+        self.aggregate(b'*', len)
+    }
+
+    pub fn set(&mut self, len: usize) -> Outcome {
+        self.aggregate(if self.is_resp3() { b'~' } else { b'*' }, len)
+    }
+
+    pub fn push(&mut self, len: usize) -> Outcome {
+        self.aggregate(if self.is_resp3() { b'>' } else { b'*' }, len)
+    }
+
+    pub fn map(&mut self, pairs: usize) -> Outcome {
+        if self.is_resp3() {
+            self.aggregate(b'%', pairs)
+        } else {
+            self.array(pairs.saturating_mul(2))
+        }
+    }
+
+    /// Writes a map's key, for its value to follow: `reply.field("length")?.int(3)`.
+    pub fn field(&mut self, name: &str) -> Outcome<&mut Self> {
+        self.bulk(name)?;
+        Ok(self)
+    }
+
+    /// Starts an aggregate whose length is not known yet; one of the `end_` methods completes it.
+    pub fn begin(&self) -> Mark {
+        self.out.mark()
+    }
+
+    pub fn end_array(&mut self, begin: Mark, len: usize) -> Outcome {
+        self.end(begin, |reply| reply.array(len))
+    }
+
+    pub fn end_set(&mut self, begin: Mark, len: usize) -> Outcome {
+        self.end(begin, |reply| reply.set(len))
+    }
+
+    pub fn end_map(&mut self, begin: Mark, pairs: usize) -> Outcome {
+        self.end(begin, |reply| reply.map(pairs))
+    }
+
+    /// Bytes that are already encoded.
+    #[inline]
+    pub fn raw(&mut self, bytes: &[u8]) -> Outcome {
+        self.out.flat.extend_from_slice(bytes);
+        self.check_room(0)
+    }
+
+    fn end(&mut self, begin: Mark, write_header: impl FnOnce(&mut Reply) -> Outcome) -> Outcome {
+        let mut header = Output::default();
+        Reply::encode(&mut header, self.protocol, write_header);
+        self.out.insert(begin, &header.flat);
+        self.check_room(0)
+    }
+
+    #[inline]
+    fn aggregate(&mut self, kind: u8, len: usize) -> Outcome {
+        put_header(&mut self.out.flat, kind, len);
+        self.check_room(len.saturating_mul(MIN_ELEMENT))
+    }
+
+    /// Line breaks become spaces, so that quoted input cannot forge a reply.
+    fn line(&mut self, kind: u8, text: &str) {
+        self.out.flat.push(kind);
+        self.out.flat.extend(
+            text.bytes().map(|byte| if matches!(byte, b'\r' | b'\n') { b' ' } else { byte }),
+        );
+        self.out.flat.extend_from_slice(b"\r\n");
+    }
+
+    #[inline]
+    fn check_room(&self, upcoming: usize) -> Outcome {
+        if self.out.flat.len().saturating_add(upcoming) > self.limit {
+            Err(TOO_LARGE)
+        } else {
+            Ok(())
+        }
+    }
+}

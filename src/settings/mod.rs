@@ -1,0 +1,71 @@
+//! Every setting, declared once. The table drives the file, the flags, the environment, CONFIG,
+//! `--help` and the reference.
+
+mod events;
+mod kinds;
+mod output_limits;
+mod table;
+
+pub use events::EventClasses;
+pub use kinds::{Choice, IoThreads, LogLevel, Permission};
+pub use output_limits::{ClientClass, OutputLimit, OutputLimits};
+pub use table::{SETTINGS, Settings};
+
+/// When a setting may change.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Mutability {
+    Live,
+    /// Live, if `enable-protected-configs` allows it.
+    Protected,
+    StartupOnly,
+}
+
+pub struct Setting {
+    /// The name, then its aliases.
+    pub names: &'static [&'static str],
+    pub default: &'static str,
+    pub help: &'static str,
+    pub mutability: Mutability,
+    /// Whether the value is a list of words, which a file writes without quotes around them all.
+    pub is_list: bool,
+    /// Parses a value and stores it, or says what is wrong with it and changes nothing.
+    pub set: fn(&mut Settings, &[u8]) -> Result<(), String>,
+    pub get: fn(&Settings) -> Vec<u8>,
+}
+
+impl Setting {
+    pub fn find(name: &[u8]) -> Option<&'static Self> {
+        SETTINGS.iter().find(|setting| {
+            setting.names.iter().any(|known| known.as_bytes().eq_ignore_ascii_case(name))
+        })
+    }
+
+    pub fn name(&self) -> &'static str {
+        self.names[0]
+    }
+}
+
+impl Settings {
+    pub fn defaults() -> Self {
+        let mut settings = Self::blank();
+        for setting in SETTINGS {
+            (setting.set)(&mut settings, setting.default.as_bytes()).expect("defaults are valid");
+        }
+        settings
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_setting_reads_back_what_it_prints() {
+        let mut settings = Settings::defaults();
+        for setting in SETTINGS {
+            let printed = (setting.get)(&settings);
+            assert_eq!((setting.set)(&mut settings, &printed), Ok(()), "{}", setting.name());
+            assert_eq!((setting.get)(&settings), printed, "{}", setting.name());
+        }
+    }
+}

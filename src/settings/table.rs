@@ -1,0 +1,107 @@
+use std::path::PathBuf;
+
+use super::events::EventLetters;
+use super::kinds::*;
+use super::output_limits::PerClass;
+use super::{EventClasses, Mutability, OutputLimits, Setting};
+
+const fn is_list<T, K: Kind<T>>(_: &K) -> bool {
+    K::IS_LIST
+}
+
+/// Each row is `field: type = [name, aliases…], default, kind, mutability;` under its help text.
+macro_rules! settings {
+    ($($(#[doc = $help:literal])+ $field:ident: $type:ty = $names:expr, $default:literal, $kind:expr, $mutability:ident;)*) => {
+        #[derive(Clone, Debug, PartialEq)]
+        pub struct Settings {
+            $($(#[doc = $help])+ pub $field: $type,)*
+        }
+
+        impl Settings {
+            pub(super) fn blank() -> Self {
+                Self { $($field: Default::default(),)* }
+            }
+        }
+
+        pub static SETTINGS: &[Setting] = &[$(Setting {
+            names: &$names,
+            default: $default,
+            help: concat!($($help),+).trim_ascii(),
+            mutability: Mutability::$mutability,
+            is_list: is_list::<$type, _>(&$kind),
+            set: |settings, text| $kind.parse(text, &settings.$field).map(|value| settings.$field = value),
+            get: |settings| $kind.print(&settings.$field),
+        },)*];
+    };
+}
+
+settings! {
+    /// The addresses to listen on. `*` is every IPv4 address and `::*` every IPv6 one. An address
+    /// that starts with `-` is skipped if the machine does not have it.
+    bind: Vec<String> = ["bind"], "* -::*", Addresses, Live;
+    /// The TCP port. 0 turns TCP off.
+    port: u16 = ["port"], "6379", Int(0, 65535), Live;
+    /// The path of a Unix socket to listen on.
+    unix_socket: Option<PathBuf> = ["unixsocket"], "", Path, StartupOnly;
+    /// The Unix socket's permissions, in octal. 0 leaves them to the umask.
+    unix_socket_permissions: u32 = ["unixsocketperm"], "0", Octal, StartupOnly;
+    /// How many connections the kernel may hold until they are accepted.
+    tcp_backlog: i32 = ["tcp-backlog"], "511", Int(0, INT_MAX), StartupOnly;
+    /// Seconds of silence before the kernel probes a new client. 0 turns probes off.
+    tcp_keepalive: u64 = ["tcp-keepalive"], "300", Int(0, INT_MAX), Live;
+    /// Seconds after which an idle client is closed, unless it is blocked or subscribed. 0 is never.
+    timeout: u64 = ["timeout"], "0", Int(0, INT_MAX), Live;
+    /// The most clients that may be connected at once.
+    max_clients: usize = ["maxclients"], "10000", Int(1, u32::MAX as i64), Live;
+    /// Threads for client I/O, counting the executor's. `auto` is 1 below four CPUs, and otherwise
+    /// one less than the CPUs, up to 8.
+    io_threads: IoThreads = ["io-threads"], "auto", AutoOrCount, Live;
+    /// The longest string that a client may send or build.
+    max_bulk_len: usize = ["proto-max-bulk-len"], "512mb", Memory(1 << 20, LONG_MAX), Live;
+    /// The most input that one client may have waiting, its open transaction included.
+    query_buffer_limit: usize = ["client-query-buffer-limit"], "1gb", Memory(1 << 20, LONG_MAX), Live;
+    /// For each class of client: the unsent bytes at which it is dropped, and a lower size that it
+    /// may exceed for only so many seconds.
+    output_limits: OutputLimits = ["client-output-buffer-limit"], "normal 0 0 0 slave 256mb 64mb 60 pubsub 32mb 8mb 60", PerClass, Live;
+
+    /// The password that clients must give to AUTH.
+    password: Vec<u8> = ["requirepass"], "", Text, Live;
+    /// While there is no password, refuse clients from other machines.
+    protected_mode: bool = ["protected-mode"], "yes", Bool, Live;
+    /// Who may run DEBUG: `no`, `yes` or `local`.
+    debug_command: Permission = ["enable-debug-command"], "no", OneOf, StartupOnly;
+    /// Who may use CONFIG SET on the settings that decide where files are written: `no`, `yes` or `local`.
+    protected_configs: Permission = ["enable-protected-configs"], "no", OneOf, StartupOnly;
+
+    /// The working directory.
+    dir: Option<PathBuf> = ["dir"], "", Path, Protected;
+    /// The file to log to, instead of standard output.
+    log_file: Option<PathBuf> = ["logfile"], "", Path, StartupOnly;
+    /// How much to log: `debug`, `verbose`, `notice`, `warning` or `nothing`.
+    log_level: LogLevel = ["loglevel"], "notice", OneOf, Live;
+    /// The most seconds that a shutdown waits for clients to read their last replies.
+    shutdown_timeout: u64 = ["shutdown-timeout"], "10", Int(0, INT_MAX), Live;
+
+    /// The number of databases.
+    databases: usize = ["databases"], "16", Int(1, 1 << 20), StartupOnly;
+    /// How many times a second background work runs.
+    hz: u32 = ["hz"], "10", Clamped(1, 500), Live;
+    /// Raise `hz` with the number of clients.
+    dynamic_hz: bool = ["dynamic-hz"], "yes", Bool, Live;
+    /// Shrink sparse tables in the background.
+    active_rehashing: bool = ["activerehashing"], "yes", Bool, Live;
+    /// From 1 to 10: how long each step that removes expired keys may take.
+    active_expire_effort: u32 = ["active-expire-effort"], "1", Int(1, 10), Live;
+    /// Free the values of expired keys in the background.
+    lazy_expire: bool = ["lazyfree-lazy-expire"], "no", Bool, Live;
+    /// Free the values that commands overwrite in the background.
+    lazy_server_del: bool = ["lazyfree-lazy-server-del"], "no", Bool, Live;
+    /// Make DEL act as UNLINK.
+    lazy_user_del: bool = ["lazyfree-lazy-user-del"], "no", Bool, Live;
+    /// Make ASYNC the default of FLUSHDB and FLUSHALL.
+    lazy_user_flush: bool = ["lazyfree-lazy-user-flush"], "no", Bool, Live;
+    /// The keyspace events to publish, as letters from `KEAg$lshzxetdmn`.
+    notify_events: EventClasses = ["notify-keyspace-events"], "", EventLetters, Live;
+    /// The most keys remembered for client-side caching. 0 is no limit.
+    tracking_max_keys: usize = ["tracking-table-max-keys"], "1000000", Int(0, LONG_MAX), Live;
+}

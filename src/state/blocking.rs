@@ -1,0 +1,182 @@
+//! Clients whose command has to wait, and what for.
+
+use std::collections::{BTreeMap, BTreeSet, HashSet, VecDeque};
+
+use super::per_key::PerKey;
+use super::{ClientId, Name};
+use crate::resp::{Outcome, OwnedRequest, Reply};
+use crate::types::Kind;
+
+#[derive(Clone, Copy)]
+pub enum TimeoutReply {
+    Null,
+    NullArray,
+}
+
+impl TimeoutReply {
+    pub fn write(self, reply: &mut Reply) -> Outcome {
+        match self {
+            Self::Null => reply.null(),
+            Self::NullArray => reply.null_array(),
+        }
+    }
+}
+
+/// A wait for one of some keys to hold data. The command then runs again.
+pub struct KeyWait {
+    pub keys: Vec<Name>,
+    /// A key of another type does not end the wait.
+    pub kind: Kind,
+    /// Run again also when a key is deleted or changes type.
+    pub even_if_gone: bool,
+    /// Unix microseconds.
+    pub deadline: Option<i64>,
+    pub on_timeout: TimeoutReply,
+    /// What to run instead of the original arguments, where those would mean something else later.
+    pub retry_as: Option<OwnedRequest>,
+}
+
+pub enum Wait {
+    Keys(KeyWait),
+    /// The command has not run, and will when CLIENT PAUSE ends.
+    Unpause,
+    /// The command has not run, and will when the other actors are paused.
+    StillView,
+    /// The command has run, and gets `OK` once the garbage that it made is freed.
+    Freed,
+}
+
+pub struct Waiting {
+    pub wait: Wait,
+    pub request: OwnedRequest,
+    /// The client's place in every queue that it is in.
+    pub ticket: u64,
+}
+
+type Queue = BTreeMap<u64, ClientId>;
+
+#[derive(Default)]
+pub struct Blocking {
+    next_ticket: u64,
+    by_key: PerKey<Queue>,
+    /// Those of `by_key` who also want to know that the key is gone.
+    by_missing_key: PerKey<Queue>,
+    deadlines: BTreeSet<(i64, ClientId)>,
+    /// Keys that have changed while clients wait on them, each listed once.
+    ready: VecDeque<(usize, Name)>,
+    listed_ready: HashSet<(usize, Name)>,
+    pub paused: Queue,
+    pub wanting_still_view: Queue,
+    pub freeing: Queue,
+}
+
+impl Blocking {
+    #[inline]
+    pub fn has_no_keys(&self) -> bool {
+        self.by_key.is_empty()
+    }
+
+    pub fn key_count(&self) -> usize {
+        self.by_key.len()
+    }
+
+    pub fn missing_key_count(&self) -> usize {
+        self.by_missing_key.len()
+    }
+
+    pub fn timed_count(&self) -> usize {
+        self.deadlines.len()
+    }
+
+    pub fn next_deadline(&self) -> Option<(i64, ClientId)> {
+        self.deadlines.first().copied()
+    }
+
+    /// The ticket that the next client to wait will get.
+    pub fn next_ticket(&self) -> u64 {
+        self.next_ticket
+    }
+
+    pub fn enqueue(
+        &mut self,
+        client: ClientId,
+        db: usize,
+        wait: Wait,
+        request: OwnedRequest,
+    ) -> Box<Waiting> {
+        let ticket = self.next_ticket;
+        self.next_ticket += 1;
+        match &wait {
+            Wait::Keys(wait) => {
+                for index in self.indexes_for(wait) {
+                    wait.keys
+                        .iter()
+                        .for_each(|key| _ = index.entry(db, key.clone()).insert(ticket, client));
+                }
+                self.deadlines.extend(wait.deadline.map(|deadline| (deadline, client)));
+            }
+            Wait::Unpause => _ = self.paused.insert(ticket, client),
+            Wait::StillView => _ = self.wanting_still_view.insert(ticket, client),
+            Wait::Freed => _ = self.freeing.insert(ticket, client),
+        }
+        Box::new(Waiting { wait, request, ticket })
+    }
+
+    pub fn dequeue(&mut self, client: ClientId, db: usize, waiting: &Waiting) {
+        let ticket = &waiting.ticket;
+        match &waiting.wait {
+            Wait::Keys(wait) => {
+                for index in self.indexes_for(wait) {
+                    for key in &wait.keys {
+                        index.remove_if(db, key, |queue| {
+                            queue.remove(ticket).is_some() && queue.is_empty()
+                        });
+                    }
+                }
+                wait.deadline.inspect(|deadline| _ = self.deadlines.remove(&(*deadline, client)));
+            }
+            Wait::Unpause => _ = self.paused.remove(ticket),
+            Wait::StillView => _ = self.wanting_still_view.remove(ticket),
+            Wait::Freed => _ = self.freeing.remove(ticket),
+        }
+    }
+
+    fn indexes_for(&mut self, wait: &KeyWait) -> impl Iterator<Item = &mut PerKey<Queue>> {
+        [&mut self.by_key].into_iter().chain(wait.even_if_gone.then_some(&mut self.by_missing_key))
+    }
+
+    pub fn key_changed(&mut self, db: usize, key: &[u8]) {
+        if let Some((key, _)) = self.by_key.get(db, key)
+            && self.listed_ready.insert((db, key.clone()))
+        {
+            self.ready.push_back((db, key.clone()));
+        }
+    }
+
+    /// The keys of one database, or of all, were flushed or swapped.
+    pub fn keys_replaced(&mut self, db: Option<usize>) {
+        let keys: Vec<_> = self.by_key.iter(db).map(|(db, key, _)| (db, key.clone())).collect();
+        keys.iter().for_each(|(db, key)| self.key_changed(*db, key));
+    }
+
+    #[inline]
+    pub fn has_ready(&self) -> bool {
+        !self.ready.is_empty()
+    }
+
+    pub fn pop_ready(&mut self) -> Option<(usize, Name)> {
+        self.ready.pop_front().inspect(|key| _ = self.listed_ready.remove(key))
+    }
+
+    /// The first client waiting on a key whose ticket is `from` or later.
+    pub fn next_waiter(
+        &self,
+        db: usize,
+        key: &[u8],
+        exists: bool,
+        from: u64,
+    ) -> Option<(u64, ClientId)> {
+        let (_, queue) = if exists { &self.by_key } else { &self.by_missing_key }.get(db, key)?;
+        queue.range(from..).next().map(|(ticket, client)| (*ticket, *client))
+    }
+}

@@ -1,0 +1,135 @@
+use super::{IdMap, Subscriptions, TrackingOptions, Wait, Waiting};
+use crate::resp::{OwnedRequest, Protocol};
+use crate::settings::ClientClass;
+
+/// Never reused within a run.
+pub type ClientId = u64;
+
+/// What is known of a client when it connects.
+#[derive(Clone, Default)]
+pub struct Peer {
+    pub id: ClientId,
+    pub address: String,
+    pub local_address: String,
+    pub fd: i32,
+    pub is_unix: bool,
+    /// On a loopback address or a Unix socket.
+    pub is_local: bool,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum ReplyMode {
+    #[default]
+    On,
+    Off,
+    /// CLIENT REPLY SKIP has just run.
+    SkipNext,
+    Skipping,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Closing {
+    AfterReplies,
+    Now,
+}
+
+#[derive(Default)]
+pub struct Transaction {
+    pub queued: Vec<OwnedRequest>,
+    pub bytes: usize,
+    /// The union of the queued commands' flags.
+    pub flags: u32,
+    /// A command was refused, so EXEC must fail.
+    pub is_spoiled: bool,
+}
+
+/// A client's protocol state. Its socket and buffers belong to an IO worker.
+#[derive(Default)]
+pub struct Client {
+    pub id: ClientId,
+    /// The IO worker that has the socket.
+    pub route: usize,
+    pub db: usize,
+    pub protocol: Protocol,
+    pub authenticated: bool,
+    pub reply_mode: ReplyMode,
+    pub closing: Option<Closing>,
+    pub no_touch: bool,
+    pub no_evict: bool,
+    pub is_monitor: bool,
+    /// Unix milliseconds.
+    pub connected_at: i64,
+    pub active_at: i64,
+    pub last_command: Option<&'static str>,
+    pub transaction: Option<Transaction>,
+    pub waiting: Option<Box<Waiting>>,
+    pub tracking: Option<Box<TrackingOptions>>,
+    pub subscriptions: Subscriptions,
+    pub peer: Peer,
+    pub name: String,
+    pub library_name: String,
+    pub library_version: String,
+}
+
+impl Client {
+    pub fn class(&self) -> ClientClass {
+        if self.subscriptions.is_empty() { ClientClass::Normal } else { ClientClass::Subscriber }
+    }
+
+    /// A wait for a still view is too brief to count.
+    pub fn is_blocked(&self) -> bool {
+        self.waiting.as_ref().is_some_and(|waiting| !matches!(waiting.wait, Wait::StillView))
+    }
+
+    /// Who gets the client's invalidations: an id, 0 for itself, or -1 if it does not track.
+    pub fn redirect(&self) -> i64 {
+        self.tracking.as_ref().map_or(-1, |options| options.redirect.unwrap_or(0) as i64)
+    }
+
+    /// In RESP2 a subscriber could not tell replies from messages, so it may run few commands.
+    #[inline]
+    pub fn is_in_subscriber_mode(&self) -> bool {
+        !self.subscriptions.is_empty() && self.protocol == Protocol::Resp2
+    }
+}
+
+/// The connected clients. The one whose command is running is lent out: it counts, but is not found.
+#[derive(Default)]
+pub struct Clients(IdMap<Option<Box<Client>>>);
+
+impl Clients {
+    pub fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub fn get(&self, id: ClientId) -> Option<&Client> {
+        self.0.get(&id)?.as_deref()
+    }
+
+    pub fn get_mut(&mut self, id: ClientId) -> Option<&mut Client> {
+        self.0.get_mut(&id)?.as_deref_mut()
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &Client> {
+        self.0.values().filter_map(Option::as_deref)
+    }
+
+    #[inline]
+    pub fn lend(&mut self, id: ClientId) -> Option<Box<Client>> {
+        self.0.get_mut(&id)?.take()
+    }
+
+    /// Adds a client, or takes back the one that was lent.
+    #[inline]
+    pub fn put(&mut self, client: Box<Client>) {
+        self.0.insert(client.id, Some(client));
+    }
+
+    pub fn remove(&mut self, id: ClientId) -> Option<Box<Client>> {
+        self.0.remove(&id)?
+    }
+}

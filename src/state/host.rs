@@ -1,0 +1,110 @@
+use std::fmt::{Display, Write};
+use std::time::Duration;
+
+use super::ClientId;
+use crate::settings::Settings;
+
+/// What the engine needs from the process around it.
+pub trait Host {
+    fn unix_micros(&self) -> i64;
+
+    /// Nanoseconds on a clock that never goes back. It is read once per command.
+    fn nanos(&self) -> u64;
+
+    /// Adds the fields of an INFO section that only the process knows.
+    fn info(&self, section: &str, info: &mut Info);
+
+    fn reset_stats(&mut self);
+
+    /// The state of a client's socket as of the last pause, or `None` if its IO worker has seen it
+    /// close. The engine hears of a close a moment later.
+    fn link(&self, client: ClientId) -> Option<LinkReport>;
+
+    /// Puts changed settings into effect, or refuses them and changes nothing. It may correct them,
+    /// as when a path becomes absolute. It is called only while the other actors are paused.
+    fn apply_settings(&mut self, old: &Settings, new: &mut Settings) -> Result<(), Refusal>;
+
+    /// Writes the settings back to the file that they came from.
+    fn rewrite_settings(&mut self, settings: &Settings) -> Result<(), String>;
+
+    fn sleep(&self, duration: Duration);
+}
+
+/// Why a change of settings cannot take effect.
+pub struct Refusal {
+    pub setting: &'static str,
+    pub reason: String,
+}
+
+/// An IO worker's figures for one client.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct LinkReport {
+    pub input_len: usize,
+    pub input_free: usize,
+    pub output_len: usize,
+    pub output_chunks: usize,
+}
+
+/// The text of INFO.
+#[derive(Default)]
+pub struct Info(pub String);
+
+impl Info {
+    /// Line breaks become spaces, so that no path or name can forge a field.
+    pub fn field(&mut self, name: impl Display, value: impl Display) -> &mut Self {
+        let line = format!("{name}:{value}").replace(['\r', '\n'], " ");
+        write!(self.0, "{line}\r\n").expect("a String accepts any text");
+        self
+    }
+
+    /// A size in bytes, followed by its `_human` twin.
+    pub fn bytes(&mut self, name: &str, bytes: u64) -> &mut Self {
+        let power = (bytes.max(1).ilog2() / 10).min(5);
+        let human = match power {
+            0 => format!("{bytes}B"),
+            _ => format!(
+                "{:.2}{}",
+                bytes as f64 / 1024f64.powi(power as i32),
+                char::from(b"BKMGTP"[power as usize])
+            ),
+        };
+        self.field(name, bytes).field(format_args!("{name}_human"), human)
+    }
+}
+
+/// The host's two clocks as last read. Wall time is read once per batch and follows the monotonic
+/// clock in between, so each command costs one reading.
+#[derive(Default)]
+pub struct Clock {
+    nanos: u64,
+    synced_nanos: u64,
+    synced_micros: i64,
+}
+
+impl Clock {
+    pub fn sync(&mut self, host: &dyn Host) {
+        self.synced_micros = host.unix_micros();
+        self.synced_nanos = self.read(host);
+    }
+
+    #[inline]
+    pub fn read(&mut self, host: &dyn Host) -> u64 {
+        self.nanos = self.nanos.max(host.nanos());
+        self.nanos
+    }
+
+    #[inline]
+    pub fn nanos(&self) -> u64 {
+        self.nanos
+    }
+
+    #[inline]
+    pub fn unix_micros(&self) -> i64 {
+        self.synced_micros + ((self.nanos - self.synced_nanos) / 1000) as i64
+    }
+
+    #[inline]
+    pub fn unix_millis(&self) -> i64 {
+        self.unix_micros() / 1000
+    }
+}

@@ -1,0 +1,166 @@
+//! What commands share besides the keyspace: clients, settings, statistics and the host.
+
+mod blocking;
+mod changes;
+mod client;
+mod host;
+mod per_key;
+mod pubsub;
+mod stats;
+mod tracking;
+mod watch;
+
+use std::collections::HashMap;
+use std::hash::BuildHasherDefault;
+use std::rc::Rc;
+use std::sync::Arc;
+
+pub use blocking::{Blocking, KeyWait, TimeoutReply, Wait, Waiting};
+pub use client::{Client, ClientId, Clients, Closing, Peer, ReplyMode, Transaction};
+pub use host::{Clock, Host, Info, LinkReport, Refusal};
+pub use pubsub::{PubSub, Subscriptions, Topic};
+pub use stats::{CommandStats, Stats};
+pub use tracking::{Tracking, TrackingMode, TrackingOptions};
+pub use watch::Watches;
+
+use crate::resp::{Error, Outcome, Output, Protocol, Reply};
+use crate::settings::Settings;
+use crate::text::Blob;
+
+/// A map whose keys the server chooses, so it needs no secret seed.
+pub type IdMap<V> = HashMap<ClientId, V, BuildHasherDefault<ahash::AHasher>>;
+
+/// Something sent to clients that did not ask for it just now. It is encoded once per protocol.
+pub struct Push {
+    pub resp2: Output,
+    pub resp3: Output,
+    pub recipients: Vec<ClientId>,
+}
+
+impl Push {
+    pub fn new(recipients: Vec<ClientId>, write: impl Fn(&mut Reply) -> Outcome) -> Self {
+        let mut push = Self { resp2: Output::default(), resp3: Output::default(), recipients };
+        Reply::encode(&mut push.resp2, Protocol::Resp2, &write);
+        Reply::encode(&mut push.resp3, Protocol::Resp3, &write);
+        push
+    }
+}
+
+/// What a command asks of the engine, for when the command is over.
+pub enum FollowUp {
+    Push(Push),
+    /// Tells tracking clients that a key has changed, or that all have.
+    Invalidate {
+        key: Option<Vec<u8>>,
+        clients: Vec<ClientId>,
+        by: Option<ClientId>,
+    },
+    Kill(ClientId),
+    /// Ends a wait on keys, with an error or as if it had timed out.
+    Unblock(ClientId, Option<Error>),
+    /// Gives the clients that a pause held back their turn.
+    Unpause,
+}
+
+/// CLIENT PAUSE.
+#[derive(Clone, Copy)]
+pub struct Pause {
+    /// Unix microseconds.
+    pub until: i64,
+    pub reads_too: bool,
+}
+
+pub struct State {
+    pub host: Box<dyn Host>,
+    pub clock: Clock,
+    pub rng: fastrand::Rng,
+    pub settings: Arc<Settings>,
+    pub stats: Stats,
+    pub clients: Clients,
+    pub blocking: Blocking,
+    pub watches: Watches,
+    pub pubsub: PubSub,
+    pub tracking: Tracking,
+    pub monitors: Vec<ClientId>,
+    pub pause: Option<Pause>,
+    pub follow_ups: Vec<FollowUp>,
+    /// Identifies this run of the server.
+    pub run_id: String,
+    /// Unix microseconds.
+    pub started_at: i64,
+    /// DEBUG can turn these off, for tests that need to see lazy expiry or a still table.
+    pub active_expiry: bool,
+    pub cron_enabled: bool,
+    pub is_shutting_down: bool,
+}
+
+/// A name that several tables hold.
+pub type Name = Rc<[u8]>;
+
+impl State {
+    pub fn new(host: Box<dyn Host>, settings: Arc<Settings>, seed: u64) -> Self {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let mut clock = Clock::default();
+        clock.sync(&*host);
+        Self {
+            run_id: (0..40).map(|_| rng.digit(16)).collect(),
+            started_at: clock.unix_micros(),
+            host,
+            clock,
+            rng,
+            settings,
+            stats: Stats::default(),
+            clients: Clients::default(),
+            blocking: Blocking::default(),
+            watches: Watches::default(),
+            pubsub: PubSub::default(),
+            tracking: Tracking::default(),
+            monitors: Vec::new(),
+            pause: None,
+            follow_ups: Vec::new(),
+            active_expiry: true,
+            cron_enabled: true,
+            is_shutting_down: false,
+        }
+    }
+
+    pub fn needs_auth(&self, client: &Client) -> bool {
+        !client.authenticated && !self.settings.password.is_empty()
+    }
+
+    /// Whether anyone has to hear of changes to keys.
+    #[inline]
+    pub fn follows_keys(&self) -> bool {
+        !(self.watches.is_empty() && self.blocking.has_no_keys() && self.tracking.is_idle())
+    }
+
+    /// How many times a second background work runs.
+    pub fn hz(&self) -> u32 {
+        const CLIENTS_PER_TICK: usize = 200;
+        const MAX_HZ: u32 = 500;
+        let mut hz = self.settings.hz;
+        while self.settings.dynamic_hz
+            && hz < MAX_HZ
+            && self.clients.len() / hz as usize > CLIENTS_PER_TICK
+        {
+            hz = MAX_HZ.min(hz * 2);
+        }
+        hz
+    }
+
+    /// Ends everything that a client has signed up for, as RESET and a disconnect do.
+    pub fn release(&mut self, client: &mut Client) {
+        client.transaction = None;
+        self.watches.unwatch(client.id);
+        self.pubsub.unsubscribe_all(client);
+        self.tracking.disable(client);
+        if std::mem::take(&mut client.is_monitor) {
+            self.monitors.retain(|id| *id != client.id);
+        }
+    }
+
+    pub fn publish(&mut self, topic: Topic, channel: &[u8], message: Blob) -> usize {
+        self.pubsub
+            .publish(topic, channel, message, |push| self.follow_ups.push(FollowUp::Push(push)))
+    }
+}

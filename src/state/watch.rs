@@ -1,0 +1,92 @@
+use super::per_key::PerKey;
+use super::{ClientId, IdMap, Name};
+use crate::keyspace::Keyspace;
+use crate::types::Key;
+
+#[derive(Default)]
+struct Watcher {
+    keys: Vec<(usize, Name)>,
+    is_disturbed: bool,
+}
+
+/// Who watches which keys, for optimistic transactions.
+#[derive(Default)]
+pub struct Watches {
+    /// For each watcher, whether the key existed when the watch began.
+    by_key: PerKey<IdMap<bool>>,
+    by_client: IdMap<Watcher>,
+}
+
+impl Watches {
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.by_client.is_empty()
+    }
+
+    pub fn client_count(&self) -> usize {
+        self.by_client.len()
+    }
+
+    pub fn key_count(&self) -> usize {
+        self.by_key.len()
+    }
+
+    pub fn keys_of(&self, client: ClientId) -> usize {
+        self.by_client.get(&client).map_or(0, |watcher| watcher.keys.len())
+    }
+
+    pub fn is_disturbed(&self, client: ClientId) -> bool {
+        self.by_client.get(&client).is_some_and(|watcher| watcher.is_disturbed)
+    }
+
+    pub fn watch(&mut self, client: ClientId, db: usize, key: &[u8], exists: bool) {
+        let key = Name::from(key);
+        self.by_key.entry(db, key.clone()).entry(client).or_insert_with(|| {
+            self.by_client.entry(client).or_default().keys.push((db, key));
+            exists
+        });
+    }
+
+    pub fn unwatch(&mut self, client: ClientId) {
+        for (db, key) in
+            self.by_client.remove(&client).map(|watcher| watcher.keys).unwrap_or_default()
+        {
+            self.by_key.remove_if(db, &key, |watchers| {
+                watchers.remove(&client).is_some() && watchers.is_empty()
+            });
+        }
+    }
+
+    /// Whether every watched key is as it was. One may have expired without being removed yet.
+    pub fn hold(&self, client: ClientId, keyspace: &mut Keyspace) -> bool {
+        self.by_client.get(&client).is_none_or(|watcher| {
+            !watcher.is_disturbed
+                && watcher.keys.iter().all(|(db, key)| {
+                    let existed =
+                        self.by_key.get(*db, key).is_some_and(|(_, watchers)| watchers[&client]);
+                    existed == keyspace.within(*db, |keyspace| keyspace.holds_live(Key::new(key)))
+                })
+        })
+    }
+
+    /// A key that had already expired when the watch began does not change by being removed.
+    pub fn key_changed(&mut self, db: usize, key: &[u8], by_expiry: bool) {
+        if let Some((_, watchers)) = self.by_key.get(db, key) {
+            disturb(&mut self.by_client, watchers, !by_expiry);
+        }
+    }
+
+    /// The keys of one database, or of all, were flushed or swapped away. Keys that a swap brings
+    /// in are caught by [`Self::hold`].
+    pub fn keys_replaced(&mut self, db: Option<usize>) {
+        self.by_key
+            .iter(db)
+            .for_each(|(_, _, watchers)| disturb(&mut self.by_client, watchers, false));
+    }
+}
+
+fn disturb(clients: &mut IdMap<Watcher>, watchers: &IdMap<bool>, even_if_missing: bool) {
+    for (client, _) in watchers.iter().filter(|(_, existed)| **existed || even_if_missing) {
+        clients.get_mut(client).expect("both indexes list a watcher").is_disturbed = true;
+    }
+}

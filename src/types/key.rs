@@ -1,0 +1,61 @@
+use std::hash::{BuildHasher, Hasher};
+use std::ops::Deref;
+use std::sync::OnceLock;
+
+use ahash::RandomState;
+
+static HASHER: OnceLock<RandomState> = OnceLock::new();
+
+/// Keys the hash for this process, so that clients cannot choose keys that collide.
+///
+/// # Panics
+/// If anything has been hashed already.
+pub fn seed_hash([a, b, c, d]: [u64; 4]) {
+    HASHER
+        .set(RandomState::with_seeds(a, b, c, d))
+        .expect("the hash is seeded before its first use");
+}
+
+/// A key, field or member, with its hash.
+#[derive(Clone, Copy, Debug)]
+pub struct Key<'a> {
+    pub bytes: &'a [u8],
+    pub hash: u64,
+}
+
+impl<'a> Key<'a> {
+    #[inline]
+    pub fn new(bytes: &'a [u8]) -> Self {
+        // The fixed seed serves tests, which must repeat.
+        let mut hasher = HASHER.get_or_init(|| RandomState::with_seeds(1, 2, 3, 4)).build_hasher();
+        hasher.write(bytes);
+        Self { bytes, hash: hasher.finish() }
+    }
+}
+
+impl PartialEq for Key<'_> {
+    fn eq(&self, other: &Self) -> bool {
+        self.bytes == other.bytes
+    }
+}
+
+impl Deref for Key<'_> {
+    type Target = [u8];
+
+    #[inline]
+    fn deref(&self) -> &[u8] {
+        self.bytes
+    }
+}
+
+impl AsRef<[u8]> for Key<'_> {
+    fn as_ref(&self) -> &[u8] {
+        self.bytes
+    }
+}
+
+impl<'a> From<Key<'a>> for crate::text::Blob<'a> {
+    fn from(key: Key<'a>) -> Self {
+        key.bytes.into()
+    }
+}

@@ -1,0 +1,20 @@
+//! The data types, and the structures that they are built from.
+
+mod chunk;
+mod key;
+mod packed;
+mod prefetch;
+mod record;
+mod table;
+mod value;
+
+pub use chunk::Chunk;
+pub use key::{Key, seed_hash};
+pub use packed::{Packed, PackedIter};
+pub use prefetch::prefetch;
+pub use record::{Payload, Record};
+pub use table::{Item, PREFETCH_WINDOW, Position, Sweep, Table};
+pub use value::{Collection, Entry, Kind, Stored, Value};
+
+/// The due time of what never expires.
+pub const NEVER: i64 = i64::MAX;

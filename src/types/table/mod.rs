@@ -1,0 +1,304 @@
+//! The hash table behind the keyspace and the large collections.
+//!
+//! It uses linear hashing: it grows by splitting one bucket and shrinks by merging one, so there
+//! is never a second table, a long pause or a large allocation. With `n` buckets and `mask + 1`
+//! the next power of two, a hash lives in bucket `hash & mask`, or in `hash & (mask >> 1)` if the
+//! former does not exist yet.
+//!
+//! Read with its bits reversed, each bucket covers one unbroken range of hashes, and a split or a
+//! merge only moves a boundary. A scan cursor is a point on that line, which is why a scan misses
+//! nothing however the table is resized between calls.
+//!
+//! Buckets are stored in segments, which are the unit of allocation and of sharing between copies.
+
+mod bucket;
+mod sweep;
+#[cfg(test)]
+mod tests;
+
+use std::mem;
+
+use bucket::{Bucket, tag_of};
+pub use sweep::Sweep;
+
+use super::{Chunk, Key, NEVER, prefetch};
+
+const SEGMENT_BUCKETS: usize = 512;
+/// An insertion splits a bucket when there are more items than this to each.
+const MAX_LOAD: usize = 5;
+/// A removal merges buckets when there are fewer items than this to each.
+const MIN_LOAD: usize = 1;
+/// [`Table::shrink_step`] merges buckets until there are this many items to each.
+const TIDY_LOAD: usize = 3;
+/// How many lookups [`Table::prefetch`] overlaps.
+pub const PREFETCH_WINDOW: usize = 16;
+
+/// What a table holds: a thin pointer to something with a key.
+pub trait Item: Clone {
+    fn key(&self) -> &[u8];
+
+    /// The item needs no attention from [`Table::sweep`] until after this time.
+    fn due(&self) -> i64 {
+        NEVER
+    }
+
+    fn prefetch(&self);
+}
+
+/// Where an item is. It holds until the next insertion or removal.
+#[derive(Clone, Copy, Debug)]
+pub struct Position {
+    bucket: usize,
+    rank: usize,
+}
+
+#[derive(Clone)]
+struct Buckets<T> {
+    chains: Vec<Bucket<T>>,
+    /// For each chain, a time before which none of its items is due. Missing means never.
+    due: Vec<i64>,
+}
+
+impl<T> Default for Buckets<T> {
+    fn default() -> Self {
+        Self { chains: Vec::new(), due: Vec::new() }
+    }
+}
+
+#[derive(Clone)]
+struct Segment<T> {
+    buckets: Chunk<Buckets<T>>,
+    due: i64,
+}
+
+#[derive(Clone)]
+pub struct Table<T> {
+    segments: Vec<Segment<T>>,
+    buckets: usize,
+    mask: usize,
+    len: usize,
+    /// No chain is longer than this.
+    longest: usize,
+    due: i64,
+    swept: usize,
+}
+
+impl<T> Default for Table<T> {
+    fn default() -> Self {
+        Self { segments: Vec::new(), buckets: 0, mask: 0, len: 0, longest: 0, due: NEVER, swept: 0 }
+    }
+}
+
+impl<T: Item> Table<T> {
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.len == 0
+    }
+
+    pub fn bucket_count(&self) -> usize {
+        self.buckets
+    }
+
+    #[inline]
+    fn index_of(&self, hash: u64) -> usize {
+        let index = hash as usize & self.mask;
+        if index < self.buckets { index } else { index & (self.mask >> 1) }
+    }
+
+    /// `None` only in a table that has no buckets.
+    #[inline]
+    fn chain(&self, index: usize) -> Option<&Bucket<T>> {
+        self.segments.get(index / SEGMENT_BUCKETS)?.buckets.chains.get(index % SEGMENT_BUCKETS)
+    }
+
+    #[inline]
+    fn chain_mut(&mut self, index: usize) -> &mut Bucket<T> {
+        &mut self.segments[index / SEGMENT_BUCKETS].buckets.to_mut().chains[index % SEGMENT_BUCKETS]
+    }
+
+    #[inline]
+    pub fn find(&self, key: Key) -> Option<(Position, &T)> {
+        let bucket = self.index_of(key.hash);
+        let (rank, item) = self.chain(bucket)?.find(tag_of(key.hash), key.bytes)?;
+        Some((Position { bucket, rank }, item))
+    }
+
+    #[inline]
+    pub fn get(&self, key: Key) -> Option<&T> {
+        self.find(key).map(|(_, item)| item)
+    }
+
+    #[inline]
+    pub fn at(&self, position: Position) -> &T {
+        self.chain(position.bucket)
+            .and_then(|chain| chain.get(position.rank))
+            .expect("a current position")
+    }
+
+    /// The key must stay the same. If the item becomes due earlier, call [`Self::note_due`].
+    #[inline]
+    pub fn at_mut(&mut self, position: Position) -> &mut T {
+        self.chain_mut(position.bucket)
+            .slot_mut(position.rank)
+            .1
+            .as_mut()
+            .expect("a current position")
+    }
+
+    /// Adds an item whose key has this hash and is not in the table.
+    pub fn insert_new(&mut self, hash: u64, item: T) -> Position {
+        if self.len >= self.buckets * MAX_LOAD {
+            self.split();
+        }
+        self.len += 1;
+        self.place(hash, item)
+    }
+
+    fn place(&mut self, hash: u64, item: T) -> Position {
+        let bucket = self.index_of(hash);
+        self.lower_due(bucket, item.due());
+        Position { bucket, rank: self.push(bucket, tag_of(hash), item) }
+    }
+
+    fn push(&mut self, bucket: usize, tag: u8, item: T) -> usize {
+        let rank = self.chain_mut(bucket).push(tag, item);
+        self.longest = self.longest.max(rank + 1);
+        rank
+    }
+
+    pub fn remove(&mut self, key: Key) -> Option<T> {
+        let (position, _) = self.find(key)?;
+        Some(self.remove_at(position))
+    }
+
+    pub fn remove_at(&mut self, position: Position) -> T {
+        let item = self.chain_mut(position.bucket).swap_remove(position.rank);
+        self.len -= 1;
+        if self.buckets > 1 && self.len < self.buckets * MIN_LOAD {
+            self.merge();
+        }
+        item
+    }
+
+    /// Gives back one bucket of a sparse table. Returns whether there was one to give.
+    pub fn shrink_step(&mut self) -> bool {
+        let sparse = self.buckets > 1 && self.len < self.buckets * TIDY_LOAD;
+        if sparse {
+            self.merge();
+        }
+        sparse
+    }
+
+    fn set_bucket_count(&mut self, buckets: usize) {
+        self.buckets = buckets;
+        self.mask = buckets.next_power_of_two() - 1;
+    }
+
+    fn split(&mut self) {
+        let added = self.buckets;
+        if added.is_multiple_of(SEGMENT_BUCKETS) {
+            // Only the first segment grows by doubling, which keeps small tables small.
+            let chains = Vec::with_capacity(if added == 0 { 1 } else { SEGMENT_BUCKETS });
+            self.segments.reserve_exact(usize::from(added == 0));
+            self.segments.push(Segment {
+                buckets: Chunk::Own(Buckets { chains, due: Vec::new() }),
+                due: NEVER,
+            });
+        }
+        self.segments[added / SEGMENT_BUCKETS].buckets.to_mut().chains.push(Bucket::default());
+        self.set_bucket_count(added + 1);
+        let source = added & (self.mask >> 1);
+        let mut chain = mem::take(self.chain_mut(source));
+        self.take_due(source);
+        while let Some((_, _, item)) = chain.pop() {
+            self.place(Key::new(item.key()).hash, item);
+        }
+        // The next split will hash these keys, and by then they have arrived.
+        if let Some(next) =
+            self.chain(self.buckets & ((self.buckets + 1).next_power_of_two() / 2 - 1))
+        {
+            next.iter().for_each(T::prefetch);
+        }
+    }
+
+    fn merge(&mut self) {
+        let removed = self.buckets - 1;
+        let target = removed & (self.mask >> 1);
+        let due = self.take_due(removed);
+        let mut chain = self.segments[removed / SEGMENT_BUCKETS]
+            .buckets
+            .to_mut()
+            .chains
+            .pop()
+            .expect("the last bucket");
+        self.segments.truncate(removed.div_ceil(SEGMENT_BUCKETS));
+        self.set_bucket_count(removed);
+        self.lower_due(target, due);
+        while let Some((_, tag, item)) = chain.pop() {
+            self.push(target, tag, item);
+        }
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &T> + Clone {
+        self.segments.iter().flat_map(|segment| &segment.buckets.chains).flat_map(Bucket::iter)
+    }
+
+    /// Visits one bucket and returns the next cursor. A scan starts at 0 and ends when it gets 0.
+    /// It visits every item that is present throughout; after a shrink, some of them twice.
+    pub fn scan<'a>(&'a self, cursor: u64, mut visit: impl FnMut(Position, &'a T)) -> u64 {
+        let bucket = self.index_of(cursor);
+        let Some(chain) = self.chain(bucket) else { return 0 };
+        chain.iter().for_each(T::prefetch);
+        chain.iter().enumerate().for_each(|(rank, item)| visit(Position { bucket, rank }, item));
+        let half = self.mask >> 1;
+        let is_split = bucket | (self.mask ^ half) < self.buckets;
+        let mask = if is_split { self.mask } else { half };
+        (cursor | !(mask as u64)).reverse_bits().wrapping_add(1).reverse_bits()
+    }
+
+    /// Picks an item, each with the same chance, by drawing positions until one is occupied.
+    pub fn random(&self, rng: &mut fastrand::Rng) -> Option<(Position, &T)> {
+        let ranks = self.longest.min(self.len);
+        (ranks > 0).then(|| {
+            loop {
+                let (bucket, rank) = (rng.usize(..self.buckets), rng.usize(..ranks));
+                if let Some(item) = self.chain(bucket).and_then(|chain| chain.get(rank)) {
+                    break (Position { bucket, rank }, item);
+                }
+            }
+        })
+    }
+
+    /// Starts loading what lookups of the first [`PREFETCH_WINDOW`] hashes will read: all of the
+    /// buckets and then all of the items, so that the cache misses overlap.
+    #[inline]
+    pub fn prefetch(&self, hashes: impl Iterator<Item = u64>) {
+        let mut pending = [None; PREFETCH_WINDOW];
+        for (lookup, hash) in pending.iter_mut().zip(hashes) {
+            *lookup = self
+                .chain(self.index_of(hash))
+                .inspect(|chain| prefetch(*chain))
+                .map(|chain| (chain, tag_of(hash)));
+        }
+        for lookup in &mut pending {
+            *lookup = lookup.and_then(|(chain, tag)| Some((chain.prefetch_item(tag)?, tag)));
+        }
+        for (overflow, tag) in pending.into_iter().flatten() {
+            overflow.prefetch_item(tag);
+        }
+    }
+
+    /// A copy that shares every segment until either table writes to it.
+    pub fn share(&mut self) -> Self {
+        let segments = self
+            .segments
+            .iter_mut()
+            .map(|segment| Segment { buckets: segment.buckets.share(), due: segment.due });
+        Self { segments: segments.collect(), ..*self }
+    }
+}

@@ -1,0 +1,148 @@
+//! What a key can hold.
+
+use super::{NEVER, Payload, Record};
+use crate::text::number::parse_i64;
+
+/// A key with its value. Strings live in the record itself.
+pub type Entry = Record<Value>;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    String,
+    List,
+    Set,
+    SortedSet,
+    Hash,
+    Stream,
+}
+
+impl Kind {
+    /// The name that TYPE replies with.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::String => "string",
+            Self::List => "list",
+            Self::Set => "set",
+            Self::SortedSet => "zset",
+            Self::Hash => "hash",
+            Self::Stream => "stream",
+        }
+    }
+}
+
+/// What the keyspace needs to know of every type but the string.
+pub trait Collection: Clone + Default + Send + Sync {
+    const KIND: Kind;
+
+    /// Whether the key should go, now that a command is done with it.
+    fn is_spent(&self) -> bool;
+
+    /// Redis's name for the corresponding form, for OBJECT ENCODING.
+    fn encoding(&self) -> &'static str;
+
+    /// Roughly how many allocations a drop would free.
+    fn allocations(&self) -> usize;
+
+    /// A copy that shares its chunks until one side writes, so it is quick to make at any size.
+    fn share(&mut self) -> Self;
+
+    /// No member expires before this time.
+    fn due(&self) -> i64 {
+        NEVER
+    }
+}
+
+/// A collection's place in [`Value`].
+pub trait Stored: Collection + Into<Value> {
+    fn of(value: &Value) -> Option<&Self>;
+    fn of_mut(value: &mut Value) -> Option<&mut Self>;
+}
+
+macro_rules! values {
+    ($($variant:ident($type:ty),)*) => {
+        #[derive(Clone)]
+        pub enum Value {
+            $($variant($type),)*
+        }
+
+        impl Value {
+            pub fn kind(&self) -> Kind {
+                match *self { $(Self::$variant(_) => <$type>::KIND,)* }
+            }
+
+            fn encoding(&self) -> &'static str {
+                match *self { $(Self::$variant(ref value) => value.encoding(),)* }
+            }
+
+            fn allocations(&self) -> usize {
+                match *self { $(Self::$variant(ref value) => value.allocations(),)* }
+            }
+
+            fn share(&mut self) -> Self {
+                match *self { $(Self::$variant(ref mut value) => Self::$variant(value.share()),)* }
+            }
+        }
+
+        impl Payload for Value {
+            fn due(&self) -> i64 {
+                match *self { $(Self::$variant(ref value) => value.due(),)* }
+            }
+        }
+
+        $(
+            impl From<$type> for Value {
+                fn from(value: $type) -> Self {
+                    Self::$variant(value)
+                }
+            }
+
+            #[allow(irrefutable_let_patterns)]
+            impl Stored for $type {
+                #[inline]
+                fn of(value: &Value) -> Option<&Self> {
+                    if let Value::$variant(value) = value { Some(value) } else { None }
+                }
+
+                #[inline]
+                fn of_mut(value: &mut Value) -> Option<&mut Self> {
+                    if let Value::$variant(value) = value { Some(value) } else { None }
+                }
+            }
+        )*
+    };
+}
+
+values! {}
+
+// The value is stored in every collection's entry, so a large variant belongs in a Box.
+const _: () = assert!(size_of::<Value>() <= 24);
+
+impl Entry {
+    pub fn kind(&self) -> Kind {
+        self.object().map_or(Kind::String, Value::kind)
+    }
+
+    pub fn encoding(&self) -> &'static str {
+        const EMBSTR_MAX: usize = 44;
+        match self.string() {
+            None => self.object().map_or("", Value::encoding),
+            Some(string) if self.is_edited() || string.len() > EMBSTR_MAX => "raw",
+            Some(string) if parse_i64(&string).is_some() => "int",
+            Some(_) => "embstr",
+        }
+    }
+
+    /// Roughly how much work a drop is, counted in small allocations.
+    pub fn free_effort(&self) -> usize {
+        const BYTES_PER_EFFORT: usize = 16 * 1024;
+        match self.string() {
+            Some(string) => string.len() / BYTES_PER_EFFORT,
+            None => self.object().map_or(0, Value::allocations),
+        }
+    }
+
+    /// A copy that is quick to make at any size.
+    pub fn share(&mut self) -> Self {
+        self.share_with(Value::share)
+    }
+}

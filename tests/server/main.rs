@@ -1,0 +1,4 @@
+//! Black-box tests: a real server, real sockets.
+
+mod strings;
+mod support;
