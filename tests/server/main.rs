@@ -1,4 +1,13 @@
 //! Black-box tests: a real server, real sockets.
 
+mod actors;
+mod applications;
+mod connections;
+mod keys;
+mod network;
+mod protocol;
+mod pubsub;
 mod strings;
 mod support;
+mod tracking;
+mod transactions;

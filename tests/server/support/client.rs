@@ -105,6 +105,15 @@ impl Client {
     /// Sends commands in one write. They are quoted as in redis-cli, and separated by ` ; `.
     #[track_caller]
     pub fn send(&mut self, commands: &str) {
+        self.write(Self::encode(commands));
+    }
+
+    /// For commands that may get the connection closed while they are being written.
+    pub fn send_unless_closed(&mut self, commands: &str) {
+        _ = self.socket().write_all(&Self::encode(commands));
+    }
+
+    fn encode(commands: &str) -> Vec<u8> {
         let mut requests = Vec::new();
         for command in commands.split(" ; ") {
             encode_request(
@@ -112,7 +121,7 @@ impl Client {
                 split(command.as_bytes()).expect("quotes are balanced").iter(),
             );
         }
-        self.write(requests);
+        requests
     }
 
     #[track_caller]
