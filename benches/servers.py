@@ -1,0 +1,90 @@
+"""Starts the servers that are compared, and reads what they use."""
+
+import os
+import socket
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+SERVER_CPU, LOAD_CPU, *_ = sorted(os.sched_getaffinity(0))
+Command = Sequence[str]
+
+
+class Connection:
+    def __init__(self, port: int) -> None:
+        self.socket = socket.create_connection(("127.0.0.1", port), timeout=120)
+        self.replies = self.socket.makefile("rb")
+
+    def send(self, commands: Iterable[Command]) -> None:
+        frames = (f"*{len(args)}\r\n" + "".join(f"${len(arg)}\r\n{arg}\r\n" for arg in args) for args in commands)
+        self.socket.sendall("".join(frames).encode())
+
+    def read(self) -> str:
+        """One reply, with the items of an array joined by spaces."""
+        line = self.replies.readline().decode()
+        kind, rest = line[:1], line[1:-2]
+        if kind in ("", "-"):
+            raise RuntimeError(rest or "the server closed the connection")
+        if kind == "$" and rest != "-1":
+            return self.replies.read(int(rest) + 2)[:-2].decode()
+        return " ".join(self.read() for _ in range(int(rest))) if kind == "*" else rest
+
+    def call(self, *args: str) -> str:
+        self.send([args])
+        return self.read()
+
+    def load(self, commands: Iterable[Command]) -> None:
+        remaining = iter(commands)
+        while chunk := list(islice(remaining, 10_000)):
+            self.send(chunk)
+            for _ in chunk:
+                self.read()
+
+    def info(self, field: str) -> str:
+        lines = self.call("INFO", "everything").splitlines()
+        return next(line.partition(":")[2] for line in lines if line.startswith(f"{field}:"))
+
+
+@dataclass
+class Server:
+    name: str
+    port: int
+    pid: int
+    control: Connection
+
+    def cpu_seconds(self) -> float:
+        """User and system time of all threads."""
+        fields = Path(f"/proc/{self.pid}/stat").read_text().rpartition(")")[2].split()
+        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return int(probe.getsockname()[1])
+
+
+def connect_when_ready(port: int, process: subprocess.Popen[bytes]) -> Connection:
+    while process.poll() is None:
+        try:
+            return Connection(port)
+        except ConnectionRefusedError:
+            time.sleep(0.005)
+    raise RuntimeError(f"{process.args!r} exited with {process.returncode}")
+
+
+@contextmanager
+def running(name: str, binary: Path, *flags: str, pinned: bool = True) -> Iterator[Server]:
+    """A server with default settings, but that it does not save."""
+    port = free_port()
+    pin = ["taskset", "-c", str(SERVER_CPU)] if pinned else []
+    command = [*pin, str(binary.resolve()), "--bind", "127.0.0.1", "--port", str(port), "--save", "", *flags]
+    with tempfile.TemporaryDirectory() as folder, subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL) as process:
+        try:
+            yield Server(name, port, process.pid, connect_when_ready(port, process))
+        finally:
+            process.kill()

@@ -1,0 +1,70 @@
+"""What the servers are asked to do. redis-benchmark puts a random 12-digit number for `__rand_int__`."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+
+from servers import Command
+
+VALUE = "v" * 64
+KEYS = 1_000_000
+RANDOM = "__rand_int__"
+
+
+def nothing() -> Iterator[Command]:
+    return iter(())
+
+
+def strings() -> Iterator[Command]:
+    for first in range(0, KEYS, 100):
+        yield ["MSET", *(part for n in range(first, first + 100) for part in (f"key:{n:012}", VALUE))]
+
+
+def long_list() -> Iterator[Command]:
+    return (["RPUSH", "list", *[VALUE] * 1000] for _ in range(1000))
+
+
+def small_hashes() -> Iterator[Command]:
+    fields = [part for n in range(10) for part in (f"field:{n}", "v" * 16)]
+    return (["HSET", f"hash:{n:012}", *fields] for n in range(100_000))
+
+
+def sorted_set() -> Iterator[Command]:
+    return (["ZADD", "zset", str(n), f"member:{n:012}"] for n in range(100_000))
+
+
+@dataclass(frozen=True)
+class Workload:
+    name: str
+    command: Command
+    requests: int
+    pipeline: int = 16
+    data: Callable[[], Iterable[Command]] = nothing
+    key_range: int = KEYS
+    #: Whether a run leaves the data fit for the next.
+    keeps_data: bool = True
+    subscribers: int = 0
+
+
+GET = ["GET", f"key:{RANDOM}"]
+SET = ["SET", f"key:{RANDOM}", VALUE]
+
+WORKLOADS = [
+    Workload("GET", GET, 150_000, pipeline=1, data=strings),
+    Workload("SET", SET, 150_000, pipeline=1, data=strings),
+    Workload("GET", GET, 1_200_000, data=strings),
+    Workload("SET", SET, 1_200_000, data=strings),
+    Workload("GET", GET, 2_500_000, pipeline=128, data=strings),
+    Workload("SET", SET, 2_500_000, pipeline=128, data=strings),
+    Workload("MGET of 10", ["MGET", *[f"key:{RANDOM}"] * 10], 200_000, data=strings),
+    Workload("INCR", ["INCR", f"counter:{RANDOM}"], 1_000_000, keeps_data=False),
+    Workload("LPUSH", ["LPUSH", "list", VALUE], 1_000_000, keeps_data=False),
+    Workload("LRANGE of 100", ["LRANGE", "list", "0", "99"], 60_000, data=long_list),
+    Workload("LPOP", ["LPOP", "list"], 1_000_000, data=long_list, keeps_data=False),
+    Workload("SADD", ["SADD", "set", f"member:{RANDOM}"], 1_000_000, keeps_data=False),
+    Workload("HSET", ["HSET", "hash", f"field:{RANDOM}", VALUE], 1_000_000, keeps_data=False),
+    Workload("HGETALL of 10", ["HGETALL", f"hash:{RANDOM}"], 250_000, data=small_hashes, key_range=100_000),
+    Workload("ZADD", ["ZADD", "zset", RANDOM, f"member:{RANDOM}"], 400_000, keeps_data=False),
+    Workload("ZRANGE of 100", ["ZRANGE", "zset", "50000", "50099"], 60_000, data=sorted_set),
+    Workload("XADD", ["XADD", "stream", "*", "field", VALUE], 800_000, keeps_data=False),
+    Workload("PUBLISH to 20", ["PUBLISH", "channel", VALUE], 300_000, subscribers=20),
+]
