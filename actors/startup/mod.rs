@@ -1,9 +1,13 @@
 //! From the command line to the settings and surroundings in which the actors start.
 
-use std::io;
-use std::os::unix::ffi::OsStrExt;
+mod files;
 
-use troupe_engine::settings::{Setting, Settings};
+use std::ffi::OsStr;
+use std::io;
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
+
+use troupe_engine::settings::sources::flags;
+use troupe_engine::settings::{Loaded, Problem, Settings, load};
 use troupe_engine::state::Info;
 
 use crate::bio::Bios;
@@ -17,18 +21,12 @@ pub struct Launch {
 impl Launch {
     /// Reads the settings, enters the working directory and starts the log.
     pub fn prepare() -> Result<Self, String> {
-        let mut settings = Settings::defaults();
-        let args: Vec<_> = std::env::args_os().skip(1).collect();
-        for pair in args.chunks(2) {
-            let setting = pair[0].as_bytes().strip_prefix(b"--").and_then(Setting::find);
-            let (setting, value) = setting
-                .zip(pair.get(1))
-                .ok_or_else(|| format!("Bad flag {}", pair[0].display()))?;
-            (setting.set)(&mut settings, value.as_bytes())?;
-        }
+        let Loaded { mut settings, warnings } =
+            gather().map_err(|problem| format!("*** FATAL CONFIG FILE ERROR ***\n{problem}"))?;
         enter_directory(&mut settings).map_err(|error| format!("Can't enter dir: {error}"))?;
         logging::start(settings.log_file.as_deref(), settings.log_level)
             .map_err(|error| format!("Can't open the log file: {error}"))?;
+        warnings.iter().for_each(|warning| log::warn!("{warning}"));
         Ok(Self { settings })
     }
 
@@ -36,6 +34,19 @@ impl Launch {
     pub fn describe(&self, info: &mut Info) {
         info.field("executable", std::env::current_exe().unwrap_or_default().display());
     }
+}
+
+fn gather() -> Result<Loaded, Problem> {
+    let args: Vec<_> = std::env::args_os().skip(1).map(OsStringExt::into_vec).collect();
+    let line = flags::parse(&args)?;
+    let (mut reader, mut file) = (files::Reader::default(), Vec::new());
+    if let Some(path) = &line.file {
+        file = reader.file(OsStr::from_bytes(path).as_ref())?;
+    }
+    if line.reads_stdin {
+        file.extend(reader.stdin()?);
+    }
+    load(&[&file, &reader.expand(line.directives)?])
 }
 
 /// Makes `dir` the working directory, and absolute.

@@ -8,6 +8,7 @@ use crate::text::number::parse_i64;
 
 pub trait Kind<T> {
     const IS_LIST: bool = false;
+    const ACCUMULATES: bool = false;
 
     /// `current` is there for the settings that a value changes only in part.
     fn parse(&self, text: &[u8], current: &T) -> Result<T, String>;

@@ -1,13 +1,20 @@
 //! Every setting, declared once. The table drives the file, the flags, the environment, CONFIG,
 //! `--help` and the reference.
 
+mod absent;
+mod directive;
 mod events;
 mod kinds;
+mod layers;
 mod output_limits;
+pub mod sources;
 mod table;
 
+pub use absent::{Absent, Verdict, no_effect};
+pub use directive::{Directive, Problem};
 pub use events::EventClasses;
 pub use kinds::{Choice, IoThreads, LogLevel, Permission};
+pub use layers::{Loaded, load};
 pub use output_limits::{ClientClass, OutputLimit, OutputLimits};
 pub use table::{SETTINGS, Settings};
 
@@ -28,6 +35,8 @@ pub struct Setting {
     pub mutability: Mutability,
     /// Whether the value is a list of words, which a file writes without quotes around them all.
     pub is_list: bool,
+    /// Whether repeated lines are joined into one value. Otherwise the last one wins.
+    pub accumulates: bool,
     /// Parses a value and stores it, or says what is wrong with it and changes nothing.
     pub set: fn(&mut Settings, &[u8]) -> Result<(), String>,
     pub get: fn(&Settings) -> Vec<u8>,

@@ -48,6 +48,7 @@ pub struct PerClass;
 
 impl Kind<OutputLimits> for PerClass {
     const IS_LIST: bool = true;
+    const ACCUMULATES: bool = true;
 
     fn parse(&self, text: &[u8], current: &OutputLimits) -> Result<OutputLimits, String> {
         let words: Vec<_> = words(text).collect();

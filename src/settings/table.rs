@@ -9,6 +9,10 @@ const fn is_list<T, K: Kind<T>>(_: &K) -> bool {
     K::IS_LIST
 }
 
+const fn accumulates<T, K: Kind<T>>(_: &K) -> bool {
+    K::ACCUMULATES
+}
+
 /// Each row is `field: type = [name, aliases…], default, kind, mutability;` under its help text.
 macro_rules! settings {
     ($($(#[doc = $help:literal])+ $field:ident: $type:ty = $names:expr, $default:literal, $kind:expr, $mutability:ident;)*) => {
@@ -29,6 +33,7 @@ macro_rules! settings {
             help: concat!($($help),+).trim_ascii(),
             mutability: Mutability::$mutability,
             is_list: is_list::<$type, _>(&$kind),
+            accumulates: accumulates::<$type, _>(&$kind),
             set: |settings, text| $kind.parse(text, &settings.$field).map(|value| settings.$field = value),
             get: |settings| $kind.print(&settings.$field),
         },)*];

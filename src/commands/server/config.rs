@@ -4,32 +4,60 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use crate::commands::prelude::*;
-use crate::settings::{Mutability, SETTINGS, Setting};
+use crate::settings::{Absent, Mutability, SETTINGS, Setting, Verdict, no_effect};
 use crate::state::Stats;
 use crate::text::{excerpt, glob};
 
+/// A name that CONFIG answers to.
+#[derive(Clone, Copy)]
+enum Known {
+    Real(&'static Setting),
+    Absent(Absent),
+}
+
+impl Known {
+    fn find(name: &[u8]) -> Option<Self> {
+        let absent = || Absent::find(name).filter(|absent| !absent.is_file_only());
+        Setting::find(name).map(Self::Real).or_else(|| absent().map(Self::Absent))
+    }
+
+    fn name(self) -> &'static str {
+        match self {
+            Self::Real(setting) => setting.name(),
+            Self::Absent(absent) => absent.first_name(),
+        }
+    }
+
+    fn mutability(self) -> Mutability {
+        match self {
+            Self::Real(setting) => setting.mutability,
+            Self::Absent(_) => Mutability::Live,
+        }
+    }
+}
+
 fn get(call: &mut Call) -> Outcome {
-    // An exact name is echoed as it was typed.
+    let real = SETTINGS
+        .iter()
+        .flat_map(|setting| setting.names.iter().map(move |name| (*name, Known::Real(setting))));
+    let absent = Absent::all().filter(|absent| absent.in_effect.is_some());
+    let known: Vec<_> =
+        real.chain(absent.map(|absent| (absent.name, Known::Absent(absent)))).collect();
     let mut found = BTreeMap::new();
     for pattern in &mut call.args {
-        for (name, setting) in SETTINGS
-            .iter()
-            .flat_map(|setting| setting.names.iter().map(move |name| (*name, setting)))
-        {
-            if glob::matches_name(pattern, name) {
-                let shown = if pattern.eq_ignore_ascii_case(name.as_bytes()) {
-                    pattern
-                } else {
-                    name.as_bytes()
-                };
-                found.entry(name).or_insert((shown, setting));
-            }
+        for (name, known) in known.iter().filter(|(name, _)| glob::matches_name(pattern, name)) {
+            // An exact name is echoed as it was typed.
+            let is_exact = pattern.eq_ignore_ascii_case(name.as_bytes());
+            found.entry(name).or_insert((if is_exact { pattern } else { name.as_bytes() }, known));
         }
     }
     call.reply.map(found.len())?;
-    found.into_values().try_for_each(|(name, setting)| {
+    found.into_values().try_for_each(|(name, known)| {
         call.reply.bulk(name)?;
-        call.reply.bulk(&(setting.get)(&call.state.settings))
+        match known {
+            Known::Real(setting) => call.reply.bulk(&(setting.get)(&call.state.settings)),
+            Known::Absent(absent) => call.reply.bulk(absent.in_effect.unwrap_or("").as_bytes()),
+        }
     })
 }
 
@@ -38,13 +66,13 @@ fn failure(name: &str, reason: &str) -> Error {
 }
 
 /// The settings that are named, each with its new value, provided that they may change.
-fn changes<'a>(call: &mut Call<'a>) -> Outcome<Vec<(&'static Setting, &'a [u8])>> {
+fn changes<'a>(call: &mut Call<'a>) -> Outcome<Vec<(Known, &'a [u8])>> {
     if !call.args.len().is_multiple_of(2) {
         return Err(Error::SYNTAX);
     }
     let may_change_protected =
         call.state.settings.protected_configs.allows(call.client.peer.is_local);
-    let mut changes: Vec<(&Setting, _)> = Vec::new();
+    let mut changes: Vec<(Known, _)> = Vec::new();
     while let (Some(name), Some(value)) = (call.args.next(), call.args.next()) {
         let typed = excerpt(name, 128);
         let unknown = || {
@@ -52,16 +80,16 @@ fn changes<'a>(call: &mut Call<'a>) -> Outcome<Vec<(&'static Setting, &'a [u8])>
                 "Unknown option or number of arguments for CONFIG SET - '{typed}'"
             ))
         };
-        let setting = Setting::find(name).ok_or_else(unknown)?;
-        match setting.mutability {
+        let known = Known::find(name).ok_or_else(unknown)?;
+        match known.mutability() {
             Mutability::StartupOnly => return Err(failure(&typed, "can't set immutable config")),
             Mutability::Protected if !may_change_protected => {
                 return Err(failure(&typed, "can't set protected config"));
             }
-            _ if changes.iter().any(|(seen, _)| seen.name() == setting.name()) => {
+            _ if changes.iter().any(|(seen, _)| seen.name() == known.name()) => {
                 return Err(failure(&typed, "duplicate parameter"));
             }
-            _ => changes.push((setting, value)),
+            _ => changes.push((known, value)),
         }
     }
     Ok(changes)
@@ -69,9 +97,19 @@ fn changes<'a>(call: &mut Call<'a>) -> Outcome<Vec<(&'static Setting, &'a [u8])>
 
 /// Every change takes effect, or none does.
 fn set(call: &mut Call) -> Outcome {
-    let mut new = (*call.state.settings).clone();
-    for (setting, value) in changes(call)? {
-        (setting.set)(&mut new, value).map_err(|reason| failure(setting.name(), &reason))?;
+    let (mut new, mut ignored) = ((*call.state.settings).clone(), Vec::new());
+    for (known, value) in changes(call)? {
+        match known {
+            Known::Real(setting) => {
+                (setting.set)(&mut new, value)
+                    .map_err(|reason| failure(setting.name(), &reason))?;
+            }
+            Known::Absent(absent) => match absent.judge(value) {
+                Verdict::Holds => {}
+                Verdict::Ignored => ignored.push(absent),
+                Verdict::Refused => return Err(failure(absent.name, &absent.refusal())),
+            },
+        }
     }
     let state = &mut *call.state;
     state
@@ -81,6 +119,9 @@ fn set(call: &mut Call) -> Outcome {
     call.db.configure(&new);
     state.settings = Arc::new(new);
     state.trim_tracked_keys();
+    for absent in ignored {
+        log::warn!("CONFIG SET: {}", no_effect(&[absent.name], absent.reason));
+    }
     call.reply.ok()
 }
 

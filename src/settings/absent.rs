@@ -1,0 +1,278 @@
+//! The directives of Redis and Valkey that Troupe knows by name but does not act on.
+//!
+//! A real setting of the same name always wins, and its row here can then go.
+
+use super::Setting;
+use super::kinds::{parse_memory, words};
+
+/// Directives that are missing for one reason.
+pub struct Gap {
+    /// Completes "… is refused, as" and "… has no effect, as".
+    pub reason: &'static str,
+    /// Those that protect data or access. Only a value that asks for nothing is accepted.
+    pub guards: &'static [Guard],
+    /// The rest, separated by spaces. Each is accepted with a warning. `name=value` gives a value
+    /// that describes Troupe as it is.
+    pub ignored: &'static str,
+}
+
+pub struct Guard {
+    /// The name, then its aliases.
+    pub names: &'static [&'static str],
+    /// The value that describes Troupe as it is, if CONFIG knows the directive.
+    pub in_effect: Option<&'static str>,
+    is_harmless: fn(&[u8]) -> bool,
+}
+
+const fn off(names: &'static [&'static str]) -> Guard {
+    Guard { names, in_effect: Some("no"), is_harmless: |value| value.eq_ignore_ascii_case(b"no") }
+}
+
+const fn zero(names: &'static [&'static str]) -> Guard {
+    Guard { names, in_effect: Some("0"), is_harmless: |value| parse_memory(value) == Some(0) }
+}
+
+const fn empty(names: &'static [&'static str]) -> Guard {
+    Guard { names, in_effect: Some(""), is_harmless: <[u8]>::is_empty }
+}
+
+const fn never(names: &'static [&'static str]) -> Guard {
+    Guard { names, in_effect: None, is_harmless: |_| false }
+}
+
+fn is_no_one(value: &[u8]) -> bool {
+    value.is_empty() || value.eq_ignore_ascii_case(b"no one")
+}
+
+fn does_not_save(value: &[u8]) -> bool {
+    !words(value).any(|word| word.eq_ignore_ascii_case(b"save"))
+}
+
+/// The line that Redis's CONFIG REWRITE adds on a server that has no password.
+fn is_open_default_user(value: &[u8]) -> bool {
+    let mut rules: Vec<_> = words(value).filter(|rule| *rule != b"sanitize-payload").collect();
+    rules.retain(|rule| *rule != b"&*");
+    rules == [&b"default"[..], b"on", b"nopass", b"~*", b"+@all"]
+}
+
+#[rustfmt::skip]
+pub static GAPS: &[Gap] = &[
+    Gap {
+        reason: "Troupe does not save to disk yet",
+        guards: &[
+            off(&["appendonly"]),
+            empty(&["save"]),
+            empty(&["preload-file"]),
+            Guard { names: &["shutdown-on-sigint"], in_effect: Some("default"), is_harmless: does_not_save },
+            Guard { names: &["shutdown-on-sigterm"], in_effect: Some("default"), is_harmless: does_not_save },
+        ],
+        ignored: "aof-disable-auto-gc aof-load-corrupt-tail-max-size aof-load-truncated
+            aof-rewrite-incremental-fsync aof-timestamp-enabled aof-use-rdb-preamble appenddirname
+            appendfilename appendfsync auto-aof-rewrite-min-size auto-aof-rewrite-percentage
+            backup-sealed-ttl backupdirname dbfilename key-load-delay
+            loading-process-events-interval-bytes no-appendfsync-on-rewrite rdb-del-sync-files
+            rdb-key-save-delay rdb-save-incremental-fsync rdb-version-check rdbchecksum rdbcompression
+            sanitize-dump-payload stop-writes-on-bgsave-error",
+    },
+    Gap {
+        reason: "Troupe does not limit memory yet",
+        guards: &[zero(&["maxmemory"]), zero(&["maxmemory-clients"])],
+        ignored: "lazyfree-lazy-eviction lfu-decay-time lfu-log-factor maxmemory-eviction-tenacity
+            maxmemory-policy=noeviction maxmemory-samples",
+    },
+    Gap {
+        reason: "Troupe has no access control beyond requirepass yet",
+        guards: &[
+            empty(&["aclfile"]),
+            never(&["rename-command"]),
+            empty(&["unixsocketgroup"]),
+            Guard { names: &["user"], in_effect: None, is_harmless: is_open_default_user },
+        ],
+        ignored: "acl-pubsub-default acllog-max-len",
+    },
+    Gap {
+        reason: "Troupe has no TLS yet",
+        guards: &[zero(&["tls-port"])],
+        ignored: "max-new-tls-connections-per-cycle tls-auth-clients tls-auth-clients-user
+            tls-auto-reload-interval tls-ca-cert-dir tls-ca-cert-file tls-cert-file tls-ciphers
+            tls-ciphersuites tls-client-cert-file tls-client-key-file tls-client-key-file-pass
+            tls-cluster tls-dh-params-file tls-expected-peer-name tls-key-file tls-key-file-pass
+            tls-prefer-server-ciphers tls-protocols tls-replication tls-session-cache-size
+            tls-session-cache-timeout tls-session-caching",
+    },
+    Gap {
+        reason: "Troupe does not replicate yet",
+        guards: &[
+            off(&["import-mode"]),
+            zero(&["min-replicas-to-write", "min-slaves-to-write"]),
+            Guard { names: &["replicaof", "slaveof"], in_effect: Some(""), is_harmless: is_no_one },
+            never(&["sentinel"]),
+        ],
+        ignored: "bind-source-addr dual-channel-replication-enabled masterauth masteruser
+            min-replicas-max-lag min-slaves-max-lag primaryauth primaryuser
+            propagation-error-behavior repl-backlog-size repl-backlog-ttl repl-disable-tcp-nodelay
+            repl-diskless-load repl-diskless-sync repl-diskless-sync-delay
+            repl-diskless-sync-max-replicas repl-mptcp repl-ping-replica-period repl-ping-slave-period
+            repl-timeout replica-announce-ip replica-announce-port replica-announced
+            replica-full-sync-buffer-limit replica-ignore-disk-write-errors replica-ignore-maxmemory
+            replica-lazy-flush replica-priority replica-read-only replica-serve-stale-data
+            slave-announce-ip slave-announce-port slave-ignore-maxmemory slave-lazy-flush
+            slave-priority slave-read-only slave-serve-stale-data",
+    },
+    Gap {
+        reason: "Troupe has no cluster mode yet",
+        guards: &[off(&["cluster-enabled"])],
+        ignored: "availability-zone cluster-allow-pubsubshard-when-down cluster-allow-reads-when-down
+            cluster-allow-replica-migration cluster-announce-bus-port cluster-announce-client-ipv4
+            cluster-announce-client-ipv6 cluster-announce-client-port cluster-announce-client-tls-port
+            cluster-announce-hostname cluster-announce-human-nodename cluster-announce-ip
+            cluster-announce-port cluster-announce-tls-port cluster-blacklist-ttl
+            cluster-bus-port-protected-mode cluster-compatibility-sample-ratio cluster-config-file
+            cluster-config-save-behavior cluster-databases cluster-link-sendbuf-limit
+            cluster-manual-failover-timeout cluster-migration-barrier cluster-node-timeout
+            cluster-ping-interval cluster-port cluster-preferred-endpoint-type
+            cluster-replica-no-failover cluster-replica-validity-factor cluster-require-full-coverage
+            cluster-slave-no-failover cluster-slave-validity-factor
+            cluster-slot-migration-handoff-max-lag-bytes cluster-slot-migration-log-max-len
+            cluster-slot-migration-write-pause-timeout cluster-slot-stats-enabled
+            slot-migration-max-failover-repl-bytes",
+    },
+    Gap {
+        reason: "Troupe does not run scripts yet",
+        guards: &[],
+        ignored: "busy-reply-threshold lua-enable-deprecated-api lua-enable-insecure-api lua-time-limit",
+    },
+    Gap {
+        reason: "Troupe keeps no slow log or latency history yet",
+        guards: &[],
+        ignored: "commandlog-execution-slower-than commandlog-large-reply-max-len
+            commandlog-large-request-max-len commandlog-reply-larger-than commandlog-request-larger-than
+            commandlog-slow-execution-max-len key-memory-histograms latency-monitor-threshold=0
+            latency-tracking=no latency-tracking-info-percentiles slowlog-entry-max-argc
+            slowlog-entry-max-string-len slowlog-log-slower-than slowlog-max-len watchdog-period",
+    },
+    Gap {
+        reason: "Troupe does not load modules",
+        guards: &[never(&["loadmodule"])],
+        ignored: "enable-module-command=no vset-force-single-threaded-execution",
+    },
+    Gap {
+        reason: "Troupe manages its memory in another way",
+        guards: &[],
+        ignored: "active-defrag-cycle-max active-defrag-cycle-min active-defrag-cycle-us
+            active-defrag-ignore-bytes active-defrag-max-scan-fields active-defrag-threshold-lower
+            active-defrag-threshold-upper activedefrag=no array-slice-size array-sparse-kmax
+            array-sparse-kmin disable-thp hash-max-template-entries hash-min-template-entries
+            hash-rdb-load-max-template-entries hash-rdb-load-min-template-entries
+            hash-rdb-load-template-disassembly-threshold hash-seed jemalloc-bg-thread
+            list-compress-depth=0 lookahead prefetch-batch-max-size",
+    },
+    Gap {
+        reason: "Troupe has no such option yet",
+        guards: &[],
+        ignored: "daemonize pidfile supervised hash-max-listpack-entries hash-max-listpack-value
+            hash-max-ziplist-entries hash-max-ziplist-value hll-sparse-max-bytes list-max-listpack-size
+            list-max-ziplist-size set-max-intset-entries set-max-listpack-entries set-max-listpack-value
+            stream-node-max-bytes stream-node-max-entries zset-max-listpack-entries
+            zset-max-listpack-value zset-max-ziplist-entries zset-max-ziplist-value",
+    },
+    Gap {
+        reason: "Troupe has no such option",
+        guards: &[zero(&["rdma-port"]), zero(&["socket-mark-id"])],
+        ignored: "always-show-logo=no aof-rewrite-cpulist aof_rewrite_cpulist bgsave-cpulist
+            bgsave_cpulist bio-cpulist bio_cpulist crash-log-enabled=yes crash-memcheck-enabled=no
+            extended-redis-compatibility hide-user-data-from-log ignore-warnings locale-collate
+            log-format log-timestamp-format max-new-connections-per-cycle mptcp oom-score-adj=no
+            oom-score-adj-values proc-title-template rdma-bind rdma-completion-vector rdma-rx-size
+            server-cpulist server_cpulist set-proc-title=no stream-idmp-duration stream-idmp-maxsize
+            syslog-enabled=no syslog-facility syslog-ident use-exit-on-panic",
+    },
+    Gap {
+        reason: "Redis has retired it too",
+        guards: &[],
+        ignored: "io-threads-do-reads list-max-ziplist-entries list-max-ziplist-value
+            lua-replicate-commands",
+    },
+];
+
+/// One name in [`GAPS`].
+#[derive(Clone, Copy)]
+pub struct Absent {
+    pub name: &'static str,
+    pub reason: &'static str,
+    /// What CONFIG GET reports, if any value is true.
+    pub in_effect: Option<&'static str>,
+    pub guard: Option<&'static Guard>,
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub enum Verdict {
+    /// The value describes Troupe as it is.
+    Holds,
+    Ignored,
+    Refused,
+}
+
+impl Gap {
+    pub fn directives(&'static self) -> impl Iterator<Item = Absent> {
+        let reason = self.reason;
+        let guarded = self.guards.iter().flat_map(move |guard| {
+            let in_effect = guard.in_effect;
+            guard.names.iter().map(move |name| Absent {
+                name,
+                reason,
+                in_effect,
+                guard: Some(guard),
+            })
+        });
+        let ignored = self.ignored.split_ascii_whitespace().map(move |entry| {
+            let (name, in_effect) =
+                entry.split_once('=').map_or((entry, None), |(name, value)| (name, Some(value)));
+            Absent { name, reason, in_effect, guard: None }
+        });
+        guarded.chain(ignored).filter(|absent| Setting::find(absent.name.as_bytes()).is_none())
+    }
+}
+
+impl Absent {
+    pub fn all() -> impl Iterator<Item = Self> {
+        GAPS.iter().flat_map(Gap::directives)
+    }
+
+    pub fn find(name: &[u8]) -> Option<Self> {
+        Self::all().find(|absent| absent.name.as_bytes().eq_ignore_ascii_case(name))
+    }
+
+    /// The name that its aliases share.
+    pub fn first_name(&self) -> &'static str {
+        self.guard.map_or(self.name, |guard| guard.names[0])
+    }
+
+    /// Whether each line adds something, so that no later line can take it back.
+    pub fn is_file_only(&self) -> bool {
+        self.guard.is_some() && self.in_effect.is_none()
+    }
+
+    pub fn judge(&self, value: &[u8]) -> Verdict {
+        if self.guard.is_some_and(|guard| !(guard.is_harmless)(value)) {
+            Verdict::Refused
+        } else if self.in_effect.is_some_and(|held| held.as_bytes().eq_ignore_ascii_case(value)) {
+            Verdict::Holds
+        } else {
+            Verdict::Ignored
+        }
+    }
+
+    pub fn refusal(&self) -> String {
+        let way_out = match self.in_effect {
+            Some(value) => format!("Only \"{value}\" is accepted."),
+            None => "Remove it to run without it.".into(),
+        };
+        format!("'{}' is refused, as {}. {way_out}", self.name, self.reason)
+    }
+}
+
+/// The warning about directives that were accepted for one reason and do nothing.
+pub fn no_effect(names: &[&str], reason: &str) -> String {
+    format!("No effect, as {reason}: {}", names.join(", "))
+}

@@ -1,0 +1,70 @@
+//! One `name value…` from a file, the environment or the command line, and what can be wrong with it.
+
+use std::fmt::{self, Display};
+
+use super::{Absent, SETTINGS};
+use crate::text::excerpt;
+use crate::text::quoting::quote;
+
+/// No name or value is quoted at greater length in a message.
+const SHOWN: usize = 200;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Directive {
+    /// In lower case.
+    pub name: String,
+    pub args: Vec<Vec<u8>>,
+    /// Where it was written, such as `redis.conf, line 12`.
+    pub origin: String,
+}
+
+impl Directive {
+    pub fn new(name: &[u8], args: Vec<Vec<u8>>, origin: impl Into<String>) -> Self {
+        Self { name: excerpt(name, SHOWN).to_ascii_lowercase(), args, origin: origin.into() }
+    }
+
+    pub fn problem(&self, reason: impl Display) -> Problem {
+        // A misspelt name may be a password's too, so this looks at parts of it.
+        let is_secret =
+            ["pas", "auth", "user", "requir", "rename"].iter().any(|part| self.name.contains(part));
+        let mut shown = self.name.escape_debug().to_string();
+        for arg in self.args.iter().take(16) {
+            shown.push(' ');
+            shown +=
+                &if is_secret { "(hidden)".into() } else { quote(&arg[..arg.len().min(SHOWN)]) };
+        }
+        Problem::new(&self.origin, format_args!(">>> '{shown}'\n{reason}"))
+    }
+}
+
+/// Why the settings cannot be used, and where to mend them.
+#[derive(Debug, PartialEq, Eq)]
+pub struct Problem(String);
+
+impl Problem {
+    pub fn new(origin: impl Display, reason: impl Display) -> Self {
+        Self(format!("In {origin}:\n{reason}"))
+    }
+
+    pub fn and(self, other: Self) -> Self {
+        Self(format!("{self}\n\n{other}"))
+    }
+}
+
+impl Display for Problem {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+/// The known name that takes the fewest edits to reach, for the length of the two.
+pub fn nearest_name(typed: &str) -> &'static str {
+    let real = SETTINGS.iter().flat_map(|setting| setting.names).copied();
+    let likeness = |name: &&str| strsim::normalized_damerau_levenshtein(typed, name);
+    Absent::all()
+        .map(|absent| absent.name)
+        .chain(real)
+        .chain(["include"])
+        .max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
+        .expect("there are settings")
+}

@@ -1,0 +1,123 @@
+//! Merges defaults, file, environment and flags into the settings that the server starts with.
+//!
+//! Every directive is checked as it enters its layer, even if a later one overrides it. Whether a
+//! directive is refused is judged after the merge, so `--appendonly no` overrules a file.
+
+use config::{Config, ConfigError, Map, Source, Value};
+
+use super::absent::{GAPS, no_effect};
+use super::directive::nearest_name;
+use super::{Absent, Directive, Problem, SETTINGS, Setting, Settings, Verdict};
+use crate::text::quoting::split;
+
+pub struct Loaded {
+    pub settings: Settings,
+    pub warnings: Vec<String>,
+}
+
+/// Maps `name.slot` to the number of a directive. A directive that replaces earlier ones always
+/// takes the same slot, and one that adds to them takes a new one.
+#[derive(Clone, Debug, Default)]
+struct Layer(Map<String, Value>);
+
+impl Source for Layer {
+    fn clone_into_box(&self) -> Box<dyn Source + Send + Sync> {
+        Box::new(self.clone())
+    }
+
+    fn collect(&self) -> Result<Map<String, Value>, ConfigError> {
+        Ok(self.0.clone())
+    }
+}
+
+/// Later layers win over earlier ones, and all of them over the defaults.
+pub fn load(layers: &[&[Directive]]) -> Result<Loaded, Problem> {
+    let (mut builder, mut directives) = (Config::builder(), Vec::new());
+    let mut scratch = Settings::defaults();
+    for &written in layers {
+        let mut layer = Layer::default();
+        for directive in written {
+            let (name, adds) = check(directive, &mut scratch)?;
+            let slot = if adds { directives.len() } else { 0 };
+            layer.0.insert(format!("{name}.{slot}"), (directives.len() as u64).into());
+            directives.push(directive);
+        }
+        builder = builder.add_source(layer);
+    }
+    let merged = builder.build().map_err(|error| Problem::new("the settings", error))?;
+    let winners = |name: &str| {
+        let slots: Map<String, usize> = merged.get(name).unwrap_or_default();
+        let mut numbers: Vec<_> = slots.into_values().collect();
+        numbers.sort_unstable();
+        numbers.into_iter().map(|number| directives[number]).collect()
+    };
+    Ok(Loaded { settings: apply(winners)?, warnings: judge(winners)? })
+}
+
+/// The directive's first name, and whether it adds to earlier lines rather than replacing them.
+fn check(directive: &Directive, scratch: &mut Settings) -> Result<(&'static str, bool), Problem> {
+    let name = directive.name.as_bytes();
+    if let Some(setting) = Setting::find(name) {
+        (setting.set)(scratch, &value(directive, setting.is_list)?)
+            .map_err(|reason| directive.problem(reason))?;
+        return Ok((setting.name(), setting.accumulates));
+    }
+    let absent = Absent::find(name).ok_or_else(|| {
+        directive.problem(format_args!(
+            "Bad directive or wrong number of arguments: no setting has this name. The nearest is '{}'.",
+            nearest_name(&directive.name)
+        ))
+    })?;
+    value(directive, true)?;
+    Ok((absent.first_name(), absent.is_file_only()))
+}
+
+/// The value as CONFIG SET would be given it.
+fn value(directive: &Directive, is_list: bool) -> Result<Vec<u8>, Problem> {
+    match directive.args.as_slice() {
+        [_, rest @ ..] if rest.first().is_some_and(|word| word.starts_with(b"#")) => {
+            Err(directive.problem("wrong number of arguments: a comment needs a line of its own"))
+        }
+        [list] if is_list => {
+            Ok(split(list).map_or_else(|| list.clone(), |words| words.join(&b' ')))
+        }
+        [value] => Ok(value.clone()),
+        words @ [_, ..] if is_list => Ok(words.join(&b' ')),
+        _ => Err(directive.problem("wrong number of arguments")),
+    }
+}
+
+fn apply<'a>(winners: impl Fn(&str) -> Vec<&'a Directive>) -> Result<Settings, Problem> {
+    let mut settings = Settings::defaults();
+    for setting in SETTINGS {
+        let directives = winners(setting.name());
+        let Some(last) = directives.last() else { continue };
+        let values = directives.iter().map(|directive| value(directive, setting.is_list));
+        let values = values.collect::<Result<Vec<_>, _>>()?;
+        // An empty value takes back the lines before it.
+        let kept = values.rsplit(Vec::is_empty).next().unwrap_or_default();
+        (setting.set)(&mut settings, &kept.join(&b' ')).map_err(|reason| last.problem(reason))?;
+    }
+    Ok(settings)
+}
+
+/// Warnings about the directives that do nothing, or every refusal at once.
+fn judge<'a>(winners: impl Fn(&str) -> Vec<&'a Directive>) -> Result<Vec<String>, Problem> {
+    let (mut warnings, mut refusals) = (Vec::new(), Vec::new());
+    for gap in GAPS {
+        let mut ignored = Vec::new();
+        for absent in gap.directives() {
+            for directive in winners(absent.name) {
+                match absent.judge(&value(directive, true)?) {
+                    Verdict::Holds => {}
+                    Verdict::Ignored => ignored.push(absent.name),
+                    Verdict::Refused => refusals.push(directive.problem(absent.refusal())),
+                }
+            }
+        }
+        if !ignored.is_empty() {
+            warnings.push(no_effect(&ignored, gap.reason));
+        }
+    }
+    refusals.into_iter().reduce(Problem::and).map_or(Ok(warnings), Err)
+}
