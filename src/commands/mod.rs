@@ -4,7 +4,9 @@ mod connection;
 mod framework;
 mod keys;
 mod pubsub;
+mod sampling;
 mod server;
+mod sets;
 mod strings;
 mod transactions;
 
@@ -39,6 +41,8 @@ const FAMILIES: &[Family] = &[
     (Group::Server, server::databases::commands),
     (Group::Server, server::debug::commands),
     (Group::Server, server::info::commands),
+    (Group::Set, sets::algebra::commands),
+    (Group::Set, sets::members::commands),
     (Group::String, strings::conditional::commands),
     (Group::String, strings::counters::commands),
     (Group::String, strings::get_set::commands),

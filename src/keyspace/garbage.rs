@@ -16,7 +16,7 @@ impl Free {
     }
 
     /// The command by which a replica frees in the same way.
-    pub(super) fn command(self) -> &'static str {
+    pub fn command(self) -> &'static str {
         match self {
             Self::Promptly => "DEL",
             Self::Lazily => "UNLINK",

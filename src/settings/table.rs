@@ -87,6 +87,13 @@ settings! {
     /// The most seconds that a shutdown waits for clients to read their last replies.
     shutdown_timeout: u64 = ["shutdown-timeout"], "10", Int(0, INT_MAX), Live;
 
+    /// The most members of a set that is kept as a sorted array of integers.
+    set_max_intset_entries: usize = ["set-max-intset-entries"], "512", Int(0, LONG_MAX), Live;
+    /// The most members of a packed set.
+    set_max_packed_entries: usize = ["set-max-listpack-entries"], "128", Int(0, LONG_MAX), Live;
+    /// The longest member of a packed set.
+    set_max_packed_value: usize = ["set-max-listpack-value"], "64", Int(0, LONG_MAX), Live;
+
     /// The number of databases.
     databases: usize = ["databases"], "16", Int(1, 1 << 20), StartupOnly;
     /// How many times a second background work runs.

@@ -5,6 +5,7 @@ mod key;
 mod packed;
 mod prefetch;
 mod record;
+mod set;
 mod table;
 mod value;
 
@@ -13,6 +14,7 @@ pub use key::{Key, seed_hash};
 pub use packed::{Packed, PackedIter};
 pub use prefetch::prefetch;
 pub use record::{Payload, Record};
+pub use set::{Member, Set, SetLimits};
 pub use table::{Item, PREFETCH_WINDOW, Position, Sweep, Table};
 pub use value::{Collection, Entry, Kind, Stored, Value};
 

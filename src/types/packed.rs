@@ -5,14 +5,41 @@ use std::ops::Range;
 ///
 /// The buffer is a 4-byte count, then each string after its length as a varint. Strings are
 /// addressed by their byte offset, which holds until the next change.
+///
+/// The top two bits of the count are a tag, by which an owner tells its layouts apart.
 #[derive(Clone, Default)]
 pub struct Packed(Box<[u8]>);
 
 const COUNT: usize = 4;
+const TAG_SHIFT: u32 = 30;
 
 impl Packed {
+    /// The most bytes that an owner should pack, whatever its settings allow.
+    pub const MAX_BYTES: usize = (1 << TAG_SHIFT) - 1;
+
+    /// An empty buffer with a tag from 0 to 3.
+    pub fn tagged(tag: u8) -> Self {
+        Self((u32::from(tag) << TAG_SHIFT).to_le_bytes().into())
+    }
+
+    #[inline]
+    fn header(&self) -> u32 {
+        self.0.first_chunk().map_or(0, |header| u32::from_le_bytes(*header))
+    }
+
+    #[inline]
+    pub fn tag(&self) -> u8 {
+        (self.header() >> TAG_SHIFT) as u8
+    }
+
+    #[inline]
     pub fn len(&self) -> usize {
-        self.0.first_chunk().map_or(0, |count| u32::from_le_bytes(*count) as usize)
+        (self.header() & ((1 << TAG_SHIFT) - 1)) as usize
+    }
+
+    #[inline]
+    pub(super) fn bytes(&self) -> &[u8] {
+        self.0.get(COUNT..).unwrap_or_default()
     }
 
     pub fn is_empty(&self) -> bool {
@@ -25,7 +52,7 @@ impl Packed {
     }
 
     pub fn iter(&self) -> PackedIter<'_> {
-        PackedIter { bytes: self.0.get(COUNT..).unwrap_or_default(), offset: 0, left: self.len() }
+        PackedIter { bytes: self.bytes(), offset: 0, left: self.len() }
     }
 
     pub fn push(&mut self, strings: &[&[u8]]) {
@@ -34,10 +61,21 @@ impl Packed {
 
     /// Replaces the `removed` strings that lie in the byte range `range` with `strings`.
     pub fn splice(&mut self, range: Range<usize>, removed: usize, strings: &[&[u8]]) {
-        let count = u32::try_from(self.len() - removed + strings.len())
-            .expect("packed collections are small");
-        let added: usize =
-            strings.iter().map(|string| varint_len(string.len()) + string.len()).sum();
+        let added = strings.iter().map(|string| varint_len(string.len()) + string.len()).sum();
+        let gap = self.make_gap(range, added, self.len() - removed + strings.len());
+        strings.iter().fold(0, |at, string| at + write_string(&mut gap[at..], string));
+    }
+
+    /// Replaces a byte range with `added` bytes for the caller to fill, and sets the count.
+    #[inline]
+    pub(super) fn make_gap(
+        &mut self,
+        range: Range<usize>,
+        added: usize,
+        count: usize,
+    ) -> &mut [u8] {
+        assert!(count >> TAG_SHIFT == 0, "packed collections are small");
+        let header = u32::from(self.tag()) << TAG_SHIFT | count as u32;
         let (start, tail) = (COUNT + range.start, COUNT + range.end..COUNT + self.end());
         let size = start + added + tail.len();
         let mut bytes = mem::take(&mut self.0).into_vec();
@@ -48,9 +86,9 @@ impl Packed {
         }
         bytes.copy_within(tail, start + added);
         bytes.truncate(size);
-        bytes[..COUNT].copy_from_slice(&count.to_le_bytes());
-        strings.iter().fold(start, |at, string| at + write_string(&mut bytes[at..], string));
+        bytes[..COUNT].copy_from_slice(&header.to_le_bytes());
         self.0 = bytes.into_boxed_slice();
+        &mut self.0[start..start + added]
     }
 }
 

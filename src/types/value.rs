@@ -112,7 +112,9 @@ macro_rules! values {
     };
 }
 
-values! {}
+values! {
+    Set(super::Set),
+}
 
 // The value is stored in every collection's entry, so a large variant belongs in a Box.
 const _: () = assert!(size_of::<Value>() <= 24);

@@ -7,6 +7,7 @@ mod keys;
 mod network;
 mod protocol;
 mod pubsub;
+mod sets;
 mod strings;
 mod support;
 mod tracking;

@@ -58,6 +58,13 @@ impl<'a> Args<'a> {
         Ok(Self { next: self.next - count, end: self.next, ..*self })
     }
 
+    /// What is left, as cursors of at most `size` arguments each.
+    #[inline]
+    pub fn chunks(&self, size: usize) -> impl Iterator<Item = Self> + use<'a> {
+        let mut rest = self.clone();
+        std::iter::from_fn(move || rest.split_off(rest.len().clamp(1, size)).ok())
+    }
+
     #[inline]
     pub fn bytes(&mut self) -> Outcome<&'a [u8]> {
         self.advance().map(|index| self.request.arg(index))

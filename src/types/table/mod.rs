@@ -248,6 +248,12 @@ impl<T: Item> Table<T> {
         self.segments.iter().flat_map(|segment| &segment.buckets.chains).flat_map(Bucket::iter)
     }
 
+    /// Like [`Self::iter`], for a caller that reads every item: they are loaded ahead of it.
+    pub fn stream(&self) -> impl Iterator<Item = &T> + Clone {
+        let mut ahead = self.iter().skip(PREFETCH_WINDOW / 2);
+        self.iter().inspect(move |_| _ = ahead.next().map(T::prefetch))
+    }
+
     /// Visits one bucket and returns the next cursor. A scan starts at 0 and ends when it gets 0.
     /// It visits every item that is present throughout; after a shrink, some of them twice.
     pub fn scan<'a>(&'a self, cursor: u64, mut visit: impl FnMut(Position, &'a T)) -> u64 {
@@ -290,6 +296,15 @@ impl<T: Item> Table<T> {
         }
         for (overflow, tag) in pending.into_iter().flatten() {
             overflow.prefetch_item(tag);
+        }
+    }
+
+    /// [`Self::prefetch`] for keys not hashed yet, where that is likely to pay.
+    #[inline]
+    pub fn prefetch_keys(&self, keys: impl ExactSizeIterator<Item = impl AsRef<[u8]>>) {
+        const STAYS_IN_CACHE: usize = 4096;
+        if keys.len() > 1 && self.len > STAYS_IN_CACHE {
+            self.prefetch(keys.map(|key| Key::new(key.as_ref()).hash));
         }
     }
 
