@@ -2,7 +2,10 @@
 
 mod connection;
 mod framework;
+mod index_range;
 mod keys;
+mod lists;
+mod multi_pop;
 mod pubsub;
 mod sampling;
 mod server;
@@ -34,6 +37,9 @@ const FAMILIES: &[Family] = &[
     (Group::Generic, keys::generic::commands),
     (Group::Generic, keys::object::commands),
     (Group::Generic, keys::scan::commands),
+    (Group::List, lists::elements::commands),
+    (Group::List, lists::moves::commands),
+    (Group::List, lists::push_pop::commands),
     (Group::PubSub, pubsub::commands),
     (Group::Server, server::admin::commands),
     (Group::Server, server::command::commands),

@@ -2,18 +2,22 @@
 
 mod chunk;
 mod key;
+mod list;
 mod packed;
 mod prefetch;
 mod record;
+mod scalar;
 mod set;
 mod table;
 mod value;
 
 pub use chunk::Chunk;
 pub use key::{Key, seed_hash};
+pub use list::{End, List, ListLimit};
 pub use packed::{Packed, PackedIter};
 pub use prefetch::prefetch;
 pub use record::{Payload, Record};
+pub use scalar::Scalar;
 pub use set::{Member, Set, SetLimits};
 pub use table::{Item, PREFETCH_WINDOW, Position, Sweep, Table};
 pub use value::{Collection, Entry, Kind, Stored, Value};

@@ -113,6 +113,7 @@ macro_rules! values {
 }
 
 values! {
+    List(super::List),
     Set(super::Set),
 }
 

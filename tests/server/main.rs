@@ -2,8 +2,10 @@
 
 mod actors;
 mod applications;
+mod blocking;
 mod connections;
 mod keys;
+mod lists;
 mod network;
 mod protocol;
 mod pubsub;

@@ -1,0 +1,32 @@
+pub mod elements;
+pub mod moves;
+pub mod push_pop;
+
+use crate::commands::prelude::*;
+use crate::keyspace::Edit;
+use crate::types::{End, List, ListLimit};
+
+const ENDS: &[(&str, End)] = &[("LEFT", End::Front), ("RIGHT", End::Back)];
+
+#[inline]
+fn limit(call: &Call) -> ListLimit {
+    ListLimit::new(call.state.settings.list_max_listpack_size)
+}
+
+#[inline]
+fn push_event(end: End) -> Event {
+    Event::list(if end == End::Front { "lpush" } else { "rpush" })
+}
+
+#[inline]
+fn pop_event(end: End) -> Event {
+    Event::list(if end == End::Front { "lpop" } else { "rpop" })
+}
+
+/// Removes up to `count` elements from one end.
+#[inline]
+fn trim(list: &mut Edit<List>, end: End, count: usize, limit: ListLimit) {
+    let offcut = list.trim(end, count, limit);
+    let allocations = offcut.allocations();
+    list.discard(offcut, allocations);
+}

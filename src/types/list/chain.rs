@@ -1,0 +1,218 @@
+//! The large form of a list.
+
+use std::collections::VecDeque;
+use std::mem;
+use std::ops::Range;
+
+use bytes::Bytes;
+
+use super::block::{Block, Cell};
+use super::{End, ListLimit};
+use crate::types::{Chunk, Scalar};
+
+#[derive(Clone)]
+pub enum Node {
+    Block(Chunk<Block>),
+    /// One element that is too large for any block.
+    Large(Bytes),
+}
+
+impl Default for Node {
+    fn default() -> Self {
+        Block::default().into()
+    }
+}
+
+impl From<Block> for Node {
+    fn from(block: Block) -> Self {
+        Self::Block(Chunk::Own(block))
+    }
+}
+
+impl Node {
+    /// A node with one element, and if it is a block, with about `room` bytes to grow at `end`.
+    fn holding(cell: Cell, end: End, room: usize, limit: ListLimit) -> Self {
+        if !limit.admits(&Block::default(), cell) {
+            return Self::Large(cell.element.with_text(|text| text.to_bytes()));
+        }
+        let mut block = Block::with_room(end, room.max(cell.size));
+        block.push(end, cell);
+        block.into()
+    }
+
+    #[inline]
+    pub fn len(&self) -> usize {
+        match self {
+            Self::Block(block) => block.len(),
+            Self::Large(_) => 1,
+        }
+    }
+}
+
+/// No node is empty.
+#[derive(Clone, Default)]
+pub struct Chain {
+    pub nodes: VecDeque<Node>,
+    pub len: usize,
+}
+
+impl Chain {
+    pub fn starting_with(block: Block) -> Self {
+        let len = block.len();
+        Self { nodes: (len > 0).then(|| block.into()).into_iter().collect(), len }
+    }
+
+    pub fn share(&mut self) -> Self {
+        let nodes = self.nodes.iter_mut().map(|node| match node {
+            Node::Block(block) => Node::Block(block.share()),
+            Node::Large(_) => node.clone(),
+        });
+        Self { nodes: nodes.collect(), len: self.len }
+    }
+
+    #[inline]
+    fn node_at(&mut self, end: End) -> Option<&mut Node> {
+        if end == End::Front { self.nodes.front_mut() } else { self.nodes.back_mut() }
+    }
+
+    /// The node that holds the element at `index`, and the element's index in it.
+    #[inline]
+    pub fn locate(&self, index: usize) -> (usize, usize) {
+        let (from, mut steps) = End::nearer(index, self.len - 1);
+        let mut passed = 0;
+        loop {
+            let position = from.index(passed, self.nodes.len());
+            let len = self.nodes[position].len();
+            if steps < len {
+                return (position, from.index(steps, len));
+            }
+            steps -= len;
+            passed += 1;
+        }
+    }
+
+    #[inline]
+    pub fn push(&mut self, end: End, cell: Cell, limit: ListLimit) {
+        self.len += 1;
+        match self.node_at(end) {
+            Some(Node::Block(block)) if limit.admits(block, cell) => block.to_mut().push(end, cell),
+            _ => self.push_node(end, cell, limit),
+        }
+    }
+
+    /// A long list gets a whole block at once. In a short one that room would be felt.
+    fn push_node(&mut self, end: End, cell: Cell, limit: ListLimit) {
+        const LONG: usize = 8;
+        let (nodes, mut room) = (self.nodes.len().min(LONG), 0);
+        if let Some(Node::Block(Chunk::Own(full))) = self.node_at(end) {
+            full.shrink_to_fit();
+            room = (full.size() - Block::default().size()) * nodes / LONG;
+        }
+        let node = Node::holding(cell, end, room, limit);
+        if end == End::Front { self.nodes.push_front(node) } else { self.nodes.push_back(node) }
+    }
+
+    /// Returns the nodes that went whole.
+    #[inline]
+    pub fn trim(&mut self, end: End, mut count: usize) -> Vec<Node> {
+        self.len -= count;
+        let mut removed = Vec::new();
+        while count > 0 {
+            match self.node_at(end).expect("there are that many elements") {
+                Node::Block(block) if block.len() > count => {
+                    block.to_mut().trim(end, count);
+                    break;
+                }
+                node => count -= node.len(),
+            }
+            removed.extend(match end {
+                End::Front => self.nodes.pop_front(),
+                End::Back => self.nodes.pop_back(),
+            });
+            self.release_slots();
+        }
+        removed
+    }
+
+    /// Puts `cell` before the element at `index`, or with `replaces` in its place.
+    pub fn put(&mut self, index: usize, replaces: bool, cell: Cell, limit: ListLimit) {
+        let (position, offset) = self.locate(index);
+        let removed = usize::from(replaces);
+        self.len += 1 - removed;
+        let alone = || Node::holding(cell, End::Back, 0, limit);
+        match &mut self.nodes[position] {
+            Node::Block(block) if limit.admits_in_place(block, offset, removed, cell) => {
+                block.to_mut().splice(offset, removed, Some(cell));
+            }
+            Node::Block(block) => {
+                let mut tail = block.to_mut().split_off(offset);
+                tail.trim(End::Front, removed);
+                self.nodes.insert(position + 1, alone());
+                self.nodes.insert(position + 2, tail.into());
+            }
+            large if replaces => *large = alone(),
+            Node::Large(_) => self.nodes.insert(position, alone()),
+        }
+        self.merge_around(position..position + 3, limit);
+    }
+
+    pub fn remove_equal(
+        &mut self,
+        unwanted: Scalar,
+        from: End,
+        most: usize,
+        limit: ListLimit,
+    ) -> usize {
+        let (mut removed, mut touched) = (0, None::<Range<usize>>);
+        for passed in 0..self.nodes.len() {
+            let position = from.index(passed, self.nodes.len());
+            let node = &mut self.nodes[position];
+            let kept = match &*node {
+                Node::Block(block) => block.without(unwanted, from, most - removed),
+                Node::Large(text) => (Scalar::Text(text.into()) == unwanted).then(Block::default),
+            };
+            let Some(mut kept) = kept else { continue };
+            kept.shrink_if_sparse();
+            removed += node.len() - kept.len();
+            *node = kept.into();
+            let range = touched.get_or_insert(position..position);
+            *range = range.start.min(position)..range.end.max(position + 1);
+            if removed == most {
+                break;
+            }
+        }
+        self.len -= removed;
+        if let Some(touched) = touched {
+            self.merge_around(touched, limit);
+        }
+        removed
+    }
+
+    /// Drops the empty nodes in and next to `range`, and joins the neighbours that fit one block.
+    fn merge_around(&mut self, range: Range<usize>, limit: ListLimit) {
+        let (start, end) = (range.start.saturating_sub(1), self.nodes.len().min(range.end + 1));
+        let mut kept = start;
+        for position in start..end {
+            let node = mem::take(&mut self.nodes[position]);
+            match (kept.checked_sub(1).map(|last| &mut self.nodes[last]), &node) {
+                _ if node.len() == 0 => {}
+                (Some(Node::Block(last)), Node::Block(next)) if limit.admits_both(last, next) => {
+                    last.to_mut().append(next);
+                    last.to_mut().shrink_to_fit();
+                }
+                _ => {
+                    self.nodes[kept] = node;
+                    kept += 1;
+                }
+            }
+        }
+        self.nodes.drain(kept..end);
+        self.release_slots();
+    }
+
+    fn release_slots(&mut self) {
+        if self.nodes.capacity() > 4 * self.nodes.len().max(4) {
+            self.nodes.shrink_to(2 * self.nodes.len());
+        }
+    }
+}

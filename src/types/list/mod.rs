@@ -1,0 +1,316 @@
+//! The list: one flat block while it is small, and a chain of blocks when it is not.
+
+mod block;
+mod chain;
+#[cfg(test)]
+mod tests;
+
+use std::collections::vec_deque;
+use std::mem;
+
+use block::{Block, BlockIter, Cell, MAX_SIZE};
+use chain::{Chain, Node};
+
+use super::{Collection, Kind, Scalar};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum End {
+    Front,
+    Back,
+}
+
+impl End {
+    #[inline]
+    pub fn opposite(self) -> Self {
+        if self == Self::Front { Self::Back } else { Self::Front }
+    }
+
+    /// The index, among `len` items, of the one that is `steps` from this end.
+    #[inline]
+    pub fn index(self, steps: usize, len: usize) -> usize {
+        if self == Self::Front { steps } else { len - 1 - steps }
+    }
+
+    /// The end of `0..=last` that is nearer to `index`, and how far it is.
+    #[inline]
+    fn nearer(index: usize, last: usize) -> (Self, usize) {
+        if index <= last / 2 { (Self::Front, index) } else { (Self::Back, last - index) }
+    }
+}
+
+/// How much one block may hold.
+#[derive(Clone, Copy)]
+pub struct ListLimit {
+    bytes: usize,
+    elements: usize,
+}
+
+impl ListLimit {
+    /// From `list-max-listpack-size`: a count of elements, or -1 to -5 for 4 to 64 KB.
+    #[inline]
+    pub fn new(setting: i32) -> Self {
+        match usize::try_from(setting) {
+            Ok(elements) => Self { bytes: 8192, elements: elements.max(1) },
+            Err(_) => Self { bytes: MAX_SIZE >> (5 + setting.max(-5)), elements: usize::MAX },
+        }
+    }
+
+    #[inline]
+    fn allows(self, bytes: usize, elements: usize) -> bool {
+        bytes <= self.bytes && elements <= self.elements
+    }
+
+    #[inline]
+    fn admits(self, block: &Block, cell: Cell) -> bool {
+        self.allows(block.size() + cell.size, block.len() + 1)
+    }
+
+    /// Whether `cell` fits in place of the `removed` elements at `index`.
+    fn admits_in_place(self, block: &Block, index: usize, removed: usize, cell: Cell) -> bool {
+        let old = block.iter(End::Front).skipping(index * removed).take(removed);
+        let freed: usize = old.map(|element| Cell::new(element).size).sum();
+        self.allows(block.size() + cell.size - freed, block.len() + 1 - removed)
+    }
+
+    fn admits_both(self, first: &Block, second: &Block) -> bool {
+        self.allows(first.size() + second.size(), first.len() + second.len())
+    }
+}
+
+#[derive(Clone)]
+enum Form {
+    Flat(Block),
+    Chained(Box<Chain>),
+}
+
+/// A loader builds it with [`Self::push`], and a saver reads it with [`Self::iter`].
+#[derive(Clone)]
+pub struct List(Form);
+
+/// Blocks that were cut out of a list, for the caller to free where it likes.
+pub struct Offcut(Vec<Node>);
+
+impl Offcut {
+    pub fn allocations(&self) -> usize {
+        self.0.len()
+    }
+}
+
+impl Default for List {
+    fn default() -> Self {
+        Self(Form::Flat(Block::default()))
+    }
+}
+
+impl List {
+    #[inline]
+    pub fn len(&self) -> usize {
+        match &self.0 {
+            Form::Flat(block) => block.len(),
+            Form::Chained(chain) => chain.len,
+        }
+    }
+
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    #[inline]
+    pub fn iter(&self, from: End) -> ListIter<'_> {
+        let (block, nodes) = match &self.0 {
+            Form::Flat(block) => (block.iter(from), vec_deque::Iter::default()),
+            Form::Chained(chain) => (BlockIter::empty(), chain.nodes.iter()),
+        };
+        ListIter { block, nodes, from, left: self.len() }
+    }
+
+    /// The elements from `index` to the back.
+    pub fn iter_from(&self, index: usize) -> ListIter<'_> {
+        let mut iter = self.iter(End::Front);
+        iter.left = iter.left.saturating_sub(index);
+        match &self.0 {
+            _ if iter.left == 0 => {}
+            Form::Flat(_) => iter.block = iter.block.skipping(index),
+            Form::Chained(chain) => {
+                let (position, offset) = chain.locate(index);
+                iter.nodes = chain.nodes.range(position..);
+                if let Node::Block(block) = &chain.nodes[position] {
+                    iter.block = block.iter(End::Front).skipping(offset);
+                    iter.nodes.next();
+                }
+            }
+        }
+        iter
+    }
+
+    pub fn get(&self, index: usize) -> Option<Scalar<'_>> {
+        let (block, offset) = match &self.0 {
+            _ if index >= self.len() => return None,
+            Form::Flat(block) => (block, index),
+            Form::Chained(chain) => {
+                let (position, offset) = chain.locate(index);
+                match &chain.nodes[position] {
+                    Node::Block(block) => (&**block, offset),
+                    Node::Large(text) => return Some(Scalar::Text(text.into())),
+                }
+            }
+        };
+        let (from, steps) = End::nearer(offset, block.len() - 1);
+        block.iter(from).skipping(steps).next()
+    }
+
+    #[inline]
+    pub fn push(&mut self, end: End, element: Scalar, limit: ListLimit) {
+        let cell = Cell::new(element);
+        match self.form_for(cell, limit) {
+            Form::Flat(block) => block.push(end, cell),
+            Form::Chained(chain) => chain.push(end, cell, limit),
+        }
+    }
+
+    /// Puts `element` at `index`, which may be the length.
+    pub fn insert(&mut self, index: usize, element: Scalar, limit: ListLimit) {
+        if index == self.len() {
+            self.push(End::Back, element, limit);
+        } else {
+            self.put(index, false, element, limit);
+        }
+    }
+
+    /// Replaces the element at `index`, which must exist.
+    pub fn set(&mut self, index: usize, element: Scalar, limit: ListLimit) {
+        self.put(index, true, element, limit);
+        self.shrink(limit);
+    }
+
+    fn put(&mut self, index: usize, replaces: bool, element: Scalar, limit: ListLimit) {
+        let cell = Cell::new(element);
+        match self.form_for(cell, limit) {
+            Form::Flat(block) => block.splice(index, replaces.into(), Some(cell)),
+            Form::Chained(chain) => chain.put(index, replaces, cell, limit),
+        }
+    }
+
+    /// Removes up to `count` elements from one end.
+    #[inline]
+    pub fn trim(&mut self, end: End, count: usize, limit: ListLimit) -> Offcut {
+        let (count, mut removed) = (count.min(self.len()), Vec::new());
+        match &mut self.0 {
+            _ if count == 0 => return Offcut(removed),
+            Form::Flat(block) => block.trim(end, count),
+            Form::Chained(chain) => removed = chain.trim(end, count),
+        }
+        self.shrink(limit);
+        Offcut(removed)
+    }
+
+    /// Removes the first `most` elements that equal `unwanted`, and returns how many there were.
+    pub fn remove_equal(
+        &mut self,
+        unwanted: Scalar,
+        from: End,
+        most: usize,
+        limit: ListLimit,
+    ) -> usize {
+        let removed = match &mut self.0 {
+            _ if most == 0 => 0,
+            Form::Flat(block) => block
+                .without(unwanted, from, most)
+                .map_or(0, |kept| mem::replace(block, kept).len() - block.len()),
+            Form::Chained(chain) => chain.remove_equal(unwanted, from, most, limit),
+        };
+        if removed > 0 {
+            self.shrink(limit);
+        }
+        removed
+    }
+
+    #[inline]
+    fn form_for(&mut self, cell: Cell, limit: ListLimit) -> &mut Form {
+        if let Form::Flat(block) = &mut self.0
+            && !limit.admits(block, cell)
+        {
+            self.0 = Form::Chained(Box::new(Chain::starting_with(mem::take(block))));
+        }
+        &mut self.0
+    }
+
+    /// A list turns flat again only at half the limit, so that it does not flap.
+    #[inline]
+    fn shrink(&mut self, limit: ListLimit) {
+        if let Form::Chained(chain) = &mut self.0
+            && chain.nodes.len() == 1
+            && let Node::Block(block) = &mut chain.nodes[0]
+            && limit.allows(2 * block.size(), 2 * block.len())
+        {
+            self.0 = Form::Flat(mem::take(block).into_owned());
+        }
+        if let Form::Flat(block) = &mut self.0 {
+            block.shrink_if_sparse();
+        }
+    }
+}
+
+impl Collection for List {
+    const KIND: Kind = Kind::List;
+
+    #[inline]
+    fn is_spent(&self) -> bool {
+        self.is_empty()
+    }
+
+    fn encoding(&self) -> &'static str {
+        match self.0 {
+            Form::Flat(_) => "listpack",
+            Form::Chained(_) => "quicklist",
+        }
+    }
+
+    fn allocations(&self) -> usize {
+        match &self.0 {
+            Form::Flat(_) => 1,
+            Form::Chained(chain) => chain.nodes.len(),
+        }
+    }
+
+    fn share(&mut self) -> Self {
+        match &mut self.0 {
+            Form::Flat(_) => self.clone(),
+            Form::Chained(chain) => Self(Form::Chained(Box::new(chain.share()))),
+        }
+    }
+}
+
+#[derive(Clone)]
+pub struct ListIter<'a> {
+    block: BlockIter<'a>,
+    nodes: vec_deque::Iter<'a, Node>,
+    from: End,
+    left: usize,
+}
+
+impl<'a> Iterator for ListIter<'a> {
+    type Item = Scalar<'a>;
+
+    #[inline]
+    fn next(&mut self) -> Option<Scalar<'a>> {
+        self.left = self.left.checked_sub(1)?;
+        loop {
+            if let Some(element) = self.block.next() {
+                return Some(element);
+            }
+            let is_forward = self.from == End::Front;
+            match if is_forward { self.nodes.next() } else { self.nodes.next_back() }? {
+                Node::Block(block) => self.block = block.iter(self.from),
+                Node::Large(text) => return Some(Scalar::Text(text.into())),
+            }
+        }
+    }
+
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        (self.left, Some(self.left))
+    }
+}
+
+impl ExactSizeIterator for ListIter<'_> {}
