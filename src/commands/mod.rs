@@ -2,6 +2,7 @@
 
 mod connection;
 mod framework;
+mod hashes;
 mod index_range;
 mod keys;
 mod lists;
@@ -37,6 +38,9 @@ const FAMILIES: &[Family] = &[
     (Group::Generic, keys::generic::commands),
     (Group::Generic, keys::object::commands),
     (Group::Generic, keys::scan::commands),
+    (Group::Hash, hashes::deadlines::commands),
+    (Group::Hash, hashes::read::commands),
+    (Group::Hash, hashes::write::commands),
     (Group::List, lists::elements::commands),
     (Group::List, lists::moves::commands),
     (Group::List, lists::push_pop::commands),

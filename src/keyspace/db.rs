@@ -1,4 +1,4 @@
-use crate::types::{Entry, Key, Position, Table};
+use crate::types::{Entry, Key, NEVER, Payload, Position, Table};
 
 /// One database: its table, and totals that are kept in step with it.
 #[derive(Default)]
@@ -6,6 +6,12 @@ pub struct Db {
     pub(super) table: Table<Entry>,
     volatile: usize,
     deadline_sum: i128,
+    with_timed_fields: usize,
+}
+
+#[inline]
+fn has_timed_fields(entry: &Entry) -> bool {
+    entry.object().is_some_and(|value| value.due() != NEVER)
 }
 
 impl Db {
@@ -20,6 +26,12 @@ impl Db {
     /// How many keys have a deadline.
     pub fn volatile(&self) -> usize {
         self.volatile
+    }
+
+    /// How many hashes have a field with a deadline.
+    #[inline]
+    pub fn with_timed_fields(&self) -> usize {
+        self.with_timed_fields
     }
 
     /// The mean milliseconds left to the keys that have a deadline.
@@ -46,12 +58,14 @@ impl Db {
     #[inline]
     pub(super) fn insert(&mut self, hash: u64, entry: Entry) -> Position {
         self.count_deadline(None, entry.deadline());
+        self.count_timed_fields(false, has_timed_fields(&entry));
         self.table.insert_new(hash, entry)
     }
 
     pub(super) fn remove(&mut self, position: Position) -> Entry {
         let entry = self.table.remove_at(position);
         self.count_deadline(entry.deadline(), None);
+        self.count_timed_fields(has_timed_fields(&entry), false);
         entry
     }
 
@@ -63,16 +77,22 @@ impl Db {
         change: impl FnOnce(&mut Entry) -> R,
     ) -> R {
         let entry = self.table.at_mut(position);
-        let old = entry.deadline();
+        let (old, had_timed) = (entry.deadline(), has_timed_fields(entry));
         let result = change(entry);
-        let new = entry.deadline();
+        let (new, has_timed) = (entry.deadline(), has_timed_fields(entry));
+        self.count_timed_fields(had_timed, has_timed);
         if old != new {
             self.count_deadline(old, new);
         }
-        if old != new || self.table.at(position).object().is_some() {
+        if old != new || has_timed {
             self.table.note_due(position);
         }
         result
+    }
+
+    #[inline]
+    pub(super) fn count_timed_fields(&mut self, had: bool, has: bool) {
+        self.with_timed_fields = self.with_timed_fields + usize::from(has) - usize::from(had);
     }
 
     #[inline]

@@ -20,6 +20,7 @@ pub struct Edit<'a, T: Stored> {
     created: bool,
     changed: bool,
     quiet: bool,
+    had_timed_fields: bool,
     collection: PhantomData<T>,
 }
 
@@ -54,9 +55,8 @@ impl Keyspace {
         event: Event,
         created: bool,
     ) -> Outcome<Edit<'a, T>> {
-        if !self.update(position, |entry| entry.object().and_then(T::of).is_some()) {
-            return Err(Error::WRONG_TYPE);
-        }
+        let due = self.update(position, |entry| entry.object().and_then(T::of).map(T::due));
+        let had_timed_fields = due.ok_or(Error::WRONG_TYPE)? != NEVER;
         let further_events = Vec::new();
         Ok(Edit {
             keyspace: self,
@@ -67,6 +67,7 @@ impl Keyspace {
             created,
             changed: false,
             quiet: false,
+            had_timed_fields,
             collection: PhantomData,
         })
     }
@@ -140,13 +141,15 @@ impl<T: Stored> Drop for Edit<'_, T> {
         if self.changed {
             self.announce();
         }
+        let has_timed_fields = self.due() != NEVER;
+        self.keyspace.current_mut().count_timed_fields(self.had_timed_fields, has_timed_fields);
         if self.is_spent() || (self.created && !self.changed) {
             let entry = self.keyspace.unlink(self.position);
             self.keyspace.garbage.discard_entry(entry, Free::Promptly);
             if self.changed {
                 self.keyspace.notify(self.key, Event::DEL);
             }
-        } else if self.due() != NEVER {
+        } else if has_timed_fields {
             self.keyspace.current_mut().table.note_due(self.position);
         }
     }

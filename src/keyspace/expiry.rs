@@ -1,14 +1,14 @@
+use super::field_expiry::Cause;
 use super::{Event, Keyspace};
 use crate::types::{Position, Sweep};
 
 impl Keyspace {
-    /// Deals with an entry that is due. Returns its position if the key lives on.
+    /// Deals with a key whose deadline has passed.
     #[cold]
-    pub(super) fn expire_on_access(&mut self, position: Position) -> Option<Position> {
+    pub(super) fn expire_on_access(&mut self, position: Position) {
         if !self.keeps_expired {
             self.expire(position);
         }
-        None
     }
 
     fn expire(&mut self, position: Position) {
@@ -20,15 +20,31 @@ impl Keyspace {
         self.garbage.discard_entry(entry, self.free_expired);
     }
 
-    /// Removes expired keys while `has_time` allows, going on from where it last stopped.
+    /// Removes expired keys and fields while `has_time` allows, going on from where it last stopped.
     /// Returns whether it got through every database.
     pub fn expire_due(&mut self, mut has_time: impl FnMut() -> bool) -> bool {
         if self.keeps_expired {
             return true;
         }
+        // A pass keeps the time at which it began. Otherwise a hash whose fields fall due one
+        // after another could hold the sweep for ever, and nothing behind it would expire.
+        let before = self.now.min(*self.expiring_since.get_or_insert(self.now));
         while self.expiring < self.dbs.len() {
             self.selected = self.expiring;
-            match self.dbs[self.selected].table.sweep(self.now) {
+            match self.dbs[self.selected].table.sweep(before) {
+                Sweep::Due(position) if self.is_live(self.current().table.at(position)) => {
+                    let mut is_on_time = true;
+                    self.remove_fields(position, Cause::Sweep, |hash, expired| {
+                        let may_go_on = || {
+                            is_on_time = has_time();
+                            is_on_time
+                        };
+                        hash.expire(before, may_go_on, expired);
+                    });
+                    if !is_on_time {
+                        return false;
+                    }
+                }
                 Sweep::Due(position) => {
                     self.expire(position);
                     self.feed.end_unit();
@@ -40,7 +56,7 @@ impl Keyspace {
                 return false;
             }
         }
-        self.expiring = 0;
+        (self.expiring, self.expiring_since) = (0, None);
         true
     }
 }

@@ -8,6 +8,7 @@ mod db;
 mod edit;
 mod expiry;
 mod feed;
+mod field_expiry;
 mod garbage;
 mod journal;
 mod read;
@@ -27,6 +28,7 @@ pub struct KeyspaceStats {
     pub hits: u64,
     pub misses: u64,
     pub expired_keys: u64,
+    pub expired_fields: u64,
 }
 
 pub struct Keyspace {
@@ -36,7 +38,7 @@ pub struct Keyspace {
     now: i64,
     /// Whether a lookup counts as a use of the key.
     pub touches: bool,
-    /// While set, reads treat expired keys as missing but leave them in place.
+    /// While set, reads treat expired keys and fields as missing but leave them in place.
     pub keeps_expired: bool,
     pub journal: Journal,
     pub feed: Feed,
@@ -46,6 +48,8 @@ pub struct Keyspace {
     free_overwritten: Free,
     /// The database that background expiry is working through.
     expiring: usize,
+    /// When its pass over the databases began, if one is under way.
+    expiring_since: Option<i64>,
 }
 
 impl Keyspace {
@@ -63,6 +67,7 @@ impl Keyspace {
             free_expired: Free::Promptly,
             free_overwritten: Free::Promptly,
             expiring: 0,
+            expiring_since: None,
         };
         keyspace.configure(settings);
         keyspace

@@ -1,7 +1,7 @@
 use super::{Event, Keyspace};
 use crate::resp::{Error, Outcome};
 use crate::text::Blob;
-use crate::types::{Entry, Item, Key, Position, Stored};
+use crate::types::{Entry, Key, Position, Stored};
 
 /// The entry's clock counts seconds, and wraps after 194 days.
 const CLOCK_MASK: u32 = (1 << 24) - 1;
@@ -24,11 +24,15 @@ impl Keyspace {
         self.clock().wrapping_sub(entry_clock) & CLOCK_MASK
     }
 
-    /// Finds a live key, and on the way removes whatever of it has expired.
+    /// Finds a live key. One that has expired is removed on the way.
     #[inline]
     pub(super) fn locate(&mut self, key: Key) -> Option<Position> {
         let (position, entry) = self.current().table.find(key)?;
-        if entry.due() < self.now { self.expire_on_access(position) } else { Some(position) }
+        if self.is_live(entry) {
+            return Some(position);
+        }
+        self.expire_on_access(position);
+        None
     }
 
     #[inline]
@@ -117,6 +121,7 @@ impl Keyspace {
         Some(self.touch(position).share())
     }
 
+    #[inline]
     pub fn is_live(&self, entry: &Entry) -> bool {
         entry.deadline().is_none_or(|deadline| deadline >= self.now)
     }

@@ -170,9 +170,9 @@ pub static GAPS: &[Gap] = &[
     Gap {
         reason: "Troupe has no such option yet",
         guards: &[],
-        ignored: "daemonize pidfile supervised hash-max-listpack-entries hash-max-listpack-value
-            hash-max-ziplist-entries hash-max-ziplist-value hll-sparse-max-bytes list-max-listpack-size
-            list-max-ziplist-size set-max-intset-entries set-max-listpack-entries set-max-listpack-value
+        ignored: "daemonize pidfile supervised
+            hll-sparse-max-bytes list-max-listpack-size
+            list-max-ziplist-size
             stream-node-max-bytes stream-node-max-entries zset-max-listpack-entries
             zset-max-listpack-value zset-max-ziplist-entries zset-max-ziplist-value",
     },

@@ -87,6 +87,10 @@ settings! {
     /// The most seconds that a shutdown waits for clients to read their last replies.
     shutdown_timeout: u64 = ["shutdown-timeout"], "10", Int(0, INT_MAX), Live;
 
+    /// The most fields of a packed hash.
+    hash_max_packed_entries: usize = ["hash-max-listpack-entries", "hash-max-ziplist-entries"], "512", Int(0, LONG_MAX), Live;
+    /// The longest name or value in a packed hash.
+    hash_max_packed_value: usize = ["hash-max-listpack-value", "hash-max-ziplist-value"], "64", Memory(0, LONG_MAX), Live;
     /// The most members of a set that is kept as a sorted array of integers.
     set_max_intset_entries: usize = ["set-max-intset-entries"], "512", Int(0, LONG_MAX), Live;
     /// The most members of a packed set.

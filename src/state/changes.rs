@@ -16,7 +16,7 @@ impl State {
     fn absorb_journal(&mut self, keyspace: &mut Keyspace, by: Option<ClientId>) {
         keyspace.journal.drain(|change| match change {
             Change::Modified { db, key, event } => {
-                let by_expiry = event == Event::EXPIRED;
+                let by_expiry = event == Event::EXPIRED || event == Event::FIELDS_EXPIRED;
                 self.watches.key_changed(db, key, by_expiry);
                 self.blocking.key_changed(db, key);
                 self.invalidate(key, by.filter(|_| !by_expiry));

@@ -1,6 +1,7 @@
 //! The data types, and the structures that they are built from.
 
 mod chunk;
+mod hash;
 mod key;
 mod list;
 mod packed;
@@ -12,6 +13,7 @@ mod table;
 mod value;
 
 pub use chunk::Chunk;
+pub use hash::{Field, Hash, HashLimits};
 pub use key::{Key, seed_hash};
 pub use list::{End, List, ListLimit};
 pub use packed::{Packed, PackedIter};

@@ -42,6 +42,10 @@ impl Packed {
         self.0.get(COUNT..).unwrap_or_default()
     }
 
+    pub(super) fn bytes_mut(&mut self) -> &mut [u8] {
+        self.0.get_mut(COUNT..).unwrap_or_default()
+    }
+
     pub fn is_empty(&self) -> bool {
         self.len() == 0
     }

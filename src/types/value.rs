@@ -113,6 +113,7 @@ macro_rules! values {
 }
 
 values! {
+    Hash(super::Hash),
     List(super::List),
     Set(super::Set),
 }

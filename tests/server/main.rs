@@ -4,6 +4,7 @@ mod actors;
 mod applications;
 mod blocking;
 mod connections;
+mod hashes;
 mod keys;
 mod lists;
 mod network;

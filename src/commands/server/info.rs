@@ -85,6 +85,7 @@ fn stats(call: &Call, info: &mut Info) {
     let (state, stats, keys) = (&call.state, &call.state.stats, &call.db.stats);
     info.field("total_commands_processed", stats.commands_processed)
         .field("instantaneous_ops_per_sec", stats.commands_per_second())
+        .field("expired_subkeys", keys.expired_fields)
         .field("expired_keys", keys.expired_keys)
         .field("expired_time_cap_reached_count", stats.expire_steps_cut_short)
         .field("expire_cycle_cpu_milliseconds", stats.expire_nanos / 1_000_000)
@@ -132,9 +133,10 @@ fn errorstats(call: &Call, info: &mut Info) {
 fn keyspace(call: &Call, info: &mut Info) {
     for (index, db) in call.db.dbs().iter().enumerate().filter(|(_, db)| !db.is_empty()) {
         let (keys, expires, avg_ttl) = (db.len(), db.volatile(), db.average_ttl(call.db.now()));
+        let hashes = db.with_timed_fields();
         info.field(
             format_args!("db{index}"),
-            format_args!("keys={keys},expires={expires},avg_ttl={avg_ttl},subexpiry=0"),
+            format_args!("keys={keys},expires={expires},avg_ttl={avg_ttl},subexpiry={hashes}"),
         );
     }
 }

@@ -1,0 +1,191 @@
+//! Setting and reading the deadlines of a hash's fields.
+
+use super::{HDEL, HEXPIRE, NAMED, look_up, parse_deadline, parse_fields, parse_fields_or};
+use crate::commands::keys::expiry::TimeUnit;
+use crate::commands::prelude::*;
+use crate::types::{Field, Hash, NEVER};
+
+const NO_FIELD: i64 = -2;
+const NO_DEADLINE: i64 = -1;
+const REFUSED: i64 = 0;
+const CHANGED: i64 = 1;
+const DELETED: i64 = 2;
+
+/// An option, and whether it allows a change from the old deadline to the new.
+type Condition = (&'static str, fn(i64, i64) -> bool);
+
+const CONDITIONS: [Condition; 4] = [
+    ("NX", |old, _| old == NEVER),
+    ("XX", |old, _| old != NEVER),
+    ("GT", |old, new| new > old),
+    ("LT", |old, new| new < old),
+];
+
+/// What is to become of some fields' deadlines.
+#[derive(Clone, Copy)]
+enum Change {
+    Persist,
+    Set(i64, Option<Condition>),
+}
+
+impl Change {
+    /// What the change does to a field, as HEXPIRE and HPERSIST report it.
+    fn result(self, field: Option<Field>, now: i64) -> i64 {
+        match (self, field.map(|field| field.deadline.unwrap_or(NEVER))) {
+            (_, None) => NO_FIELD,
+            (Self::Persist, Some(NEVER)) => NO_DEADLINE,
+            (Self::Set(new, Some((_, allows))), Some(old)) if !allows(old, new) => REFUSED,
+            (Self::Set(new, _), _) if new <= now => DELETED,
+            _ => CHANGED,
+        }
+    }
+
+    /// Changes the live fields among `names`, and lets `answer` see each name's field and result.
+    fn apply(
+        self,
+        call: &mut Call,
+        key: Key,
+        names: Args,
+        answer: fn(&mut Reply, Option<Field>, i64) -> Outcome,
+    ) -> Outcome {
+        let now = call.db.now();
+        let (event, deadline) = match self {
+            Self::Persist => (Event::hash("hpersist"), None),
+            Self::Set(deadline, _) => {
+                (if deadline <= now { HDEL } else { HEXPIRE }, Some(deadline))
+            }
+        };
+        call.reply.array(names.len())?;
+        let (is_fed, mut changed, mut count) = (call.db.feed.is_enabled, Vec::new(), 0);
+        let Some(mut hash) = call.db.edit::<Hash>(key, event)? else {
+            return look_up(None, &names, |_| answer(&mut call.reply, None, NO_FIELD));
+        };
+        if deadline.is_some() {
+            hash.allow_deadlines();
+        }
+        for name in names {
+            let field = hash.get_live(name, now);
+            let result = self.result(field, now);
+            answer(&mut call.reply, field, result)?;
+            match result {
+                CHANGED => hash.set_deadline(name, deadline),
+                DELETED => hash.remove(name),
+                _ => continue,
+            };
+            count += 1;
+            changed.extend(is_fed.then_some(name));
+        }
+        hash.changed_if(count > 0);
+        if event == HDEL {
+            call.db.stats.expired_fields += count;
+        }
+        if count > 0 {
+            self.propagate(call, key, &changed);
+        }
+        Ok(())
+    }
+
+    fn propagate(self, call: &mut Call, key: Key, names: &[&[u8]]) {
+        let now = call.db.now();
+        match self {
+            Self::Set(deadline, _) if deadline <= now => names.iter().for_each(|name| {
+                call.db.propagate(|record| _ = record.arg("HDEL").arg(key).arg(name));
+            }),
+            Self::Set(deadline, condition) => call.db.propagate(|record| {
+                record.arg("HPEXPIREAT").arg(key).int(deadline);
+                record.args(condition.map(|(option, _)| option));
+                record.arg("FIELDS").int(names.len()).args(names);
+            }),
+            Self::Persist => call.db.propagate(|record| {
+                record.arg("HPERSIST").arg(key).arg("FIELDS").int(names.len()).args(names);
+            }),
+        }
+    }
+}
+
+/// Redis reports a key of the wrong type before anything about the other arguments.
+fn hash_key<'a>(call: &mut Call<'a>) -> Outcome<Key<'a>> {
+    let key = call.args.key()?;
+    call.db.inspect_as::<Hash>(key)?;
+    Ok(key)
+}
+
+fn hexpire(call: &mut Call, unit: TimeUnit) -> Outcome {
+    let (key, deadline) = (hash_key(call)?, parse_deadline(call, unit)?);
+    let condition = CONDITIONS.into_iter().find(|(option, _)| call.args.eat(option));
+    let names = parse_fields_or(&mut call.args, "Parameter `numFields` should be greater than 0")?;
+    Change::Set(deadline, condition).apply(call, key, names, |reply, _, result| reply.int(result))
+}
+
+fn hpersist(call: &mut Call) -> Outcome {
+    let (key, names) = (hash_key(call)?, parse_fields(&mut call.args)?);
+    Change::Persist.apply(call, key, names, |reply, _, result| reply.int(result))
+}
+
+fn hgetex(call: &mut Call) -> Outcome {
+    let key = hash_key(call)?;
+    let change = match call.args.clone().keyword().and_then(|word| TimeUnit::from_option(&word)) {
+        Some(unit) => {
+            call.args.next();
+            Some(Change::Set(parse_deadline(call, unit)?, None))
+        }
+        None => call.args.eat("PERSIST").then_some(Change::Persist),
+    };
+    let (names, now) = (parse_fields(&mut call.args)?, call.db.now());
+    call.db.expire_fields(key, names.clone());
+    let answer = |reply: &mut Reply, field: Option<Field>, _| {
+        reply.bulk_or_null(field.map(|field| field.value))
+    };
+    if let Some(change) = change {
+        return change.apply(call, key, names, answer);
+    }
+    call.reply.array(names.len())?;
+    look_up(call.db.get(key)?, &names, |field| {
+        answer(&mut call.reply, field.filter(|field| field.is_live(now)), REFUSED)
+    })
+}
+
+fn httl(call: &mut Call, unit: TimeUnit) -> Outcome {
+    let (key, now) = (call.args.key()?, call.db.now());
+    let (hash, names) = (call.db.get(key)?, parse_fields(&mut call.args)?);
+    let (scale, base) = unit.scale_and_base(now);
+    call.reply.array(names.len())?;
+    look_up(hash, &names, |field| {
+        call.reply.int(match field.filter(|field| field.is_live(now)).map(|field| field.deadline) {
+            None => NO_FIELD,
+            Some(None) => NO_DEADLINE,
+            Some(Some(deadline)) => (deadline - base + scale - 1) / scale,
+        })
+    })
+}
+
+#[rustfmt::skip]
+pub fn commands() -> Vec<Command> {
+    use TimeUnit::*;
+    const FIELDS: &str = "key FIELDS <numfields:int field...>";
+    let setter = |name, handler| Command::new(name, -6, handler, WRITE | FAST).key(1, RW | UPDATE);
+    let getter = |name, handler| Command::new(name, -5, handler, READONLY | FAST).key(1, RO | ACCESS);
+    vec![
+        setter("hexpire", |call| hexpire(call, Seconds))
+            .doc("7.4.0", NAMED, "key seconds:int [NX | XX | GT | LT] FIELDS <numfields:int field...>", "Makes fields expire after some seconds."),
+        setter("hexpireat", |call| hexpire(call, UnixSeconds))
+            .doc("7.4.0", NAMED, "key unix-seconds:time [NX | XX | GT | LT] FIELDS <numfields:int field...>", "Makes fields expire at a Unix time in seconds."),
+        setter("hpexpire", |call| hexpire(call, Millis))
+            .doc("7.4.0", NAMED, "key milliseconds:int [NX | XX | GT | LT] FIELDS <numfields:int field...>", "Makes fields expire after some milliseconds."),
+        setter("hpexpireat", |call| hexpire(call, UnixMillis))
+            .doc("7.4.0", NAMED, "key unix-milliseconds:time [NX | XX | GT | LT] FIELDS <numfields:int field...>", "Makes fields expire at a Unix time in milliseconds."),
+        getter("hexpiretime", |call| httl(call, UnixSeconds))
+            .doc("7.4.0", NAMED, FIELDS, "Gives the Unix times in seconds at which fields expire."),
+        getter("hpexpiretime", |call| httl(call, UnixMillis))
+            .doc("7.4.0", NAMED, FIELDS, "Gives the Unix times in milliseconds at which fields expire."),
+        getter("hpttl", |call| httl(call, Millis)).tips(&[tips::RANDOM])
+            .doc("7.4.0", NAMED, FIELDS, "Gives the milliseconds that fields have left."),
+        getter("httl", |call| httl(call, Seconds)).tips(&[tips::RANDOM])
+            .doc("7.4.0", NAMED, FIELDS, "Gives the seconds that fields have left."),
+        Command::new("hgetex", -5, hgetex, WRITE | FAST).key(1, RW | ACCESS | UPDATE)
+            .doc("8.0.0", NAMED, "key [EX seconds:int | PX milliseconds:int | EXAT unix-seconds:time | PXAT unix-milliseconds:time | PERSIST] FIELDS <numfields:int field...>",
+                "Reads fields and changes when they expire."),
+        Command::new("hpersist", -5, hpersist, WRITE | FAST).key(1, RW | UPDATE)
+            .doc("7.4.0", NAMED, FIELDS, "Keeps fields from expiring."),
+    ]
+}

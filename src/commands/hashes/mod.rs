@@ -1,0 +1,56 @@
+pub mod deadlines;
+pub mod read;
+pub mod write;
+
+use crate::commands::keys::expiry::{TimeUnit, invalid_time};
+use crate::commands::prelude::*;
+use crate::types::{Field, Hash, HashLimits, PREFETCH_WINDOW};
+
+const HSET: Event = Event::hash("hset");
+const HDEL: Event = Event::hash("hdel");
+const HEXPIRE: Event = Event::hash("hexpire");
+const NAMED: &str = "O(N) in the fields named";
+
+fn limits(call: &Call) -> HashLimits {
+    let settings = &call.state.settings;
+    HashLimits { entries: settings.hash_max_packed_entries, value: settings.hash_max_packed_value }
+}
+
+/// Reads `FIELDS numfields field...`, which must end the command.
+fn parse_fields<'a>(args: &mut Args<'a>) -> Outcome<Args<'a>> {
+    parse_fields_or(args, "Number of fields must be a positive integer")
+}
+
+fn parse_fields_or<'a>(args: &mut Args<'a>, bad_count: &str) -> Outcome<Args<'a>> {
+    if !args.eat("FIELDS") {
+        return Err(Error::new(
+            "Mandatory argument FIELDS is missing or not at the right position",
+        ));
+    }
+    if args.int_or(1.., bad_count)? != args.len() as i64 {
+        return Err(Error::new("The `numfields` parameter must match the number of arguments"));
+    }
+    args.split_off(args.len())
+}
+
+fn parse_deadline(call: &mut Call, unit: TimeUnit) -> Outcome<i64> {
+    let amount = call.args.int()?;
+    if amount < 0 {
+        return Err(Error::new("invalid expire time, must be >= 0"));
+    }
+    let deadline = unit.deadline(call, amount)?;
+    if deadline > Hash::MAX_DEADLINE { Err(invalid_time(call)) } else { Ok(deadline) }
+}
+
+/// Looks each name up, with the cache misses overlapped. Expired fields are found too.
+#[inline]
+fn look_up<'h>(
+    hash: Option<&'h Hash>,
+    names: &Args,
+    mut each: impl FnMut(Option<Field<'h>>) -> Outcome,
+) -> Outcome {
+    names.chunks(PREFETCH_WINDOW).try_for_each(|mut window| {
+        hash.inspect(|hash| hash.prefetch(window.clone()));
+        window.try_for_each(|name| each(hash.and_then(|hash| hash.get(name))))
+    })
+}

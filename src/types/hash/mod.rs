@@ -1,0 +1,252 @@
+//! Hashes, packed while small and a table from then on. Each field may have a deadline.
+//!
+//! A field that has expired stays until [`Hash::expire`] or [`Hash::remove`] takes it out, and
+//! until then it is counted and listed like any other. Readers check [`Field::is_live`].
+
+mod flat;
+mod large;
+#[cfg(test)]
+mod tests;
+
+use either::Either::{Left, Right};
+use fastrand::Rng;
+use flat::Flat;
+use large::Large;
+
+use super::{Collection, Key, Kind};
+use crate::text::Blob;
+
+/// How far a hash may grow while packed.
+#[derive(Clone, Copy)]
+pub struct HashLimits {
+    pub entries: usize,
+    pub value: usize,
+}
+
+#[derive(Clone, Copy)]
+pub struct Field<'a> {
+    pub name: &'a [u8],
+    pub value: Blob<'a>,
+    /// Unix milliseconds, up to [`Hash::MAX_DEADLINE`].
+    pub deadline: Option<i64>,
+}
+
+impl Field<'_> {
+    #[inline]
+    pub fn is_live(&self, now: i64) -> bool {
+        self.deadline.is_none_or(|deadline| deadline >= now)
+    }
+}
+
+#[derive(Clone)]
+pub struct Hash(Form);
+
+#[derive(Clone)]
+enum Form {
+    Flat(Flat),
+    Large(Box<Large>),
+}
+
+impl Default for Hash {
+    fn default() -> Self {
+        Self(Form::Flat(Flat::default()))
+    }
+}
+
+impl Hash {
+    /// The latest deadline that Redis accepts for a field.
+    pub const MAX_DEADLINE: i64 = (1 << 46) - 1;
+
+    #[inline]
+    pub fn len(&self) -> usize {
+        match &self.0 {
+            Form::Flat(flat) => flat.len(),
+            Form::Large(large) => large.table.len(),
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    pub fn is_packed(&self) -> bool {
+        matches!(self.0, Form::Flat(_))
+    }
+
+    /// A field, even if it has expired.
+    #[inline]
+    pub fn get(&self, name: &[u8]) -> Option<Field<'_>> {
+        match &self.0 {
+            Form::Flat(flat) => flat.find(name).map(|(_, field)| field),
+            Form::Large(large) => large.table.get(Key::new(name)).map(Field::from),
+        }
+    }
+
+    #[inline]
+    pub fn get_live(&self, name: &[u8], now: i64) -> Option<Field<'_>> {
+        self.get(name).filter(|field| field.is_live(now))
+    }
+
+    /// Starts loading what lookups of a window of names will read.
+    #[inline]
+    pub fn prefetch(&self, names: impl ExactSizeIterator<Item = impl AsRef<[u8]>>) {
+        if let Form::Large(large) = &self.0 {
+            large.table.prefetch_keys(names);
+        }
+    }
+
+    #[inline]
+    pub fn iter(&self) -> impl Iterator<Item = Field<'_>> + Clone {
+        match &self.0 {
+            Form::Flat(flat) => Left(flat.iter()),
+            Form::Large(large) => Right(large.table.stream().map(Field::from)),
+        }
+    }
+
+    /// One step of a scan; see [`super::Table::scan`]. A packed hash is visited whole.
+    pub fn scan<'a>(&'a self, cursor: u64, mut visit: impl FnMut(Field<'a>)) -> u64 {
+        if let Form::Large(large) = &self.0 {
+            return large.table.scan(cursor, |_, record| visit(record.into()));
+        }
+        self.iter().for_each(visit);
+        0
+    }
+
+    /// Picks a field, each with the same chance.
+    pub fn random(&self, rng: &mut Rng) -> Option<Field<'_>> {
+        match &self.0 {
+            Form::Flat(flat) => flat.iter().nth(rng.usize(..flat.len().max(1))),
+            Form::Large(large) => large.table.random(rng).map(|(_, record)| record.into()),
+        }
+    }
+
+    /// At least `wanted` live fields from a random part of the hash, or all that there are.
+    pub fn some_live(&self, now: i64, wanted: usize, rng: &mut Rng) -> Vec<Field<'_>> {
+        match &self.0 {
+            Form::Flat(flat) => flat.iter().filter(|field| field.is_live(now)).collect(),
+            Form::Large(large) => large.some_live(now, wanted, rng),
+        }
+    }
+
+    /// Goes straight to a table if `count` fields that are about to be set would need one.
+    #[inline]
+    pub fn reserve(&mut self, count: usize, limits: HashLimits) {
+        if count > limits.entries {
+            self.large();
+        }
+    }
+
+    /// Moves a packed hash to the layout that has room for deadlines.
+    pub fn allow_deadlines(&mut self) {
+        if let Form::Flat(flat) = &mut self.0 {
+            flat.make_timed();
+        }
+    }
+
+    /// Sets a field's value and deadline. Returns whether the field is new.
+    #[inline]
+    pub fn set(&mut self, field: Field, limits: HashLimits) -> bool {
+        let Field { name, value, deadline } = field;
+        if let Form::Flat(flat) = &mut self.0
+            && name.len().max(value.len()) <= limits.value
+            && flat.has_room(name.len() + value.len())
+        {
+            let old = flat.find(name).map(|(place, old)| (place, old.deadline));
+            if flat.len() + usize::from(old.is_none()) <= limits.entries {
+                match old {
+                    Some((place, _)) => flat.set_value(place, &value),
+                    None => flat.push(name, &value),
+                }
+                if deadline != old.and_then(|(_, deadline)| deadline) {
+                    flat.set_deadline(name, deadline);
+                }
+                return old.is_none();
+            }
+        }
+        self.large().set(field)
+    }
+
+    /// Returns whether the field exists.
+    pub fn set_deadline(&mut self, name: &[u8], deadline: Option<i64>) -> bool {
+        match &mut self.0 {
+            Form::Flat(flat) => flat.set_deadline(name, deadline),
+            Form::Large(large) => large.set_deadline(name, deadline),
+        }
+    }
+
+    /// Returns whether the field was there.
+    pub fn remove(&mut self, name: &[u8]) -> bool {
+        match &mut self.0 {
+            Form::Flat(flat) => {
+                let place = flat.find(name).map(|(place, _)| place);
+                place.map(|place| flat.remove(place)).is_some()
+            }
+            Form::Large(large) => large.remove(name),
+        }
+    }
+
+    /// Removes fields that are no longer live and names each to `expired`. It goes on from where
+    /// it last stopped, until `has_time` says no or [`Collection::due`] has reached `now`.
+    pub fn expire(&mut self, now: i64, has_time: impl FnMut() -> bool, expired: impl FnMut(&[u8])) {
+        match &mut self.0 {
+            Form::Flat(flat) => flat.expire(now, expired),
+            Form::Large(large) => large.expire(now, has_time, expired),
+        }
+    }
+
+    /// The table form, to which a packed hash is moved first.
+    #[inline]
+    fn large(&mut self) -> &mut Large {
+        if self.is_packed() {
+            self.unpack();
+        }
+        match &mut self.0 {
+            Form::Large(large) => large,
+            Form::Flat(_) => unreachable!("unpacked above"),
+        }
+    }
+
+    #[cold]
+    fn unpack(&mut self) {
+        let mut large = Box::<Large>::default();
+        self.iter().for_each(|field| _ = large.set(field));
+        self.0 = Form::Large(large);
+    }
+}
+
+impl Collection for Hash {
+    const KIND: Kind = Kind::Hash;
+
+    #[inline]
+    fn is_spent(&self) -> bool {
+        self.is_empty()
+    }
+
+    fn encoding(&self) -> &'static str {
+        match &self.0 {
+            Form::Flat(flat) if flat.is_timed() => "listpackex",
+            Form::Flat(_) => "listpack",
+            Form::Large(_) => "hashtable",
+        }
+    }
+
+    fn allocations(&self) -> usize {
+        if self.is_packed() { 1 } else { self.len() }
+    }
+
+    fn share(&mut self) -> Self {
+        match &mut self.0 {
+            Form::Flat(_) => self.clone(),
+            Form::Large(large) => Self(Form::Large(Box::new(large.share()))),
+        }
+    }
+
+    /// It is [`super::NEVER`] exactly when no field has a deadline.
+    #[inline]
+    fn due(&self) -> i64 {
+        match &self.0 {
+            Form::Flat(flat) => flat.due(),
+            Form::Large(large) => large.due(),
+        }
+    }
+}
