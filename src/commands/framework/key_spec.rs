@@ -1,6 +1,3 @@
-use std::iter::StepBy;
-use std::ops::Range;
-
 use super::flags::KeyFlags;
 use crate::resp::Request;
 use crate::text::number::parse_i64;
@@ -39,9 +36,37 @@ pub struct KeySpec {
     pub find: Find,
 }
 
+/// Indexes at a regular step. Unlike `step_by`, it starts without a division.
+pub struct Positions {
+    next: usize,
+    last: usize,
+    step: usize,
+}
+
+impl Iterator for Positions {
+    type Item = usize;
+
+    #[inline]
+    fn next(&mut self) -> Option<usize> {
+        let index = self.next;
+        self.next += self.step;
+        (index <= self.last).then_some(index)
+    }
+}
+
 impl KeySpec {
     /// The indexes of the keys, or `None` if the arguments do not add up.
-    pub fn positions(&self, request: Request) -> Option<StepBy<Range<usize>>> {
+    #[inline]
+    pub fn positions(&self, request: Request) -> Option<Positions> {
+        match (self.begin, self.find) {
+            (Begin::Index(index), Find::Range { last: 0, .. }) => {
+                (index < request.argc()).then_some(Positions { next: index, last: index, step: 1 })
+            }
+            _ => self.search(request),
+        }
+    }
+
+    fn search(&self, request: Request) -> Option<Positions> {
         let argc = request.argc();
         let begin = match self.begin {
             Begin::Index(index) => Some(index),
@@ -56,7 +81,7 @@ impl KeySpec {
             }
             Begin::Unknown => None,
         };
-        let Some(begin) = begin else { return Some((0..0).step_by(1)) };
+        let Some(begin) = begin else { return Some(Positions { next: 1, last: 0, step: 1 }) };
         let (first, last, step) = match self.find {
             Find::Range { last: last @ 0.., step, .. } => (begin, begin + last as usize, step),
             Find::Range { last, step, limit } => (
@@ -67,10 +92,10 @@ impl KeySpec {
             Find::Counted { step } => {
                 let count = usize::try_from(parse_i64(request.args().nth(begin)?)?).ok()?;
                 let last = begin.checked_add(count.checked_mul(step)?)?;
-                return (last < argc).then(|| (begin + 1..last + 1).step_by(step));
+                return (last < argc).then_some(Positions { next: begin + 1, last, step });
             }
             Find::Unknown => return None,
         };
-        (first <= last && last < argc).then(|| (first..last + 1).step_by(step))
+        (first <= last && last < argc).then_some(Positions { next: first, last, step })
     }
 }

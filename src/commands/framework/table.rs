@@ -20,8 +20,16 @@ static COMMANDS: LazyLock<Vec<Command>> = LazyLock::new(|| {
     commands
 });
 
-static BY_NAME: LazyLock<HashMap<&[u8], &Command, BuildHasherDefault<ahash::AHasher>>> =
-    LazyLock::new(|| all().iter().map(|command| (command.name.as_bytes(), command)).collect());
+static BY_FINGERPRINT: LazyLock<HashMap<u64, &Command, BuildHasherDefault<ahash::AHasher>>> =
+    LazyLock::new(|| {
+        all().iter().map(|command| (fingerprint(command.name.as_bytes()), command)).collect()
+    });
+
+/// The same in any case, without copying the name to lower it. A test shows that no two commands share one.
+#[inline]
+fn fingerprint(name: &[u8]) -> u64 {
+    name.iter().fold(0, |sum: u64, byte| sum.rotate_left(5) ^ u64::from(byte | 0x20))
+}
 
 /// The top-level commands, by name.
 pub fn all() -> &'static [Command] {
@@ -31,10 +39,8 @@ pub fn all() -> &'static [Command] {
 /// A top-level command, in any case.
 #[inline]
 pub fn find(name: &[u8]) -> Option<&'static Command> {
-    let mut buffer = [0; MAX_NAME];
-    let lower = buffer.get_mut(..name.len())?;
-    lower.iter_mut().zip(name).for_each(|(lower, byte)| *lower = byte.to_ascii_lowercase());
-    BY_NAME.get(&*lower).copied()
+    let command = *BY_FINGERPRINT.get(&fingerprint(name.get(..MAX_NAME).unwrap_or(name)))?;
+    command.name.as_bytes().eq_ignore_ascii_case(name).then_some(command)
 }
 
 #[derive(Clone, Copy)]
