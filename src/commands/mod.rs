@@ -1,8 +1,10 @@
 //! The commands. A file holds one family and ends with that family's table.
 
+mod bitmaps;
 mod connection;
 mod framework;
 mod hashes;
+mod hyperloglog;
 mod index_range;
 mod keys;
 mod lists;
@@ -32,6 +34,8 @@ mod prelude {
 type Family = (Group, fn() -> Vec<Command>);
 
 const FAMILIES: &[Family] = &[
+    (Group::Bitmap, bitmaps::bits::commands),
+    (Group::Bitmap, bitmaps::fields::commands),
     (Group::Connection, connection::client::commands),
     (Group::Connection, connection::session::commands),
     (Group::Generic, keys::expiry::commands),
@@ -41,6 +45,7 @@ const FAMILIES: &[Family] = &[
     (Group::Hash, hashes::deadlines::commands),
     (Group::Hash, hashes::read::commands),
     (Group::Hash, hashes::write::commands),
+    (Group::HyperLogLog, hyperloglog::commands),
     (Group::List, lists::elements::commands),
     (Group::List, lists::moves::commands),
     (Group::List, lists::push_pop::commands),

@@ -115,6 +115,16 @@ impl Keyspace {
         self.find_all(keys).into_iter().map(|entry| entry.map(typed).transpose()).collect()
     }
 
+    /// Reads several strings, as far as the first key of another type. A missing one is empty.
+    pub fn strings(&mut self, keys: &[Key]) -> Outcome<Vec<&[u8]>> {
+        keys.iter().try_for_each(|key| self.string(*key).map(drop))?;
+        let live = |key: &Key| self.current().get(*key).filter(|entry| self.is_live(entry));
+        Ok(keys
+            .iter()
+            .map(|key| live(key).and_then(Entry::string).map_or(&[][..], Blob::bytes))
+            .collect())
+    }
+
     /// Reads a key into a copy of its own, which is quick at any size.
     pub fn copy_of(&mut self, key: Key) -> Option<Entry> {
         let position = self.locate_and_count(key)?;

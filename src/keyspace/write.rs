@@ -91,14 +91,46 @@ impl Keyspace {
         event: Event,
         edit: impl FnOnce(&mut [u8]) -> R,
     ) -> Outcome<R> {
+        let (position, len) = self.open_string(key)?;
+        let result = self.update(position, |entry| entry.edit_string(len.max(min_len), edit));
+        self.record(key, event);
+        Ok(result)
+    }
+
+    /// Like [`Self::edit_string`], where `edit` says whether it changed anything. If it did not,
+    /// and the string did not grow, there is no write to record. `min_len` must not be zero.
+    pub fn patch_string(
+        &mut self,
+        key: Key,
+        min_len: usize,
+        event: Event,
+        edit: impl FnOnce(&mut [u8]) -> bool,
+    ) -> Outcome {
+        let (position, len) = self.open_string(key)?;
+        if self.update(position, |entry| entry.edit_string(len.max(min_len), edit)) || len < min_len
+        {
+            self.record(key, event);
+        }
+        Ok(())
+    }
+
+    /// An edit that replaces all of a string's bytes.
+    pub fn rewrite_string(&mut self, key: Key, bytes: &[u8], event: Event) -> Outcome {
+        let (position, _) = self.open_string(key)?;
+        self.update(position, |entry| {
+            entry.edit_string(bytes.len(), |string| string.copy_from_slice(bytes))
+        });
+        self.record(key, event);
+        Ok(())
+    }
+
+    /// Finds a string or creates an empty one, and gives its length.
+    fn open_string(&mut self, key: Key) -> Outcome<(Position, usize)> {
         let position = match self.locate(key) {
             Some(position) => position,
             None => self.create(key, Entry::from_string(&key, "".into(), None)),
         };
-        let len = self.current().table.at(position).string().ok_or(Error::WRONG_TYPE)?.len();
-        let result = self.update(position, |entry| entry.edit_string(len.max(min_len), edit));
-        self.record(key, event);
-        Ok(result)
+        Ok((position, self.current().table.at(position).string().ok_or(Error::WRONG_TYPE)?.len()))
     }
 
     /// Puts an entry under `key`, whatever was there.

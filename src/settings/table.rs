@@ -108,6 +108,8 @@ settings! {
     active_rehashing: bool = ["activerehashing"], "yes", Bool, Live;
     /// From 1 to 10: how long each step that removes expired keys may take.
     active_expire_effort: u32 = ["active-expire-effort"], "1", Int(1, 10), Live;
+    /// The most bytes that a HyperLogLog takes in its sparse form. The dense form takes 12 KB.
+    hll_sparse_max: usize = ["hll-sparse-max-bytes"], "3000", Memory(0, LONG_MAX), Live;
     /// Free the values of expired keys in the background.
     lazy_expire: bool = ["lazyfree-lazy-expire"], "no", Bool, Live;
     /// Free the values that commands overwrite in the background.

@@ -1,7 +1,9 @@
 //! The data types, and the structures that they are built from.
 
+pub mod bitmap;
 mod chunk;
 mod hash;
+pub mod hyperloglog;
 mod key;
 mod list;
 mod packed;

@@ -248,6 +248,10 @@ impl<V> Record<V> {
         self.header().has(EDITED)
     }
 
+    pub fn mark_edited(&mut self) {
+        self.set_flags(EDITED, EDITED);
+    }
+
     #[inline]
     pub fn set_deadline(&mut self, deadline: Option<i64>) {
         match (self.header().has(HAS_DEADLINE), deadline) {
@@ -304,7 +308,7 @@ impl<V> Record<V> {
     /// # Panics
     /// If the value is not a string.
     pub fn edit_string<R>(&mut self, len: usize, edit: impl FnOnce(&mut [u8]) -> R) -> R {
-        self.set_flags(EDITED, EDITED);
+        self.mark_edited();
         let header = self.header();
         if header.is_inline() && len < SHARE_FROM {
             return edit(self.resize_inline(len));

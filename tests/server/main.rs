@@ -2,9 +2,11 @@
 
 mod actors;
 mod applications;
+mod bitmaps;
 mod blocking;
 mod connections;
 mod hashes;
+mod hyperloglog;
 mod keys;
 mod lists;
 mod network;
