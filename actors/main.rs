@@ -15,49 +15,83 @@ mod registry;
 mod startup;
 
 use std::error::Error;
+use std::io::{self, Write};
 use std::process::ExitCode;
 
 use actix::System;
 use tokio::signal::unix::{SignalKind, signal};
-use troupe_engine::settings::Settings;
+use troupe_engine::settings::{Settings, Supervision};
 use troupe_engine::types::seed_hash;
 use troupe_engine::{REDIS_VERSION, VERSION};
 
 use crate::executor::Executor;
 use crate::listener::Port;
 use crate::messages::Terminate;
-use crate::process::{logging, open_files};
-use crate::startup::Launch;
+use crate::process::daemon::{self, Parent};
+use crate::process::pid_file::PidFile;
+use crate::process::{logging, open_files, supervisor};
+use crate::startup::{Launch, Request};
+
+const DAEMON_PID_FILE: &str = "/var/run/troupe.pid";
 
 fn main() -> ExitCode {
-    let launch = match Launch::prepare() {
-        Ok(launch) => launch,
-        Err(problem) => {
-            eprintln!("{problem}");
-            return ExitCode::FAILURE;
+    let outcome = Request::read().and_then(|request| match request {
+        Request::Print(text) => {
+            // A reader such as `head` may leave early.
+            _ = writeln!(io::stdout(), "{text}");
+            Ok(ExitCode::SUCCESS)
         }
-    };
-    logging::exit_on_panic();
-    match serve(launch) {
-        Ok(()) => {
-            log::warn!("Troupe is now ready to exit, bye bye...");
-            ExitCode::SUCCESS
-        }
-        Err(problem) => {
-            log::error!("{problem}");
-            ExitCode::FAILURE
-        }
-    }
+        Request::Serve(launch) => run(*launch),
+    });
+    outcome.unwrap_or_else(|problem| {
+        eprintln!("{problem}");
+        ExitCode::FAILURE
+    })
 }
 
-fn serve(mut launch: Launch) -> Result<(), Box<dyn Error>> {
+fn run(mut launch: Launch) -> Result<ExitCode, Box<dyn Error>> {
+    launch.settle()?;
+    logging::exit_on_panic();
+    let mut parent = choose_parent(&mut launch.settings)?;
+    let logs_to_stdout = launch.settings.log_file.is_none() && log::log_enabled!(log::Level::Error);
+    let Err(problem) = serve(launch, &mut parent) else {
+        log::warn!("Troupe is now ready to exit, bye bye...");
+        return Ok(ExitCode::SUCCESS);
+    };
+    log::error!("{problem}");
+    match parent {
+        Some(parent) => parent.failed(&problem.to_string()),
+        None if !logs_to_stdout => return Err(problem),
+        None => {}
+    }
+    Ok(ExitCode::FAILURE)
+}
+
+/// Stays with a supervisor or the terminal, or becomes a daemon.
+fn choose_parent(settings: &mut Settings) -> io::Result<Option<Parent>> {
+    supervisor::detect(settings.supervised);
+    if !settings.daemonize || supervisor::current() != Supervision::No {
+        return Ok(None);
+    }
+    if std::process::id() == 1 {
+        log::warn!("daemonize has no effect, as a container would end with its first process.");
+        return Ok(None);
+    }
+    settings.pid_file.get_or_insert_with(|| DAEMON_PID_FILE.into());
+    daemon::detach().map(Some)
+}
+
+fn serve(mut launch: Launch, parent: &mut Option<Parent>) -> Result<(), Box<dyn Error>> {
     log::info!(
         "Troupe {VERSION} is starting, compatible with Redis {REDIS_VERSION}, PID: {}",
         std::process::id()
     );
+    launch.report();
     seed_hash([getrandom::u64()?, getrandom::u64()?, getrandom::u64()?, getrandom::u64()?]);
     fit_max_clients(&mut launch.settings)?;
     let ports = open_ports(&launch.settings)?;
+    // Written only now, so a second server that cannot have the port leaves the first one's alone.
+    let _pid_file = launch.settings.pid_file.as_deref().and_then(PidFile::create);
     let transports = [
         ("tcp", ports.iter().any(|port| port.path.is_none())),
         ("unix", launch.settings.unix_socket.is_some()),
@@ -80,13 +114,17 @@ fn serve(mut launch: Launch) -> Result<(), Box<dyn Error>> {
                 }
             });
         }
-        std::io::Result::Ok(())
+        io::Result::Ok(())
     })?;
     log::info!("Server initialized");
     transports
         .iter()
         .filter(|(_, is_open)| *is_open)
         .for_each(|(name, _)| log::info!("Ready to accept connections {name}"));
+    if let Some(parent) = parent.take() {
+        parent.ready();
+    }
+    supervisor::ready();
     Ok(system.run()?)
 }
 

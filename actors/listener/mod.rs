@@ -9,7 +9,7 @@ use std::task::{self, Poll};
 use std::time::{Duration, Instant};
 
 use actix::{Actor, AsyncContext, Context};
-pub use port::Port;
+pub use port::{Port, resolve};
 use socket2::{SockAddr, Socket};
 use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;

@@ -67,7 +67,7 @@ impl Port {
     }
 }
 
-fn resolve(host: &str, port: u16) -> io::Result<SocketAddr> {
+pub fn resolve(host: &str, port: u16) -> io::Result<SocketAddr> {
     match host {
         "*" => Ok((Ipv4Addr::UNSPECIFIED, port).into()),
         "::*" => Ok((Ipv6Addr::UNSPECIFIED, port).into()),

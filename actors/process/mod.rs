@@ -2,7 +2,10 @@
 
 pub mod allocator;
 pub mod clock;
+pub mod daemon;
 pub mod logging;
 pub mod open_files;
+pub mod pid_file;
 pub mod readiness;
+pub mod supervisor;
 pub mod usage;

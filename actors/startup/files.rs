@@ -6,7 +6,7 @@ use std::io::{self, Read};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use troupe_engine::settings::sources::{conf, encoding};
+use troupe_engine::settings::sources::{Syntax, encoding};
 use troupe_engine::settings::{Directive, Problem};
 
 const MAX_FILE_BYTES: u64 = 64 << 20;
@@ -22,26 +22,30 @@ pub fn read_text(source: impl Read) -> io::Result<Vec<u8>> {
     encoding::decode(&bytes).map_err(io::Error::other)
 }
 
-#[derive(Default)]
-pub struct Reader {
+pub struct Reader<'a> {
+    first_dir: &'a Path,
     /// Redis enters `dir` as soon as it reads it, so later relative includes start there.
     base: PathBuf,
     depth: usize,
     includes: usize,
 }
 
-impl Reader {
+impl<'a> Reader<'a> {
+    pub fn new(first_dir: &'a Path) -> Self {
+        Self { first_dir, base: first_dir.into(), depth: 0, includes: 0 }
+    }
+
     pub fn file(&mut self, path: &Path) -> Result<Vec<Directive>, Problem> {
         let name = path.display().to_string();
         let text =
             File::open(path).and_then(read_text).map_err(|error| unreadable(&name, &error))?;
-        self.expand(conf::parse(&text, &name)?)
+        self.expand(Syntax::of(path).parse(&text, &name)?)
     }
 
     pub fn stdin(&mut self) -> Result<Vec<Directive>, Problem> {
         const NAME: &str = "standard input";
         let text = read_text(io::stdin()).map_err(|error| unreadable(NAME, &error))?;
-        self.expand(conf::parse(&text, NAME)?)
+        self.expand(Syntax::Conf.parse(&text, NAME)?)
     }
 
     /// Puts the directives of each included file in the place of its `include`.
@@ -58,7 +62,7 @@ impl Reader {
                     continue;
                 }
                 ("include", _) => return Err(directive.problem("wrong number of arguments")),
-                ("dir", [dir]) => self.base = OsStr::from_bytes(dir).into(),
+                ("dir", [dir]) => self.base = self.first_dir.join(OsStr::from_bytes(dir)),
                 _ => {}
             }
             expanded.push(directive);

@@ -1,66 +1,153 @@
 //! From the command line to the settings and surroundings in which the actors start.
 
 mod files;
+mod healthcheck;
+mod help;
+mod rewrite;
 
+use std::collections::BTreeMap;
+use std::error::Error;
 use std::ffi::OsStr;
-use std::io;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
+use std::path::{Path, PathBuf};
+use std::{env, io};
 
-use troupe_engine::settings::sources::flags;
-use troupe_engine::settings::{Loaded, Problem, Settings, load};
+use files::Reader;
+pub use rewrite::rewrite;
+use troupe_engine::settings::sources::{environment, flags};
+use troupe_engine::settings::{Choice, Directive, Loaded, Problem, Settings, load};
 use troupe_engine::state::Info;
 
-use crate::bio::Bios;
-use crate::process::logging;
+use crate::process::{logging, supervisor};
+
+/// What the command line asks for.
+pub enum Request {
+    Serve(Box<Launch>),
+    Print(String),
+}
+
+impl Request {
+    pub fn read() -> Result<Self, Box<dyn Error>> {
+        let mut args: Vec<_> = env::args_os().skip(1).map(OsStringExt::into_vec).collect();
+        // Commands written for a Redis image begin with the program's name.
+        if let Some(name @ (b"redis-server" | b"valkey-server" | b"troupe")) =
+            args.first().map(Vec::as_slice)
+            && !Path::new(OsStr::from_bytes(name)).is_file()
+        {
+            args.remove(0);
+        }
+        Ok(match args.first().map(Vec::as_slice) {
+            Some(b"-h" | b"--help") => Self::Print(help::help()),
+            Some(b"-v" | b"--version") => Self::Print(help::version()),
+            Some(b"healthcheck") => Self::Print(healthcheck::run(&args[1..])?),
+            _ => Self::Serve(Box::new(
+                Launch::read(&args)
+                    .map_err(|problem| format!("*** FATAL CONFIG FILE ERROR ***\n{problem}"))?,
+            )),
+        })
+    }
+}
 
 /// How the server was started.
 pub struct Launch {
     pub settings: Settings,
+    /// The settings file, as an absolute path.
+    file: Option<PathBuf>,
+    /// The working directory before `dir` was entered.
+    first_dir: PathBuf,
+    /// The defaults that the environment changes.
+    defaults: Vec<Directive>,
+    /// The directives that were accepted and do nothing.
+    ignored: Vec<Directive>,
+    warnings: Vec<String>,
+    executable: PathBuf,
 }
 
 impl Launch {
-    /// Reads the settings, enters the working directory and starts the log.
-    pub fn prepare() -> Result<Self, String> {
-        let Loaded { mut settings, warnings } =
-            gather().map_err(|problem| format!("*** FATAL CONFIG FILE ERROR ***\n{problem}"))?;
-        enter_directory(&mut settings).map_err(|error| format!("Can't enter dir: {error}"))?;
-        logging::start(settings.log_file.as_deref(), settings.log_level)
-            .map_err(|error| format!("Can't open the log file: {error}"))?;
-        warnings.iter().for_each(|warning| log::warn!("{warning}"));
-        Ok(Self { settings })
+    fn read(args: &[Vec<u8>]) -> Result<Self, Problem> {
+        let line = flags::parse(args)?;
+        let variables = env::vars_os()
+            .map(|(name, value)| (name.to_string_lossy().into_owned(), value.into_vec()));
+        let environment = environment::parse(variables.collect::<BTreeMap<_, _>>());
+        let first_dir = env::current_dir().unwrap_or_default();
+        let file = line
+            .file
+            .map(|path| first_dir.join(OsStr::from_bytes(&path)).components().collect::<PathBuf>());
+
+        let mut reader = Reader::new(&first_dir);
+        let mut written =
+            file.as_deref().map(|path| reader.file(path)).transpose()?.unwrap_or_default();
+        if line.reads_stdin {
+            written.extend(reader.stdin()?);
+        }
+        let (variables, flags) =
+            (reader.expand(environment.overrides)?, reader.expand(line.directives)?);
+        let Loaded { settings, ignored, mut warnings } =
+            load(&[&environment.defaults, &written, &variables, &flags])?;
+        warnings.extend(environment.warnings);
+        let executable = env::current_exe().unwrap_or_default();
+        Ok(Self {
+            settings,
+            file,
+            first_dir,
+            defaults: environment.defaults,
+            ignored,
+            warnings,
+            executable,
+        })
+    }
+
+    /// Enters the working directory and starts the log.
+    pub fn settle(&mut self) -> Result<(), String> {
+        let shown = |path: &Option<PathBuf>| path.clone().unwrap_or_default().display().to_string();
+        let settings = &mut self.settings;
+        enter_directory(settings)
+            .map_err(|error| format!("Can't enter dir '{}': {error}", shown(&settings.dir)))?;
+        logging::start(settings.log_file.as_deref(), settings.log_level).map_err(|error| {
+            format!("Can't open the log file '{}': {error}", shown(&settings.log_file))
+        })
+    }
+
+    /// Logs where the settings came from, and everything in them or in `dir` that is not used.
+    pub fn report(&self) {
+        if let Some(file) = &self.file {
+            log::info!("Configuration loaded from {}", file.display());
+        }
+        self.warnings.iter().for_each(|warning| log::warn!("{warning}"));
+        const DATA_FILES: [(&str, &str); 3] = [
+            ("dbfilename", "dump.rdb"),
+            ("appendfilename", "appendonly.aof"),
+            ("appenddirname", "appendonlydir"),
+        ];
+        for (setting, default) in DATA_FILES {
+            let given = self.ignored.iter().find(|directive| directive.name == setting);
+            let name = given.and_then(|directive| directive.args.first());
+            let path = Path::new(OsStr::from_bytes(name.map_or(default.as_bytes(), Vec::as_slice)));
+            if let Ok(path) = path.canonicalize() {
+                log::warn!(
+                    "WARNING: {} is not loaded, as Troupe does not read or write data files yet. It is left as it is.",
+                    path.display()
+                );
+            }
+        }
     }
 
     /// Adds to INFO SERVER.
     pub fn describe(&self, info: &mut Info) {
-        info.field("executable", std::env::current_exe().unwrap_or_default().display());
+        info.field("process_supervised", supervisor::current().word())
+            .field("executable", self.executable.display())
+            .field("config_file", self.file.clone().unwrap_or_default().display());
     }
-}
-
-fn gather() -> Result<Loaded, Problem> {
-    let args: Vec<_> = std::env::args_os().skip(1).map(OsStringExt::into_vec).collect();
-    let line = flags::parse(&args)?;
-    let (mut reader, mut file) = (files::Reader::default(), Vec::new());
-    if let Some(path) = &line.file {
-        file = reader.file(OsStr::from_bytes(path).as_ref())?;
-    }
-    if line.reads_stdin {
-        file.extend(reader.stdin()?);
-    }
-    load(&[&file, &reader.expand(line.directives)?])
 }
 
 /// Makes `dir` the working directory, and absolute.
 pub fn enter_directory(settings: &mut Settings) -> io::Result<()> {
-    settings.dir.iter().try_for_each(std::env::set_current_dir)?;
-    settings.dir = Some(std::env::current_dir()?);
+    settings.dir.iter().try_for_each(env::set_current_dir)?;
+    settings.dir = Some(env::current_dir()?);
     Ok(())
 }
 
 pub fn announce_stopping() {
     log::info!("Closing the ports and sending the last replies.");
-}
-
-/// CONFIG REWRITE.
-pub fn rewrite(_: &Launch, _: &Settings, _: &Bios) -> Result<(), String> {
-    Err("The server is running without a config file".into())
+    supervisor::stopping();
 }

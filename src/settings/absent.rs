@@ -113,7 +113,7 @@ pub static GAPS: &[Gap] = &[
             propagation-error-behavior repl-backlog-size repl-backlog-ttl repl-disable-tcp-nodelay
             repl-diskless-load repl-diskless-sync repl-diskless-sync-delay
             repl-diskless-sync-max-replicas repl-mptcp repl-ping-replica-period repl-ping-slave-period
-            repl-timeout replica-announce-ip replica-announce-port replica-announced
+            repl-rdb-channel repl-timeout replica-announce-ip replica-announce-port replica-announced
             replica-full-sync-buffer-limit replica-ignore-disk-write-errors replica-ignore-maxmemory
             replica-lazy-flush replica-priority replica-read-only replica-serve-stale-data
             slave-announce-ip slave-announce-port slave-ignore-maxmemory slave-lazy-flush
@@ -135,7 +135,8 @@ pub static GAPS: &[Gap] = &[
             cluster-slave-no-failover cluster-slave-validity-factor
             cluster-slot-migration-handoff-max-lag-bytes cluster-slot-migration-log-max-len
             cluster-slot-migration-write-pause-timeout cluster-slot-stats-enabled
-            slot-migration-max-failover-repl-bytes",
+            cluster-message-gossip-perc cluster-slot-migration-max-archived-tasks
+            cluster-slot-migration-sync-buffer-drain-timeout slot-migration-max-failover-repl-bytes",
     },
     Gap {
         reason: "Troupe does not run scripts yet",
@@ -170,9 +171,7 @@ pub static GAPS: &[Gap] = &[
     Gap {
         reason: "Troupe has no such option yet",
         guards: &[],
-        ignored: "daemonize pidfile supervised
-            hll-sparse-max-bytes list-max-listpack-size
-            list-max-ziplist-size
+        ignored: "hll-sparse-max-bytes
             stream-node-max-bytes stream-node-max-entries zset-max-listpack-entries
             zset-max-listpack-value zset-max-ziplist-entries zset-max-ziplist-value",
     },
@@ -185,7 +184,10 @@ pub static GAPS: &[Gap] = &[
             log-format log-timestamp-format max-new-connections-per-cycle mptcp oom-score-adj=no
             oom-score-adj-values proc-title-template rdma-bind rdma-completion-vector rdma-rx-size
             server-cpulist server_cpulist set-proc-title=no stream-idmp-duration stream-idmp-maxsize
-            syslog-enabled=no syslog-facility syslog-ident use-exit-on-panic",
+            syslog-enabled=no syslog-facility syslog-ident use-exit-on-panic debug-context
+            enable-debug-assert events-per-io-thread io-threads-always-active
+            lazyexpire-nested-arbitrary-keys min-io-threads-avoid-copy-reply
+            min-string-size-avoid-copy-reply min-string-size-avoid-copy-reply-threaded",
     },
     Gap {
         reason: "Redis has retired it too",

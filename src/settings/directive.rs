@@ -57,14 +57,26 @@ impl Display for Problem {
     }
 }
 
+impl std::error::Error for Problem {}
+
+/// The real settings come last, so they win a tie in [`nearest_name`].
+fn known_names() -> impl Iterator<Item = &'static str> {
+    let real = SETTINGS.iter().flat_map(|setting| setting.names).copied();
+    Absent::all().map(|absent| absent.name).chain(["include"]).chain(real)
+}
+
+pub fn is_known(name: &str) -> bool {
+    known_names().any(|known| known == name)
+}
+
 /// The known name that takes the fewest edits to reach, for the length of the two.
 pub fn nearest_name(typed: &str) -> &'static str {
-    let real = SETTINGS.iter().flat_map(|setting| setting.names).copied();
-    let likeness = |name: &&str| strsim::normalized_damerau_levenshtein(typed, name);
-    Absent::all()
-        .map(|absent| absent.name)
-        .chain(real)
-        .chain(["include"])
-        .max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
-        .expect("there are settings")
+    let scored =
+        known_names().map(|name| (strsim::normalized_damerau_levenshtein(typed, name), name));
+    scored.max_by(|a, b| a.0.total_cmp(&b.0)).expect("there are settings").1
+}
+
+/// The name that a variable or a TOML key stands for, where `_` may take the place of `-`.
+pub fn respell(key: &str) -> String {
+    key.to_ascii_lowercase().replace('_', "-")
 }

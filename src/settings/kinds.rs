@@ -219,6 +219,11 @@ choice! {
     Permission { No = "no", Yes = "yes", Local = "local", }
 }
 
+choice! {
+    /// The init system to report to.
+    Supervision { Upstart = "upstart", Systemd = "systemd", Auto = "auto", No = "no", }
+}
+
 impl Permission {
     pub fn allows(self, is_local: bool) -> bool {
         self == Self::Yes || (self == Self::Local && is_local)

@@ -3,6 +3,8 @@
 //! Every directive is checked as it enters its layer, even if a later one overrides it. Whether a
 //! directive is refused is judged after the merge, so `--appendonly no` overrules a file.
 
+use std::collections::{BTreeSet, HashMap};
+
 use config::{Config, ConfigError, Map, Source, Value};
 
 use super::absent::{GAPS, no_effect};
@@ -12,6 +14,8 @@ use crate::text::quoting::split;
 
 pub struct Loaded {
     pub settings: Settings,
+    /// The directives that were accepted and do nothing.
+    pub ignored: Vec<Directive>,
     pub warnings: Vec<String>,
 }
 
@@ -30,28 +34,52 @@ impl Source for Layer {
     }
 }
 
+/// The directives that are left standing, in their order, by the first name of each.
+type Merged<'a> = HashMap<String, Vec<&'a Directive>>;
+
 /// Later layers win over earlier ones, and all of them over the defaults.
 pub fn load(layers: &[&[Directive]]) -> Result<Loaded, Problem> {
+    let merged = merge(layers, Err)?;
+    let mut loaded =
+        Loaded { settings: apply(&merged)?, ignored: Vec::new(), warnings: Vec::new() };
+    judge(&merged, &mut loaded)?;
+    Ok(loaded)
+}
+
+/// The settings that the valid directives give, whatever else stands among them.
+pub fn preview(layers: &[&[Directive]]) -> Result<Settings, Problem> {
+    apply(&merge(layers, |_| Ok(()))?)
+}
+
+fn merge<'a>(
+    layers: &[&'a [Directive]],
+    on_invalid: fn(Problem) -> Result<(), Problem>,
+) -> Result<Merged<'a>, Problem> {
     let (mut builder, mut directives) = (Config::builder(), Vec::new());
     let mut scratch = Settings::defaults();
     for &written in layers {
         let mut layer = Layer::default();
         for directive in written {
-            let (name, adds) = check(directive, &mut scratch)?;
-            let slot = if adds { directives.len() } else { 0 };
-            layer.0.insert(format!("{name}.{slot}"), (directives.len() as u64).into());
-            directives.push(directive);
+            match check(directive, &mut scratch) {
+                Ok((name, adds)) => {
+                    let slot = if adds { directives.len() } else { 0 };
+                    layer.0.insert(format!("{name}.{slot}"), (directives.len() as u64).into());
+                    directives.push(directive);
+                }
+                Err(problem) => on_invalid(problem)?,
+            }
         }
         builder = builder.add_source(layer);
     }
-    let merged = builder.build().map_err(|error| Problem::new("the settings", error))?;
-    let winners = |name: &str| {
-        let slots: Map<String, usize> = merged.get(name).unwrap_or_default();
-        let mut numbers: Vec<_> = slots.into_values().collect();
-        numbers.sort_unstable();
+    let slots_by_name: Map<String, Map<String, usize>> = builder
+        .build()
+        .and_then(Config::try_deserialize)
+        .map_err(|error| Problem::new("the settings", error))?;
+    let in_order = |slots: Map<String, usize>| {
+        let numbers: BTreeSet<_> = slots.into_values().collect();
         numbers.into_iter().map(|number| directives[number]).collect()
     };
-    Ok(Loaded { settings: apply(winners)?, warnings: judge(winners)? })
+    Ok(slots_by_name.into_iter().map(|(name, slots)| (name, in_order(slots))).collect())
 }
 
 /// The directive's first name, and whether it adds to earlier lines rather than replacing them.
@@ -68,6 +96,9 @@ fn check(directive: &Directive, scratch: &mut Settings) -> Result<(&'static str,
             nearest_name(&directive.name)
         ))
     })?;
+    if absent.is_file_only() && directive.args.is_empty() {
+        return Err(directive.problem(absent.refusal()));
+    }
     value(directive, true)?;
     Ok((absent.first_name(), absent.is_file_only()))
 }
@@ -87,11 +118,12 @@ fn value(directive: &Directive, is_list: bool) -> Result<Vec<u8>, Problem> {
     }
 }
 
-fn apply<'a>(winners: impl Fn(&str) -> Vec<&'a Directive>) -> Result<Settings, Problem> {
+fn apply(merged: &Merged) -> Result<Settings, Problem> {
     let mut settings = Settings::defaults();
     for setting in SETTINGS {
-        let directives = winners(setting.name());
-        let Some(last) = directives.last() else { continue };
+        let Some(directives @ [.., last]) = merged.get(setting.name()).map(Vec::as_slice) else {
+            continue;
+        };
         let values = directives.iter().map(|directive| value(directive, setting.is_list));
         let values = values.collect::<Result<Vec<_>, _>>()?;
         // An empty value takes back the lines before it.
@@ -101,23 +133,26 @@ fn apply<'a>(winners: impl Fn(&str) -> Vec<&'a Directive>) -> Result<Settings, P
     Ok(settings)
 }
 
-/// Warnings about the directives that do nothing, or every refusal at once.
-fn judge<'a>(winners: impl Fn(&str) -> Vec<&'a Directive>) -> Result<Vec<String>, Problem> {
-    let (mut warnings, mut refusals) = (Vec::new(), Vec::new());
+/// Notes the directives that do nothing, or gives every refusal at once.
+fn judge(merged: &Merged, loaded: &mut Loaded) -> Result<(), Problem> {
+    let mut refusals = Vec::new();
     for gap in GAPS {
-        let mut ignored = Vec::new();
+        let mut names = Vec::new();
         for absent in gap.directives() {
-            for directive in winners(absent.name) {
+            for &directive in merged.get(absent.name).into_iter().flatten() {
                 match absent.judge(&value(directive, true)?) {
                     Verdict::Holds => {}
-                    Verdict::Ignored => ignored.push(absent.name),
+                    Verdict::Ignored => {
+                        names.push(absent.name);
+                        loaded.ignored.push(directive.clone());
+                    }
                     Verdict::Refused => refusals.push(directive.problem(absent.refusal())),
                 }
             }
         }
-        if !ignored.is_empty() {
-            warnings.push(no_effect(&ignored, gap.reason));
+        if !names.is_empty() {
+            loaded.warnings.push(no_effect(&names, gap.reason));
         }
     }
-    refusals.into_iter().reduce(Problem::and).map_or(Ok(warnings), Err)
+    refusals.into_iter().reduce(Problem::and).map_or(Ok(()), Err)
 }

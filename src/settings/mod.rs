@@ -10,11 +10,12 @@ mod output_limits;
 pub mod sources;
 mod table;
 
-pub use absent::{Absent, Verdict, no_effect};
+pub use absent::{Absent, GAPS, Verdict, no_effect};
+use directive::respell;
 pub use directive::{Directive, Problem};
 pub use events::EventClasses;
-pub use kinds::{Choice, IoThreads, LogLevel, Permission};
-pub use layers::{Loaded, load};
+pub use kinds::{Choice, IoThreads, LogLevel, Permission, Supervision};
+pub use layers::{Loaded, load, preview};
 pub use output_limits::{ClientClass, OutputLimit, OutputLimits};
 pub use table::{SETTINGS, Settings};
 

@@ -84,6 +84,13 @@ settings! {
     log_file: Option<PathBuf> = ["logfile"], "", Path, StartupOnly;
     /// How much to log: `debug`, `verbose`, `notice`, `warning` or `nothing`.
     log_level: LogLevel = ["loglevel"], "notice", OneOf, Live;
+    /// Leave the terminal and run in the background, unless supervised or a container's first process.
+    daemonize: bool = ["daemonize"], "no", Bool, StartupOnly;
+    /// The file to hold the process id while the server runs. A daemon with none uses
+    /// `/var/run/troupe.pid`.
+    pid_file: Option<PathBuf> = ["pidfile"], "", Path, StartupOnly;
+    /// The init system to tell when the server is ready: `no`, `systemd`, `upstart` or `auto`.
+    supervised: Supervision = ["supervised"], "no", OneOf, StartupOnly;
     /// The most seconds that a shutdown waits for clients to read their last replies.
     shutdown_timeout: u64 = ["shutdown-timeout"], "10", Int(0, INT_MAX), Live;
 

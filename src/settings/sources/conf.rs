@@ -1,8 +1,11 @@
 //! The syntax of redis.conf: a directive on each line, and `#` before a comment.
 
+use std::collections::HashSet;
+
 use super::encoding::{BYTE_ORDER_MARK, lines};
-use crate::settings::{Directive, Problem};
-use crate::text::quoting::split;
+use super::{SIGNATURE, is_current};
+use crate::settings::{Directive, Problem, Setting, Settings};
+use crate::text::quoting::{quote, split};
 
 /// A line's words, of which a comment has none. `None` if its quotes do not balance.
 fn words(line: &[u8]) -> Option<Vec<Vec<u8>>> {
@@ -22,4 +25,47 @@ pub fn parse(text: &[u8], file: &str) -> Result<Vec<Directive>, Problem> {
         }
     }
     Ok(directives)
+}
+
+/// A setting keeps its first line, and loses any others.
+pub fn update(text: &[u8], current: &Settings) -> Vec<u8> {
+    let (mut updated, mut seen, ending) = (Vec::new(), HashSet::new(), line_ending(text));
+    for line in lines(text) {
+        let words = words(line).unwrap_or_default();
+        match words.first().and_then(|name| Setting::find(name)) {
+            Some(setting) if !seen.insert(setting.name()) => continue,
+            Some(setting) if !is_current(setting, &words[1..], current) => {
+                updated.extend(write(setting, current).bytes());
+            }
+            _ => updated.extend(line),
+        }
+        updated.extend(ending.bytes());
+    }
+    updated
+}
+
+/// The text has been through [`update`], so its last line is ended.
+pub fn append(text: &[u8], missing: &[&Setting], current: &Settings) -> Vec<u8> {
+    let is_signed = lines(text).any(|line| line == SIGNATURE.as_bytes());
+    let added = (!is_signed).then(|| SIGNATURE.to_owned()).into_iter();
+    let added = added.chain(missing.iter().map(|setting| write(setting, current)));
+    let ending = line_ending(text);
+    text.iter().copied().chain(added.flat_map(|line| (line + ending).into_bytes())).collect()
+}
+
+fn line_ending(text: &[u8]) -> &'static str {
+    if text.ends_with(b"\r\n") { "\r\n" } else { "\n" }
+}
+
+fn write(setting: &Setting, current: &Settings) -> String {
+    let value = (setting.get)(current);
+    let words = value.split(|byte| setting.is_list && *byte == b' ');
+    words.fold(setting.name().to_owned(), |line, word| {
+        let is_plain = |byte: &u8| byte.is_ascii_graphic() && !b"\"'\\#".contains(byte);
+        if !word.is_empty() && word.iter().all(is_plain) {
+            format!("{line} {}", String::from_utf8_lossy(word))
+        } else {
+            format!("{line} {}", quote(word))
+        }
+    })
 }

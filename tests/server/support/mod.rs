@@ -1,12 +1,14 @@
 //! A real server, a plain client, and transcripts that run on them.
 
 mod client;
+mod program;
 mod server;
 mod transcript;
 
 use std::time::{Duration, Instant};
 
 pub use client::{Client, Value};
+pub use program::{Folder, assert_mentions};
 pub use server::{Server, free_port};
 pub use transcript::{check, check_with};
 

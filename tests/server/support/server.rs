@@ -22,6 +22,16 @@ impl Builder {
         self
     }
 
+    pub fn file(mut self, settings: &Path) -> Self {
+        self.program.push(settings.into());
+        self
+    }
+
+    /// Each variable is `NAME=value`.
+    pub fn env(self, variables: &[&str]) -> Self {
+        self.through(variables).through(&["env"])
+    }
+
     /// Starts the server through another program, which must `exec` it.
     pub fn through(mut self, wrapper: &[&str]) -> Self {
         self.program.splice(..0, wrapper.iter().map(OsString::from));

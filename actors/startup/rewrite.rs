@@ -1,0 +1,91 @@
+//! CONFIG REWRITE: replaces the settings file in one step, or leaves it alone.
+
+use std::error::Error;
+use std::fs::{self, File};
+use std::io::{self, ErrorKind, Write};
+use std::os::unix::fs::{MetadataExt, fchown};
+use std::path::Path;
+
+use tempfile::NamedTempFile;
+use troupe_engine::settings::sources::Syntax;
+use troupe_engine::settings::{SETTINGS, Settings, preview};
+
+use super::Launch;
+use super::files::{Reader, read_text};
+use crate::bio::Bios;
+use crate::messages::{Close, Fsync};
+
+pub fn rewrite(launch: &Launch, current: &Settings, bios: &Bios) -> Result<(), String> {
+    let path = launch.file.as_ref().ok_or("The server is running without a config file")?;
+    replace(launch, path, current, bios)
+        .inspect(|()| log::info!("CONFIG REWRITE executed with success."))
+        .map_err(|error| format!("Rewriting config file: {error}"))
+        .inspect_err(|error| log::warn!("CONFIG REWRITE failed: {error}"))
+}
+
+fn replace(
+    launch: &Launch,
+    path: &Path,
+    current: &Settings,
+    bios: &Bios,
+) -> Result<(), Box<dyn Error>> {
+    let old = open_if_present(path)?;
+    let text = old.as_ref().map(read_text).transpose()?.unwrap_or_default();
+    let text = compose(launch, path, &text, current)?;
+
+    // A symbolic link stays, and its target is replaced.
+    let target = if old.is_some() { path.canonicalize()? } else { path.to_owned() };
+    let folder = target.parent().ok_or("the file has no folder")?;
+    let mut new = NamedTempFile::with_prefix_in(".troupe-rewrite-", folder)?;
+    new.write_all(&text)?;
+    if let Some(old) = &old {
+        copy_access(old, new.as_file())?;
+    }
+    new.as_file().sync_all()?;
+    let folder = File::open(folder)?;
+    new.persist(&target).map_err(|failure| failure.error)?;
+
+    bios.fsync.send(Fsync(folder));
+    if let Some(old) = old {
+        bios.close.send(Close(old.into()));
+    }
+    Ok(())
+}
+
+fn open_if_present(path: &Path) -> io::Result<Option<File>> {
+    match fs::metadata(path) {
+        Ok(found) if found.is_file() => File::open(path).map(Some),
+        Ok(_) => Err(io::Error::other("it is not a regular file")),
+        Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
+        Err(error) => Err(error),
+    }
+}
+
+/// Updates the lines that are there, reads the result as a restart would, includes and all, and
+/// appends whatever would still come out differently.
+fn compose(
+    launch: &Launch,
+    path: &Path,
+    text: &[u8],
+    current: &Settings,
+) -> Result<Vec<u8>, Box<dyn Error>> {
+    let (syntax, name) = (Syntax::of(path), path.display().to_string());
+    // Lines move when the text is updated, so a syntax error is looked for first.
+    syntax.parse(text, &name)?;
+    let text = syntax.update(text, current)?;
+    let directives = Reader::new(&launch.first_dir).expand(syntax.parse(&text, &name)?)?;
+    let restarted = preview(&[&launch.defaults, &directives])?;
+    let missing: Vec<_> = SETTINGS
+        .iter()
+        .filter(|setting| (setting.get)(&restarted) != (setting.get)(current))
+        .collect();
+    Ok(syntax.append(&text, &missing, current)?)
+}
+
+fn copy_access(old: &File, new: &File) -> io::Result<()> {
+    let old = old.metadata()?;
+    // Only root may give a file away, and only a member may give it to a group.
+    _ = fchown(new, None, Some(old.gid()));
+    _ = fchown(new, Some(old.uid()), None);
+    new.set_permissions(old.permissions())
+}
