@@ -71,6 +71,15 @@ impl Keyspace {
         Some(self.current().table.at(position))
     }
 
+    /// Like [`Self::peek`], but a miss is not announced.
+    pub fn peek_quietly(&mut self, key: Key) -> Option<&Entry> {
+        if !self.contains(key) {
+            self.stats.misses += 1;
+            return None;
+        }
+        self.peek(key)
+    }
+
     /// A look on the way to a write. It leaves no trace in the statistics or on the key.
     #[inline]
     pub fn inspect(&mut self, key: Key) -> Option<&Entry> {
@@ -111,17 +120,29 @@ impl Keyspace {
             .collect()
     }
 
-    pub fn get_all<T: Stored>(&mut self, keys: &[Key]) -> Outcome<Vec<Option<&T>>> {
-        self.find_all(keys).into_iter().map(|entry| entry.map(typed).transpose()).collect()
+    /// Like [`Self::find_all`], but it goes no further than the first key that does not fit.
+    pub fn find_fitting(
+        &mut self,
+        keys: &[Key],
+        fits: impl Fn(&Entry) -> bool,
+    ) -> Outcome<Vec<Option<&Entry>>> {
+        if !keys.iter().all(|key| self.find(*key).is_none_or(&fits)) {
+            return Err(Error::WRONG_TYPE);
+        }
+        let live = |key: &Key| self.current().get(*key).filter(|entry| self.is_live(entry));
+        Ok(keys.iter().map(live).collect())
     }
 
-    /// Reads several strings, as far as the first key of another type. A missing one is empty.
+    pub fn get_all<T: Stored>(&mut self, keys: &[Key]) -> Outcome<Vec<Option<&T>>> {
+        let entries = self.find_fitting(keys, |entry| typed::<T>(entry).is_ok())?;
+        entries.into_iter().map(|entry| entry.map(typed).transpose()).collect()
+    }
+
+    /// A missing string is empty.
     pub fn strings(&mut self, keys: &[Key]) -> Outcome<Vec<&[u8]>> {
-        keys.iter().try_for_each(|key| self.string(*key).map(drop))?;
-        let live = |key: &Key| self.current().get(*key).filter(|entry| self.is_live(entry));
-        Ok(keys
-            .iter()
-            .map(|key| live(key).and_then(Entry::string).map_or(&[][..], Blob::bytes))
+        let entries = self.find_fitting(keys, |entry| entry.string().is_some())?.into_iter();
+        Ok(entries
+            .map(|entry| entry.and_then(Entry::string).map_or(&[][..], Blob::bytes))
             .collect())
     }
 

@@ -5,6 +5,7 @@ mod applications;
 mod bitmaps;
 mod blocking;
 mod connections;
+mod differences;
 mod hashes;
 mod hyperloglog;
 mod keys;

@@ -140,7 +140,7 @@ fn hgetex(call: &mut Call) -> Outcome {
         return change.apply(call, key, names, answer);
     }
     call.reply.array(names.len())?;
-    look_up(call.db.get(key)?, &names, |field| {
+    look_up(call.db.inspect_as(key)?, &names, |field| {
         answer(&mut call.reply, field.filter(|field| field.is_live(now)), REFUSED)
     })
 }

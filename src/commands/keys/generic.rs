@@ -1,7 +1,8 @@
 //! What can be done to a key of any type.
 
 use crate::commands::prelude::*;
-use crate::keyspace::Free;
+use crate::keyspace::{Free, Keyspace};
+use crate::types::Entry;
 
 const SAME_OBJECT: Error = Error::fixed("ERR source and destination objects are the same");
 
@@ -31,6 +32,15 @@ fn randomkey(call: &mut Call) -> Outcome {
     call.reply.bulk_or_null(call.db.random_key(&mut call.state.rng))
 }
 
+/// A key that is moved or copied is announced as new even where it replaces another, and before
+/// the command's own events.
+fn arrive(db: &mut Keyspace, key: Key, entry: Entry) {
+    if db.contains(key) {
+        db.notify(key, Event::NEW);
+    }
+    db.put(key, entry, Event::SILENT);
+}
+
 /// Returns whether the key moved.
 fn rename_key(call: &mut Call, replace: bool) -> Outcome<bool> {
     let (from, to) = (call.args.key()?, call.args.key()?);
@@ -40,8 +50,10 @@ fn rename_key(call: &mut Call, replace: bool) -> Outcome<bool> {
     if from == to || (!replace && call.db.contains(to)) {
         return Ok(false);
     }
-    let entry = call.db.take(from, Event::generic("rename_from")).ok_or(Error::NO_SUCH_KEY)?;
-    call.db.put(to, entry, Event::generic("rename_to"));
+    let entry = call.db.take(from, Event::SILENT).ok_or(Error::NO_SUCH_KEY)?;
+    arrive(call.db, to, entry);
+    call.db.notify(from, Event::generic("rename_from"));
+    call.db.notify(to, Event::generic("rename_to"));
     Ok(true)
 }
 
@@ -60,12 +72,13 @@ fn move_key(call: &mut Call) -> Outcome {
     if target == call.db.selected() {
         return Err(SAME_OBJECT);
     }
-    let is_free = !call.db.within(target, |db| db.contains(key));
-    let Some(entry) = is_free.then(|| call.db.take(key, Event::generic("move_from"))).flatten()
-    else {
+    let is_free = call.db.contains(key) && !call.db.within(target, |db| db.contains(key));
+    let Some(entry) = is_free.then(|| call.db.take(key, Event::SILENT)).flatten() else {
         return call.reply.flag(false);
     };
-    call.db.within(target, |db| db.put(key, entry, Event::generic("move_to")));
+    call.db.within(target, |db| arrive(db, key, entry));
+    call.db.notify(key, Event::generic("move_from"));
+    call.db.within(target, |db| db.notify(key, Event::generic("move_to")));
     call.reply.flag(true)
 }
 
@@ -82,11 +95,14 @@ fn copy(call: &mut Call) -> Outcome {
     if from == to && target == call.db.selected() {
         return Err(SAME_OBJECT);
     }
-    let is_free = replace || !call.db.within(target, |db| db.contains(to));
-    let Some(entry) = is_free.then(|| call.db.copy_of(from)).flatten() else {
+    let is_free = |db: &mut Keyspace| replace || !db.contains(to);
+    let Some(entry) = call.db.copy_of(from).filter(|_| call.db.within(target, is_free)) else {
         return call.reply.flag(false);
     };
-    call.db.within(target, |db| db.put(to, entry, Event::generic("copy_to")));
+    call.db.within(target, |db| {
+        arrive(db, to, entry);
+        db.notify(to, Event::generic("copy_to"));
+    });
     call.reply.flag(true)
 }
 

@@ -4,18 +4,18 @@ use crate::commands::prelude::*;
 
 fn encoding(call: &mut Call) -> Outcome {
     let key = call.args.key()?;
-    call.reply.bulk_or_null(call.db.peek(key).map(|entry| entry.encoding()))
+    call.reply.bulk_or_null(call.db.peek_quietly(key).map(|entry| entry.encoding()))
 }
 
 fn idletime(call: &mut Call) -> Outcome {
     let key = call.args.key()?;
-    let clock = call.db.peek(key).map(|entry| entry.clock());
+    let clock = call.db.peek_quietly(key).map(|entry| entry.clock());
     call.reply.int_or_null(clock.map(|clock| call.db.idle_seconds(clock)))
 }
 
 fn freq(call: &mut Call) -> Outcome {
     let key = call.args.key()?;
-    if call.db.peek(key).is_none() {
+    if call.db.peek_quietly(key).is_none() {
         return call.reply.null();
     }
     Err(Error::new(
@@ -27,7 +27,7 @@ fn freq(call: &mut Call) -> Outcome {
 /// Every value belongs to exactly one key.
 fn refcount(call: &mut Call) -> Outcome {
     let key = call.args.key()?;
-    call.reply.int_or_null(call.db.peek(key).map(|_| 1))
+    call.reply.int_or_null(call.db.peek_quietly(key).map(|_| 1))
 }
 
 #[rustfmt::skip]

@@ -1,0 +1,41 @@
+//! Places where the differential test found that Troupe differed. The replies are the oracle's.
+
+use crate::support::check_with;
+
+/// Plays `transcript`, and then expects exactly `events`, each written as `key event`.
+#[track_caller]
+fn check_events(transcript: &str, events: &[&str]) {
+    let expected: String = events
+        .iter()
+        .chain(&["end end"])
+        .map(|event| event.split_once(' ').unwrap())
+        .map(|(key, event)| format!("@s => [\"pmessage\", \"*\", \"…:{key}\", \"{event}\"]\n"))
+        .collect();
+    check_with(
+        &["--notify-keyspace-events", "KAmn"],
+        &format!("@s PSUBSCRIBE * => […]\n{transcript}\nPUBLISH :end end => 1\n{expected}"),
+    );
+}
+
+#[test]
+fn a_key_that_arrives_is_first_announced_as_new() {
+    let renamed = ["b new", "a rename_from", "b rename_to"];
+    check_events(
+        "SET a 1 ; RENAME a b ; COPY b a ; RENAME a b ; MOVE b 1 => OK ; OK ; 1 ; OK ; 1",
+        &[
+            &["a new", "a set"][..],
+            &renamed,
+            &["a new", "a copy_to"],
+            &renamed,
+            &["b new", "b move_from", "b move_to"],
+        ]
+        .concat(),
+    );
+}
+
+#[test]
+fn misses_are_announced_where_redis_announces_them() {
+    check_events("OBJECT ENCODING k ; HGETEX k FIELDS 1 f => nil ; [nil]", &[]);
+    check_events("SET b 1 ; COPY a b => OK ; 0", &["b new", "b set", "a keymiss"]);
+    check_events("SET b 1 ; SDIFF a b c => OK ; -WRONGTYPE …", &["b new", "b set", "a keymiss"]);
+}
