@@ -4,6 +4,7 @@
 mod absent;
 mod directive;
 mod events;
+mod form_limits;
 mod kinds;
 mod layers;
 mod output_limits;

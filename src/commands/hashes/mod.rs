@@ -12,8 +12,7 @@ const HEXPIRE: Event = Event::hash("hexpire");
 const NAMED: &str = "O(N) in the fields named";
 
 fn limits(call: &Call) -> HashLimits {
-    let settings = &call.state.settings;
-    HashLimits { entries: settings.hash_max_packed_entries, value: settings.hash_max_packed_value }
+    call.state.settings.hash_limits()
 }
 
 /// Reads `FIELDS numfields field...`, which must end the command.

@@ -10,7 +10,7 @@ const ENDS: &[(&str, End)] = &[("LEFT", End::Front), ("RIGHT", End::Back)];
 
 #[inline]
 fn limit(call: &Call) -> ListLimit {
-    ListLimit::new(call.state.settings.list_max_listpack_size)
+    call.state.settings.list_limit()
 }
 
 #[inline]

@@ -5,12 +5,7 @@ use crate::commands::prelude::*;
 use crate::types::{Set, SetLimits};
 
 fn limits(call: &Call) -> SetLimits {
-    let settings = &call.state.settings;
-    SetLimits {
-        ints: settings.set_max_intset_entries,
-        entries: settings.set_max_packed_entries,
-        value: settings.set_max_packed_value,
-    }
+    call.state.settings.set_limits()
 }
 
 fn reply_members(reply: &mut Reply, set: &Set) -> Outcome {

@@ -1,0 +1,21 @@
+//! RDB: the format of snapshots, and of the payloads of DUMP and RESTORE.
+//!
+//! Every form that Redis and Valkey have written is read. Values are rebuilt element by element,
+//! so no byte of a file is ever trusted as a structure. What is written is the oldest version that
+//! holds the data, which both can load.
+
+mod codes;
+mod decode;
+mod elements;
+mod encode;
+mod listpack;
+pub mod payload;
+mod reader;
+mod sink;
+mod source;
+#[cfg(test)]
+mod tests;
+mod writer;
+
+pub use reader::{Item, Reader, is_rdb};
+pub use writer::{Options, Writer};

@@ -1,0 +1,70 @@
+//! What DUMP gives and RESTORE takes: `form:1 value version:2 checksum:8`.
+
+use std::io::{self, Write};
+
+use super::codes::{CRC, Version, form};
+use super::decode::Decoder;
+use super::encode::{Encoder, form_of};
+use super::sink::Sink;
+use super::source::Source;
+use crate::formats::Damage;
+use crate::settings::Settings;
+use crate::types::Entry;
+
+const FRAMING: usize = 1 + 2 + 8;
+
+#[derive(Debug, PartialEq, Eq)]
+pub enum Refusal {
+    VersionOrChecksum,
+    Value(Damage),
+}
+
+fn write<W: Write>(out: W, entry: &Entry, compression: bool) -> io::Result<W> {
+    let (mut encoder, form) = (Encoder::new(Sink::new(out, compression, true)), form_of(entry));
+    encoder.sink.byte(form);
+    encoder.value(entry)?;
+    encoder.sink.bytes(&Version::to_write(form == form::TIMED_HASH).0.to_le_bytes());
+    encoder.sink.finish()
+}
+
+pub fn dump(entry: &Entry, compression: bool) -> Vec<u8> {
+    write(Vec::new(), entry, compression).expect("a vector takes any write")
+}
+
+/// The bytes that the value alone takes in a payload or a file.
+pub fn serialized_len(entry: &Entry, compression: bool) -> usize {
+    write(Counter(0), entry, compression).expect("a counter takes any write").0 - FRAMING
+}
+
+/// The entry has no deadline.
+pub fn restore(key: &[u8], payload: &[u8], settings: &Settings) -> Result<Entry, Refusal> {
+    let (value, version) = verify(payload).ok_or(Refusal::VersionOrChecksum)?;
+    // Compression must not let a client build strings far beyond what it could send.
+    let max_string = settings.max_bulk_len.clamp(512 << 20, i32::MAX as usize) * 2;
+    let mut decoder = Decoder::new(Source::new(value, max_string), version, settings);
+    let entry = decoder.source.byte().and_then(|form| decoder.entry(form, key, None));
+    entry
+        .and_then(|entry| entry.ok_or_else(|| "the collection is empty".into()))
+        .map_err(|fault| Refusal::Value(fault.at(decoder.source.offset())))
+}
+
+fn verify(payload: &[u8]) -> Option<(&[u8], Version)> {
+    let (checked, checksum) = payload.split_last_chunk()?;
+    let (value, version) = checked.split_last_chunk()?;
+    let version = Version(u16::from_le_bytes(*version));
+    let is_intact = crc_fast::checksum(CRC, checked) == u64::from_le_bytes(*checksum);
+    (version.is_known() && is_intact).then_some((value, version))
+}
+
+struct Counter(usize);
+
+impl Write for Counter {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0 += bytes.len();
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}

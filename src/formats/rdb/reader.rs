@@ -1,0 +1,160 @@
+use std::io::BufRead;
+
+use super::codes::{Version, op};
+use super::decode::Decoder;
+use super::source::Source;
+use crate::formats::Damage;
+use crate::formats::damage::{Checked, Fault, ensure};
+use crate::settings::Settings;
+use crate::text::{excerpt, quoting};
+use crate::types::Entry;
+
+/// No request can carry a longer string, and no record can hold a longer key.
+const MAX_STRING: usize = u32::MAX as usize;
+/// A size hint cannot be checked before it is used, so it is believed only up to here.
+const MAX_RESERVE: u64 = 1 << 24;
+/// The most that an entry's clock holds.
+const MAX_IDLE: u64 = (1 << 24) - 1;
+
+pub enum Item {
+    /// The database of the entries that follow, which exists. At first it is 0.
+    Select(usize),
+    /// About this many keys follow.
+    Reserve(usize),
+    /// It may have expired, and so may its fields. Its clock holds its idle seconds.
+    Entry(Entry),
+}
+
+/// Whether a file that starts so is an RDB file. Five bytes are enough to tell.
+pub fn is_rdb(first_bytes: &[u8]) -> bool {
+    first_bytes.starts_with(b"REDIS") || first_bytes.starts_with(b"VALKE")
+}
+
+pub struct Reader<R> {
+    decoder: Decoder<R>,
+    databases: u64,
+    key: Vec<u8>,
+    has_ended: bool,
+}
+
+impl<R: BufRead> Reader<R> {
+    pub fn new(input: R, settings: &Settings) -> Result<Self, Damage> {
+        let mut source = Source::new(input, MAX_STRING);
+        let version = read_version(&mut source).map_err(|fault| fault.at(0))?;
+        let decoder = Decoder::new(source, version, settings);
+        Ok(Self {
+            decoder,
+            databases: settings.databases as u64,
+            key: Vec::new(),
+            has_ended: false,
+        })
+    }
+
+    pub fn version(&self) -> u16 {
+        self.decoder.version.0
+    }
+
+    pub fn offset(&self) -> u64 {
+        self.decoder.source.offset()
+    }
+
+    /// Gives `None` once the end is verified. Exactly the file has then been consumed of the input.
+    #[inline]
+    pub fn next_item(&mut self) -> Result<Option<Item>, Damage> {
+        self.read_item().map_err(|fault| fault.at(self.offset()))
+    }
+
+    #[inline]
+    fn read_item(&mut self) -> Checked<Option<Item>> {
+        let (mut deadline, mut idle) = (None, 0);
+        while !self.has_ended {
+            let source = &mut self.decoder.source;
+            match source.byte()? {
+                form @ ..op::FIRST => {
+                    if let Some(mut entry) = self.entry(form, deadline)? {
+                        entry.set_clock(idle);
+                        return Ok(Some(Item::Entry(entry)));
+                    }
+                    (deadline, idle) = (None, 0);
+                }
+                op::DEADLINE_MILLIS => deadline = source.deadline()?,
+                op::DEADLINE_SECONDS => {
+                    deadline = Some(i64::from(i32::from_le_bytes(source.array()?)) * 1000);
+                }
+                op::IDLE => idle = source.number()?.min(MAX_IDLE) as u32,
+                op::FREQUENCY => _ = source.byte()?,
+                op::SELECT => return self.select().map(Some),
+                op::SIZE_HINT => {
+                    let (keys, _with_deadlines) = (source.number()?, source.number()?);
+                    return Ok(Some(Item::Reserve(keys.min(MAX_RESERVE) as usize)));
+                }
+                op::END => self.verify_end()?,
+                other => self.side_record(other)?,
+            }
+        }
+        Ok(None)
+    }
+
+    #[inline]
+    fn entry(&mut self, form: u8, deadline: Option<i64>) -> Checked<Option<Entry>> {
+        self.decoder.source.string_into(&mut self.key)?;
+        self.decoder.entry(form, &self.key, deadline).map_err(|fault| {
+            let key = quoting::quote(&self.key[..self.key.len().min(128)]);
+            Fault::new(format_args!("key {key}: {fault}"))
+        })
+    }
+
+    fn select(&mut self) -> Checked<Item> {
+        match (self.decoder.source.number()?, self.databases) {
+            (db, databases) if db < databases => Ok(Item::Select(db as usize)),
+            (db, databases) => Err(Fault::new(format_args!(
+                "there is a database {db}, but the setting `databases` is {databases}"
+            ))),
+        }
+    }
+
+    /// Reads a record that is about no key, or refuses it.
+    fn side_record(&mut self, code: u8) -> Checked {
+        let is_valkey = self.decoder.version.is_valkey();
+        let source = &mut self.decoder.source;
+        match code {
+            op::AUX => (0..2).try_for_each(|_| source.string().map(drop)),
+            op::SLOT_INFO => (0..3).try_for_each(|_| source.number().map(drop)),
+            op::VALKEY_SLOT_IMPORT if is_valkey => {
+                let _job_name = source.string()?;
+                (0..source.number()?)
+                    .try_for_each(|_| source.number().and(source.number()).map(drop))
+            }
+            op::KEY_METADATA => Err("Troupe cannot hold a module's metadata for a key".into()),
+            op::MODULE_AUX => Err(self.decoder.module_data("the global data")),
+            op::FUNCTION | op::FUNCTION_PRERELEASE => {
+                let first_line = source.string()?.split(|byte| *byte == b'\n').next();
+                let name = excerpt(first_line.unwrap_or_default(), 128);
+                Err(Fault::new(format_args!("Troupe cannot hold the function library {name:?}")))
+            }
+            _ => Err(Fault::new(format_args!("a record is of the unknown type {code}"))),
+        }
+    }
+
+    fn verify_end(&mut self) -> Checked {
+        let source = &mut self.decoder.source;
+        let computed = source.settle()?;
+        if self.decoder.version >= Version::FIRST_WITH_CHECKSUM {
+            let stated = u64::from_le_bytes(source.array()?);
+            source.settle()?;
+            ensure(stated == 0 || stated == computed, "the checksum does not match the data")?;
+        }
+        self.has_ended = true;
+        Ok(())
+    }
+}
+
+fn read_version(source: &mut Source<impl BufRead>) -> Checked<Version> {
+    let magic = source.array::<9>()?;
+    let digits = magic.strip_prefix(b"REDIS").or_else(|| magic.strip_prefix(b"VALKEY"));
+    let number = digits.and_then(|digits| str::from_utf8(digits).ok()?.parse().ok());
+    match Version(number.filter(|number| *number > 0).ok_or("this is not an RDB file")?) {
+        version if version.is_known() => Ok(version),
+        version => Err(Fault::new(format_args!("Troupe cannot read RDB version {version}"))),
+    }
+}

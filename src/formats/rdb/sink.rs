@@ -1,0 +1,131 @@
+//! Writes lengths and strings through a buffer, and keeps the checksum of what it has written.
+
+use std::io::{self, Write};
+
+use crc_fast::Digest;
+
+use super::codes::{CRC, prefix};
+use crate::formats::lzf::Compressor;
+use crate::text::number::parse_i64;
+
+const FLUSH_FROM: usize = 64 * 1024;
+/// Shorter strings seldom shrink by more than their longer header.
+const COMPRESS_FROM: usize = 21;
+const LEAST_SAVING: usize = 4;
+
+/// Only [`Self::string`] and [`Self::spill`] pass the buffer on, so a long run of anything else
+/// must call the latter now and then.
+pub struct Sink<W> {
+    out: W,
+    buffer: Vec<u8>,
+    crc: Option<Digest>,
+    compressor: Option<Compressor>,
+}
+
+impl<W: Write> Sink<W> {
+    pub fn new(out: W, compression: bool, checksum: bool) -> Self {
+        let crc = checksum.then(|| Digest::new(CRC));
+        Self { out, buffer: Vec::new(), crc, compressor: compression.then(Compressor::default) }
+    }
+
+    #[inline]
+    pub fn byte(&mut self, byte: u8) {
+        self.buffer.push(byte);
+    }
+
+    #[inline]
+    pub fn bytes(&mut self, bytes: &[u8]) {
+        self.buffer.extend_from_slice(bytes);
+    }
+
+    #[inline]
+    pub fn millis(&mut self, millis: i64) {
+        self.bytes(&millis.to_le_bytes());
+    }
+
+    #[inline]
+    pub fn number(&mut self, number: u64) {
+        put_number(&mut self.buffer, number);
+    }
+
+    #[inline]
+    pub fn count(&mut self, count: usize) {
+        self.number(count as u64);
+    }
+
+    #[inline]
+    pub fn string(&mut self, string: &[u8]) -> io::Result<()> {
+        if string.len() <= "-2147483648".len()
+            && let Some(Ok(value)) = parse_i64(string).map(i32::try_from)
+        {
+            self.int(value);
+            return self.spill();
+        }
+        let compressor = self.compressor.as_mut().filter(|_| string.len() >= COMPRESS_FROM);
+        let compressed =
+            compressor.and_then(|lzf| lzf.compress(string, string.len() - LEAST_SAVING));
+        if let Some(compressed) = compressed {
+            self.buffer.push(prefix::LZF);
+            put_number(&mut self.buffer, compressed.len() as u64);
+        }
+        put_number(&mut self.buffer, string.len() as u64);
+        let body = compressed.unwrap_or(string);
+        if body.len() < FLUSH_FROM {
+            self.buffer.extend_from_slice(body);
+            return self.spill();
+        }
+        emit(&mut self.out, &mut self.crc, &self.buffer)?;
+        self.buffer.clear();
+        emit(&mut self.out, &mut self.crc, body)
+    }
+
+    fn int(&mut self, value: i32) {
+        let (prefix, width) = match value {
+            -0x80..0x80 => (prefix::INT_8, 1),
+            -0x8000..0x8000 => (prefix::INT_16, 2),
+            _ => (prefix::INT_32, 4),
+        };
+        self.byte(prefix);
+        self.bytes(&value.to_le_bytes()[..width]);
+    }
+
+    /// Passes the buffer on if it is full.
+    #[inline]
+    pub fn spill(&mut self) -> io::Result<()> {
+        if self.buffer.len() >= FLUSH_FROM {
+            emit(&mut self.out, &mut self.crc, &self.buffer)?;
+            self.buffer.clear();
+        }
+        Ok(())
+    }
+
+    /// Appends the checksum, for which zero means none.
+    pub fn finish(mut self) -> io::Result<W> {
+        self.crc.iter_mut().for_each(|crc| crc.update(&self.buffer));
+        self.bytes(&self.crc.map_or(0, |crc| crc.finalize()).to_le_bytes());
+        self.out.write_all(&self.buffer)?;
+        self.out.flush()?;
+        Ok(self.out)
+    }
+}
+
+fn emit(out: &mut impl Write, crc: &mut Option<Digest>, bytes: &[u8]) -> io::Result<()> {
+    crc.iter_mut().for_each(|crc| crc.update(bytes));
+    out.write_all(bytes)
+}
+
+#[inline]
+fn put_number(out: &mut Vec<u8>, number: u64) {
+    match number {
+        ..0x40 => out.push(number as u8),
+        0x40..0x4000 => out.extend_from_slice(&(number as u16 | 0x4000).to_be_bytes()),
+        0x4000..=0xffff_ffff => {
+            out.push(prefix::LEN_32);
+            out.extend_from_slice(&(number as u32).to_be_bytes());
+        }
+        _ => {
+            out.push(prefix::LEN_64);
+            out.extend_from_slice(&number.to_be_bytes());
+        }
+    }
+}

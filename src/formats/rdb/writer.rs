@@ -1,0 +1,86 @@
+use std::io::{self, Write};
+
+use super::codes::{Version, form, op};
+use super::encode::{Encoder, form_of};
+use super::sink::Sink;
+use crate::types::Entry;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Options {
+    pub compression: bool,
+    pub checksum: bool,
+    /// Whether a hash field may have a deadline. That takes a version which Valkey does not read.
+    pub has_field_expiry: bool,
+    pub created_at_millis: i64,
+    pub is_aof_base: bool,
+}
+
+/// Writes an RDB file through a buffer of its own.
+pub struct Writer<W> {
+    encoder: Encoder<W>,
+    has_field_expiry: bool,
+}
+
+impl<W: Write> Writer<W> {
+    pub fn new(out: W, options: Options) -> io::Result<Self> {
+        let mut sink = Sink::new(out, options.compression, options.checksum);
+        sink.bytes(format!("REDIS{:04}", Version::to_write(options.has_field_expiry)).as_bytes());
+        for (name, value) in [
+            ("redis-ver", crate::REDIS_VERSION),
+            ("troupe-ver", crate::VERSION),
+            ("redis-bits", &usize::BITS.to_string()),
+            ("ctime", &(options.created_at_millis / 1000).to_string()),
+            ("aof-base", if options.is_aof_base { "1" } else { "0" }),
+        ] {
+            sink.byte(op::AUX);
+            sink.string(name.as_bytes())?;
+            sink.string(value.as_bytes())?;
+        }
+        Ok(Self { encoder: Encoder::new(sink), has_field_expiry: options.has_field_expiry })
+    }
+
+    /// The hint counts the database's keys, and those that have a deadline.
+    pub fn select(&mut self, db: usize, size_hint: Option<(usize, usize)>) -> io::Result<()> {
+        let sink = &mut self.encoder.sink;
+        sink.byte(op::SELECT);
+        sink.count(db);
+        if let Some((keys, with_deadlines)) = size_hint {
+            sink.byte(op::SIZE_HINT);
+            sink.count(keys);
+            sink.count(with_deadlines);
+        }
+        sink.spill()
+    }
+
+    #[inline]
+    pub fn string(&mut self, key: &[u8], value: &[u8], deadline: Option<i64>) -> io::Result<()> {
+        self.key(form::STRING, key, deadline)?;
+        self.encoder.sink.string(value)
+    }
+
+    pub fn entry(&mut self, entry: &Entry) -> io::Result<()> {
+        let form = form_of(entry);
+        if form == form::TIMED_HASH && !self.has_field_expiry {
+            return Err(io::Error::other("this RDB version cannot hold a hash field's deadline"));
+        }
+        self.key(form, entry.key(), entry.deadline())?;
+        self.encoder.value(entry)
+    }
+
+    #[inline]
+    fn key(&mut self, form: u8, key: &[u8], deadline: Option<i64>) -> io::Result<()> {
+        let sink = &mut self.encoder.sink;
+        if let Some(deadline) = deadline {
+            sink.byte(op::DEADLINE_MILLIS);
+            sink.millis(deadline);
+        }
+        sink.byte(form);
+        sink.string(key)
+    }
+
+    /// Ends the file and flushes it.
+    pub fn finish(mut self) -> io::Result<W> {
+        self.encoder.sink.byte(op::END);
+        self.encoder.sink.finish()
+    }
+}
