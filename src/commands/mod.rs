@@ -13,6 +13,7 @@ mod pubsub;
 mod sampling;
 mod server;
 mod sets;
+mod streams;
 mod strings;
 mod transactions;
 
@@ -58,6 +59,13 @@ const FAMILIES: &[Family] = &[
     (Group::Server, server::info::commands),
     (Group::Set, sets::algebra::commands),
     (Group::Set, sets::members::commands),
+    (Group::Stream, streams::add::commands),
+    (Group::Stream, streams::claim::commands),
+    (Group::Stream, streams::delete::commands),
+    (Group::Stream, streams::groups::commands),
+    (Group::Stream, streams::info::commands),
+    (Group::Stream, streams::range::commands),
+    (Group::Stream, streams::read::commands),
     (Group::String, strings::conditional::commands),
     (Group::String, strings::counters::commands),
     (Group::String, strings::get_set::commands),

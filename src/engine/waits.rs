@@ -61,15 +61,18 @@ impl Engine {
     /// Runs a blocked command again. If it still finds nothing, it keeps its place and deadline.
     fn retry(&mut self, id: ClientId) {
         let Some(mut client) = self.state.clients.lend(id) else { return };
-        let waiting = client.waiting.take().expect("only waiting clients are queued");
+        let mut waiting = client.waiting.take().expect("only waiting clients are queued");
         let request = waiting.request.borrow();
         let Resolved::Command(command) = resolve(request) else {
             unreachable!("it has run before")
         };
         let mark = self.outboxes[client.route].output.mark();
-        let is_served = self.call(&mut client, command, request, Origin::Retry).is_none();
+        let renewed = self.call(&mut client, command, request, Origin::Retry);
+        if let (Wait::Keys(wait), Some(Wait::Keys(renewed))) = (&mut waiting.wait, &renewed) {
+            self.state.blocking.reschedule(id, wait, renewed.retry_at);
+        }
         client.waiting = Some(waiting);
-        if !is_served {
+        if renewed.is_some() {
             return self.state.clients.put(client);
         }
         self.end_wait(&mut client);
@@ -165,13 +168,29 @@ impl Engine {
         while let Some((_, id)) =
             self.state.blocking.next_deadline().filter(|(deadline, _)| *deadline <= now)
         {
-            self.give_up(id, None);
+            self.ring_alarm(id, now);
         }
         if self.state.pause.take_if(|pause| pause.until <= now).is_some() {
             self.release_paused();
         }
         self.settle();
         self.send_broadcasts();
+    }
+
+    /// Times a wait out, or runs its command again if that is what it asked for at this time.
+    fn ring_alarm(&mut self, id: ClientId, now: i64) {
+        const POSTPONED_MICROS: i64 = 100_000;
+        let may_write = self.state.pause.is_none() && self.state.host.link(id).is_some();
+        let waiting = self.state.clients.get_mut(id).and_then(|client| client.waiting.as_mut());
+        match waiting.map(|waiting| &mut waiting.wait) {
+            Some(Wait::Keys(wait)) if wait.deadline.is_none_or(|deadline| deadline > now) => {
+                self.state.blocking.reschedule(id, wait, Some(now + POSTPONED_MICROS));
+                if may_write {
+                    self.retry(id);
+                }
+            }
+            _ => self.give_up(id, None),
+        }
     }
 
     /// Values to drop on another thread, and a receipt for [`Self::garbage_freed`].

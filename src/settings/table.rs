@@ -127,6 +127,10 @@ settings! {
     lazy_user_flush: bool = ["lazyfree-lazy-user-flush"], "no", Bool, Live;
     /// The most elements in one block of a list, or -1 to -5 for blocks of 4, 8, 16, 32 or 64 KB.
     list_max_listpack_size: i32 = ["list-max-listpack-size", "list-max-ziplist-size"], "-2", Int(i32::MIN as i64, INT_MAX), Live;
+    /// The size at which a stream starts a new block, as Redis would count it. 0 is no limit.
+    stream_node_max_bytes: usize = ["stream-node-max-bytes"], "4096", Memory(0, LONG_MAX), Live;
+    /// The most entries in one block of a stream. 0 is no limit.
+    stream_node_max_entries: usize = ["stream-node-max-entries"], "100", Int(0, LONG_MAX), Live;
     /// The keyspace events to publish, as letters from `KEAg$lshzxetdmn`.
     notify_events: EventClasses = ["notify-keyspace-events"], "", EventLetters, Live;
     /// The most keys remembered for client-side caching. 0 is no limit.

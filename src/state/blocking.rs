@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet, HashSet, VecDeque};
 use super::per_key::PerKey;
 use super::{ClientId, Name};
 use crate::resp::{Outcome, OwnedRequest, Reply};
-use crate::types::Kind;
+use crate::types::{Key, Kind};
 
 #[derive(Clone, Copy)]
 pub enum TimeoutReply {
@@ -34,6 +34,33 @@ pub struct KeyWait {
     pub on_timeout: TimeoutReply,
     /// What to run instead of the original arguments, where those would mean something else later.
     pub retry_as: Option<OwnedRequest>,
+    /// The Unix microsecond at which to run again even if no key has changed.
+    pub retry_at: Option<i64>,
+}
+
+impl KeyWait {
+    pub fn new<'k>(
+        keys: impl IntoIterator<Item = Key<'k>>,
+        kind: Kind,
+        deadline: Option<i64>,
+        on_timeout: TimeoutReply,
+    ) -> Self {
+        let keys = keys.into_iter().map(|key| key.bytes.into()).collect();
+        Self {
+            keys,
+            kind,
+            even_if_gone: false,
+            deadline,
+            on_timeout,
+            retry_as: None,
+            retry_at: None,
+        }
+    }
+
+    /// When the wait next needs attention.
+    fn alarm(&self, client: ClientId) -> Option<(i64, ClientId)> {
+        self.deadline.into_iter().chain(self.retry_at).min().map(|time| (time, client))
+    }
 }
 
 pub enum Wait {
@@ -113,7 +140,7 @@ impl Blocking {
                         .iter()
                         .for_each(|key| _ = index.entry(db, key.clone()).insert(ticket, client));
                 }
-                self.deadlines.extend(wait.deadline.map(|deadline| (deadline, client)));
+                self.deadlines.extend(wait.alarm(client));
             }
             Wait::Unpause => _ = self.paused.insert(ticket, client),
             Wait::StillView => _ = self.wanting_still_view.insert(ticket, client),
@@ -133,11 +160,19 @@ impl Blocking {
                         });
                     }
                 }
-                wait.deadline.inspect(|deadline| _ = self.deadlines.remove(&(*deadline, client)));
+                wait.alarm(client).inspect(|alarm| _ = self.deadlines.remove(alarm));
             }
             Wait::Unpause => _ = self.paused.remove(ticket),
             Wait::StillView => _ = self.wanting_still_view.remove(ticket),
             Wait::Freed => _ = self.freeing.remove(ticket),
+        }
+    }
+
+    pub fn reschedule(&mut self, client: ClientId, wait: &mut KeyWait, retry_at: Option<i64>) {
+        if wait.retry_at != retry_at {
+            wait.alarm(client).inspect(|alarm| _ = self.deadlines.remove(alarm));
+            wait.retry_at = retry_at;
+            self.deadlines.extend(wait.alarm(client));
         }
     }
 

@@ -1,3 +1,4 @@
+use std::collections::VecDeque;
 use std::mem;
 use std::ops::Deref;
 use std::sync::Arc;
@@ -57,5 +58,12 @@ impl<T> Deref for Chunk<T> {
             Self::Own(content) => content,
             Self::Shared(content) => content,
         }
+    }
+}
+
+/// Shrinks a deque of chunks that has lost most of them.
+pub(super) fn release_slots<T>(chunks: &mut VecDeque<T>) {
+    if chunks.capacity() > 4 * chunks.len().max(4) {
+        chunks.shrink_to(2 * chunks.len());
     }
 }

@@ -116,6 +116,7 @@ values! {
     Hash(super::Hash),
     List(super::List),
     Set(super::Set),
+    Stream(super::stream::Stream),
 }
 
 // The value is stored in every collection's entry, so a large variant belongs in a Box.

@@ -17,6 +17,8 @@ mod pubsub;
 mod sets;
 mod settings;
 mod settings_rewrite;
+mod stream_groups;
+mod streams;
 mod strings;
 mod support;
 mod tracking;

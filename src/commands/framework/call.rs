@@ -107,15 +107,7 @@ impl Call<'_> {
         deadline: Option<i64>,
         on_timeout: TimeoutReply,
     ) -> Outcome {
-        let keys = keys.into_iter().map(|key| key.bytes.into()).collect();
-        self.block(KeyWait {
-            keys,
-            kind,
-            even_if_gone: false,
-            deadline,
-            on_timeout,
-            retry_as: None,
-        })
+        self.block(KeyWait::new(keys, kind, deadline, on_timeout))
     }
 
     /// Where waiting is not allowed, the wait times out at once.

@@ -8,6 +8,7 @@ use bytes::Bytes;
 
 use super::block::{Block, Cell};
 use super::{End, ListLimit};
+use crate::types::chunk::release_slots;
 use crate::types::{Chunk, Scalar};
 
 #[derive(Clone)]
@@ -129,7 +130,7 @@ impl Chain {
                 End::Front => self.nodes.pop_front(),
                 End::Back => self.nodes.pop_back(),
             });
-            self.release_slots();
+            release_slots(&mut self.nodes);
         }
         removed
     }
@@ -207,12 +208,6 @@ impl Chain {
             }
         }
         self.nodes.drain(kept..end);
-        self.release_slots();
-    }
-
-    fn release_slots(&mut self) {
-        if self.nodes.capacity() > 4 * self.nodes.len().max(4) {
-            self.nodes.shrink_to(2 * self.nodes.len());
-        }
+        release_slots(&mut self.nodes);
     }
 }

@@ -1,0 +1,95 @@
+//! What a consumer's command does to its group, and the commands that repeat that exactly.
+
+use super::{CREATE_CONSUMER, edit_with_group, log_and_group, no_key_or_group};
+use crate::commands::prelude::*;
+use crate::keyspace::Keyspace;
+use crate::types::stream::{ConsumerSlot, Delivery, Group, Log, StreamId};
+
+#[derive(Clone, Copy)]
+pub struct Membership<'a> {
+    pub group: &'a [u8],
+    pub consumer: &'a [u8],
+}
+
+/// A consumer at work in its group.
+pub struct Visit<'a> {
+    pub log: &'a Log,
+    pub group: &'a mut Group,
+    pub consumer: ConsumerSlot,
+    pub now: i64,
+    has_claimed: bool,
+    /// Kept only while something reads the feed.
+    claims: Option<Vec<(StreamId, Delivery)>>,
+}
+
+impl Visit<'_> {
+    /// Makes an entry pending with this consumer.
+    pub fn claim(&mut self, id: StreamId, time: i64, count: u64) {
+        let delivery = Delivery { consumer: self.consumer, time, count };
+        self.group.assign(id, delivery);
+        self.group.consumer_mut(self.consumer).active_at = Some(self.now);
+        self.note(id, delivery);
+    }
+
+    /// Forgets a pending entry that has been deleted. A replayed XCLAIM does the same.
+    pub fn drop_deleted(&mut self, id: StreamId, delivery: Delivery) {
+        self.group.acknowledge(id);
+        self.note(id, delivery);
+    }
+
+    fn note(&mut self, id: StreamId, delivery: Delivery) {
+        self.has_claimed = true;
+        self.claims.iter_mut().for_each(|claims| claims.push((id, delivery)));
+    }
+}
+
+impl Membership<'_> {
+    /// Runs `work` as the consumer, who is created if need be, and propagates its effects.
+    /// It must not fail once it has changed something.
+    pub fn visit<R>(
+        self,
+        db: &mut Keyspace,
+        key: Key,
+        work: impl FnOnce(&mut Visit) -> Outcome<R>,
+    ) -> Outcome<R> {
+        let (now, claims) = (db.now(), db.feed.is_enabled.then(Vec::new));
+        let mut stream = edit_with_group(db, key, self.group)?
+            .ok_or_else(|| no_key_or_group(key, self.group, ""))?;
+        let (log, group) = log_and_group(&mut stream, self.group);
+        let ((consumer, is_new), was_at) = (group.enrol(self.consumer, now), group.last_id);
+        let mut visit = Visit { log, group, consumer, now, has_claimed: false, claims };
+        let outcome = work(&mut visit);
+        let Visit { group: &mut Group { last_id, entries_read, .. }, has_claimed, claims, .. } =
+            visit;
+        if is_new {
+            stream.event = CREATE_CONSUMER;
+        }
+        stream.changed_if(is_new || has_claimed || last_id != was_at);
+
+        if is_new && !has_claimed {
+            db.propagate(|record| {
+                record
+                    .args(["XGROUP", "CREATECONSUMER"])
+                    .arg(key)
+                    .arg(self.group)
+                    .arg(self.consumer);
+            });
+        }
+        for (id, delivery) in claims.into_iter().flatten() {
+            db.propagate(|record| {
+                record.arg("XCLAIM").arg(key).arg(self.group).arg(self.consumer).int(0);
+                record.arg(&*id.text()).arg("TIME").int(delivery.time);
+                record.arg("RETRYCOUNT").int(delivery.count.min(i64::MAX as u64));
+                record.args(["FORCE", "JUSTID", "LASTID"]).arg(&*last_id.text());
+            });
+        }
+        if last_id != was_at {
+            db.propagate(|record| {
+                record.args(["XGROUP", "SETID"]).arg(key).arg(self.group).arg(&*last_id.text());
+                let entries_read = entries_read.and_then(|read| i64::try_from(read).ok());
+                record.arg("ENTRIESREAD").int(entries_read.unwrap_or(-1));
+            });
+        }
+        outcome
+    }
+}

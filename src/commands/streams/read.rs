@@ -1,0 +1,242 @@
+//! XREAD and XREADGROUP: following several streams, and waiting for them.
+
+use super::effects::Membership;
+use super::read_group::{GroupRead, next_claim_time};
+use super::{ids, no_key_or_group, reply_entries};
+use crate::commands::prelude::*;
+use crate::commands::{Begin, Find};
+use crate::resp::{Mark, OwnedRequest, Request};
+use crate::state::{KeyWait, TimeoutReply};
+use crate::types::Kind;
+use crate::types::stream::{Log, Stream, StreamId};
+
+struct Options<'a> {
+    count: usize,
+    /// With BLOCK, its deadline if it has one.
+    block: Option<Option<i64>>,
+    member: Option<Membership<'a>>,
+    no_ack: bool,
+    min_idle: Option<i64>,
+    keys: Args<'a>,
+    ids: Args<'a>,
+}
+
+impl<'a> Options<'a> {
+    fn parse(call: &mut Call<'a>, in_group: bool) -> Outcome<Self> {
+        let (mut count, mut block, mut member, mut no_ack, mut min_idle) =
+            (0, None, None, false, None);
+        loop {
+            let option = call.args.keyword().ok_or(Error::SYNTAX)?;
+            match (&*option, call.args.len()) {
+                ("STREAMS", 1..) => break,
+                ("COUNT", _) => count = call.args.int()?,
+                ("BLOCK", _) => {
+                    let timeout = call.args.bytes()?;
+                    block = Some(call.deadline_in_millis(timeout)?);
+                }
+                ("GROUP", 2..) | ("NOACK", _) | ("CLAIM", 1..) if !in_group => {
+                    return Err(Error::new(format_args!(
+                        "The {} option is only supported by XREADGROUP. You called XREAD instead.",
+                        &*option
+                    )));
+                }
+                ("GROUP", _) => {
+                    member = Some(Membership {
+                        group: call.args.bytes()?,
+                        consumer: call.args.bytes()?,
+                    });
+                }
+                ("NOACK", _) => no_ack = true,
+                ("CLAIM", _) => {
+                    let idle =
+                        call.args.int_or(.., "min-idle-time is not an integer or out of range")?;
+                    if idle < 0 {
+                        return Err(Error::new("min-idle-time must be a positive integer"));
+                    }
+                    min_idle = Some(idle);
+                }
+                _ => return Err(Error::SYNTAX),
+            }
+        }
+        if !call.args.len().is_multiple_of(2) {
+            let (name, others) =
+                (call.command.name, if in_group { " or '>'" } else { ", '+', or '$'" });
+            return Err(Error::new(format_args!(
+                "Unbalanced '{name}' list of streams: for each stream key an ID{others} must be specified."
+            )));
+        }
+        let count = if count > 0 { count as usize } else { usize::MAX };
+        let (keys, ids) = (call.args.split_off(call.args.len() / 2)?, call.args.clone());
+        Ok(Self { count, block, member, no_ack, min_idle, keys, ids })
+    }
+
+    fn streams(&self) -> impl Iterator<Item = (Key<'a>, &'a [u8])> + use<'a> {
+        self.keys.clone().keys().zip(self.ids.clone())
+    }
+
+    fn wait(&self, deadline: Option<i64>) -> KeyWait {
+        KeyWait::new(self.keys.clone().keys(), Kind::Stream, deadline, TimeoutReply::NullArray)
+    }
+}
+
+/// The reply: a map of the streams that have something, or in RESP2 an array of pairs.
+pub struct Streams {
+    begin: Mark,
+    count: usize,
+}
+
+impl Streams {
+    fn begin(reply: &Reply) -> Self {
+        Self { begin: reply.begin(), count: 0 }
+    }
+
+    /// Writes a key, for its entries to follow.
+    pub fn add(&mut self, reply: &mut Reply, key: Key) -> Outcome {
+        self.count += 1;
+        if !reply.is_resp3() {
+            reply.array(2)?;
+        }
+        reply.bulk(key)
+    }
+
+    fn end(self, reply: &mut Reply) -> Outcome {
+        match self.count {
+            0 => reply.null_array(),
+            count if reply.is_resp3() => reply.end_map(self.begin, count),
+            count => reply.end_array(self.begin, count),
+        }
+    }
+}
+
+/// The id after which XREAD reads.
+fn position(log: Option<&Log>, id: &[u8]) -> Outcome<StreamId> {
+    match id {
+        b"$" => Ok(log.map(|log| log.last_id).unwrap_or_default()),
+        b"+" => Ok(log.and_then(|log| log.last()?.id.previous()).unwrap_or_default()),
+        b">" => Err(Error::new(
+            "The > ID can be specified only when calling XREADGROUP using the GROUP <group> <consumer> option.",
+        )),
+        _ => ids::exact(id),
+    }
+}
+
+fn xread(call: &mut Call) -> Outcome {
+    let options = Options::parse(call, false)?;
+    let mut streams = Streams::begin(&call.reply);
+    for (key, id) in options.streams() {
+        let log = call.db.get::<Stream>(key)?.map(|stream| &stream.log);
+        let after = position(log, id)?;
+        if let Some(log) = log.filter(|log| log.last().is_some_and(|last| last.id > after)) {
+            streams.add(&mut call.reply, key)?;
+            reply_entries(&mut call.reply, log.after(after).take(options.count))?;
+        }
+    }
+    let (0, Some(deadline)) = (streams.count, options.block) else {
+        return streams.end(&mut call.reply);
+    };
+    let retry_as = with_fixed_ids(call, &options)?;
+    call.block(KeyWait { retry_as, ..options.wait(deadline) })
+}
+
+/// The request with each `$` replaced by the id that it means now, if it has any.
+fn with_fixed_ids(call: &mut Call, options: &Options) -> Outcome<Option<OwnedRequest>> {
+    if !options.ids.clone().any(|id| id == b"$") {
+        return Ok(None);
+    }
+    let mut fixed = Vec::new();
+    for (key, id) in options.streams() {
+        let log = call.db.inspect_as::<Stream>(key)?.map(|stream| &stream.log);
+        fixed.push((id == b"$").then_some(position(log, id)?.text()));
+    }
+    let mut args: Vec<_> = call.args.request().args().collect();
+    for (arg, fixed) in args[options.ids.position()..].iter_mut().zip(&fixed) {
+        *arg = fixed.as_deref().unwrap_or(arg);
+    }
+    Ok(Some(OwnedRequest::from_args(&args)))
+}
+
+/// The id after which a consumer reads its own history, or `None` for new entries.
+fn history_position(id: &[u8]) -> Outcome<Option<StreamId>> {
+    match id {
+        b">" => Ok(None),
+        [sign @ (b'$' | b'+')] => Err(Error::new(format_args!(
+            "The {0} ID is meaningless in the context of XREADGROUP: you want to read the history of \
+             this consumer by specifying a proper ID, or use the > ID to get new messages. The {0} ID \
+             would just return an empty result set.",
+            char::from(*sign)
+        ))),
+        _ => ids::exact(id).map(Some),
+    }
+}
+
+fn xreadgroup(call: &mut Call) -> Outcome {
+    let options = Options::parse(call, true)?;
+    let Options { count, no_ack, min_idle, .. } = options;
+    let member = options.member.ok_or(Error::fixed("ERR Missing GROUP option for XREADGROUP"))?;
+    for (key, id) in options.streams() {
+        let stream = call.db.get::<Stream>(key)?;
+        if !stream.is_some_and(|stream| stream.groups.contains_key(member.group)) {
+            return Err(no_key_or_group(key, member.group, " in XREADGROUP with GROUP option"));
+        }
+        history_position(id)?;
+    }
+    let (mut streams, mut retry_at) = (Streams::begin(&call.reply), None);
+    for (key, id) in options.streams() {
+        let history = history_position(id)?;
+        member.visit(call.db, key, |visit| {
+            let read = GroupRead { key, count, streams: &mut streams, reply: &mut call.reply };
+            match history {
+                Some(after) => read.history(visit, after)?,
+                None => read.fresh(visit, min_idle, no_ack)?,
+            }
+            let claim_time = min_idle.map(|min_idle| next_claim_time(visit, min_idle));
+            retry_at = retry_at.into_iter().chain(claim_time).min();
+            Ok(())
+        })?;
+    }
+    let (0, Some(deadline)) = (streams.count, options.block) else {
+        return streams.end(&mut call.reply);
+    };
+    let retry_at = retry_at.map(|millis: i64| millis.saturating_mul(1000));
+    call.block(KeyWait { even_if_gone: true, retry_at, ..options.wait(deadline) })
+}
+
+fn streams_from(index: isize) -> KeySpec {
+    KeySpec {
+        flags: RO | ACCESS | INCOMPLETE,
+        begin: Begin::Keyword("STREAMS", index),
+        find: Find::Range { last: -1, step: 1, limit: 2 },
+    }
+}
+
+/// Steps over the options, for a group or a consumer may be called `STREAMS`.
+fn stream_keys(request: Request) -> Vec<(usize, KeyFlags)> {
+    let mut args = Args::new(request, 1);
+    while let Some(option) = args.keyword() {
+        let values = match &*option {
+            "STREAMS" if args.len().is_multiple_of(2) => {
+                let keys = (args.position()..).take(args.len() / 2);
+                return keys.map(|index| (index, RO | ACCESS)).collect();
+            }
+            "NOACK" => 0,
+            "BLOCK" | "CLAIM" | "COUNT" => 1,
+            "GROUP" => 2,
+            _ => break,
+        };
+        args.by_ref().take(values).for_each(drop);
+    }
+    Vec::new()
+}
+
+#[rustfmt::skip]
+pub fn commands() -> Vec<Command> {
+    vec![
+        Command::new("xread", -4, xread, READONLY | BLOCKING).key_spec(streams_from(1)).key_finder(stream_keys)
+            .doc("5.0.0", "O(log N + M) for each stream, in its entries and those read", "[COUNT count:int] [BLOCK milliseconds:int] STREAMS <key... id...>",
+                "Reads what follows an id in each of some streams, and may wait for there to be any."),
+        Command::new("xreadgroup", -7, xreadgroup, WRITE | BLOCKING).key_spec(streams_from(4)).key_finder(stream_keys)
+            .doc("5.0.0", "O(log N + M) for each stream, in its entries and those read",
+                "GROUP <group consumer> [COUNT count:int] [BLOCK milliseconds:int] [CLAIM min-idle-time:int] [NOACK] STREAMS <key... id...>",
+                "Reads, as a consumer, entries that are new to its group or that it has not acknowledged."),
+    ]
+}

@@ -1,0 +1,208 @@
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use super::sorted_map::SortedMap;
+use super::{Log, StreamId};
+
+/// Names a consumer within its group, until that consumer is removed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct ConsumerSlot(u32);
+
+/// An entry's stay with a consumer that has not acknowledged it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Delivery {
+    pub consumer: ConsumerSlot,
+    /// Unix milliseconds.
+    pub time: i64,
+    /// How often the entry has been delivered.
+    pub count: u64,
+}
+
+impl Delivery {
+    pub fn idle(self, now: i64) -> i64 {
+        now.saturating_sub(self.time).max(0)
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct Consumer {
+    pub name: Arc<[u8]>,
+    /// When it last tried to read or claim, in Unix milliseconds.
+    pub seen_at: i64,
+    /// When it last got an entry that it had to acknowledge.
+    pub active_at: Option<i64>,
+    pending: SortedMap<StreamId, ()>,
+}
+
+impl Consumer {
+    pub fn pending_count(&self) -> usize {
+        self.pending.len()
+    }
+
+    pub fn pending_from(&self, first: StreamId) -> impl Iterator<Item = StreamId> + Clone {
+        self.pending.iter_from(first).map(|(id, ())| id)
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct Group {
+    /// The last entry delivered.
+    pub last_id: StreamId,
+    /// How many entries were ever added up to `last_id`, if that is known.
+    pub entries_read: Option<u64>,
+    pending: SortedMap<StreamId, Delivery>,
+    /// `pending` by the time of delivery. Only a group that is asked for that order pays for it.
+    by_time: Option<SortedMap<(i64, StreamId), ()>>,
+    slots: Vec<Consumer>,
+    free_slots: Vec<ConsumerSlot>,
+    by_name: BTreeMap<Arc<[u8]>, ConsumerSlot>,
+}
+
+impl Group {
+    pub fn new(last_id: StreamId, entries_read: Option<u64>) -> Self {
+        Self { last_id, entries_read, ..Self::default() }
+    }
+
+    pub fn allocations(&self) -> usize {
+        2 * (self.pending.allocations() + self.by_name.len()) + 1
+    }
+
+    pub(super) fn share(&mut self) -> Self {
+        let slots = self.slots.iter_mut().map(|consumer| Consumer {
+            name: consumer.name.clone(),
+            pending: consumer.pending.share(),
+            ..*consumer
+        });
+        Self {
+            slots: slots.collect(),
+            pending: self.pending.share(),
+            free_slots: self.free_slots.clone(),
+            by_name: self.by_name.clone(),
+            ..Self::new(self.last_id, self.entries_read)
+        }
+    }
+
+    /// In the order of their names.
+    pub fn consumers(&self) -> impl ExactSizeIterator<Item = &Consumer> + Clone {
+        self.by_name.values().map(|slot| self.consumer(*slot))
+    }
+
+    pub fn slot_of(&self, name: &[u8]) -> Option<ConsumerSlot> {
+        self.by_name.get(name).copied()
+    }
+
+    pub fn consumer(&self, slot: ConsumerSlot) -> &Consumer {
+        &self.slots[slot.0 as usize]
+    }
+
+    pub fn consumer_mut(&mut self, slot: ConsumerSlot) -> &mut Consumer {
+        &mut self.slots[slot.0 as usize]
+    }
+
+    /// Finds or creates a consumer, and notes that it was seen. Also returns whether it is new.
+    pub fn enrol(&mut self, name: &[u8], now: i64) -> (ConsumerSlot, bool) {
+        let known = self.slot_of(name);
+        let slot = known.or_else(|| self.free_slots.pop()).unwrap_or_else(|| {
+            self.slots.push(Consumer::default());
+            ConsumerSlot(u32::try_from(self.slots.len() - 1).expect("memory runs out first"))
+        });
+        if known.is_none() {
+            let name = Arc::<[u8]>::from(name);
+            self.by_name.insert(name.clone(), slot);
+            self.consumer_mut(slot).name = name;
+        }
+        self.consumer_mut(slot).seen_at = now;
+        (slot, known.is_none())
+    }
+
+    /// Removes a consumer with its pending entries, and returns how many those were.
+    pub fn dismiss(&mut self, name: &[u8]) -> Option<usize> {
+        let slot = self.by_name.remove(name)?;
+        let consumer = std::mem::take(self.consumer_mut(slot));
+        consumer.pending_from(StreamId::ZERO).for_each(|id| _ = self.acknowledge(id));
+        self.free_slots.push(slot);
+        Some(consumer.pending_count())
+    }
+
+    pub fn pending_count(&self) -> usize {
+        self.pending.len()
+    }
+
+    /// The pending entries from `first` on.
+    pub fn pending(&self, first: StreamId) -> impl Iterator<Item = (StreamId, Delivery)> + Clone {
+        self.pending.iter_from(first)
+    }
+
+    /// The same for one consumer.
+    pub fn pending_with<'a>(
+        &'a self,
+        consumer: &'a Consumer,
+        first: StreamId,
+    ) -> impl Iterator<Item = (StreamId, Delivery)> + Clone {
+        consumer.pending_from(first).map(|id| (id, self.get(id).expect("the two lists agree")))
+    }
+
+    pub fn last_pending(&self) -> Option<StreamId> {
+        self.pending.last().map(|(id, _)| id)
+    }
+
+    pub fn get(&self, id: StreamId) -> Option<Delivery> {
+        self.pending.get(id)
+    }
+
+    /// The times and ids of the deliveries since `time`, oldest first.
+    pub fn delivered_since(&mut self, time: i64) -> impl Iterator<Item = (i64, StreamId)> {
+        let by_time = self.by_time.get_or_insert_with(|| {
+            let deliveries = self.pending.iter_from(StreamId::ZERO);
+            let mut keys: Vec<_> = deliveries.map(|(id, delivery)| (delivery.time, id)).collect();
+            keys.sort();
+            let mut by_time = SortedMap::default();
+            keys.into_iter().for_each(|key| _ = by_time.insert(key, ()));
+            by_time
+        });
+        by_time.iter_from((time, StreamId::ZERO)).map(|(key, ())| key)
+    }
+
+    /// Makes an entry pending with a consumer, whoever had it before.
+    pub fn assign(&mut self, id: StreamId, delivery: Delivery) {
+        if let Some(previous) = self.pending.insert(id, delivery) {
+            self.unindex(id, previous);
+        }
+        self.consumer_mut(delivery.consumer).pending.insert(id, ());
+        if let Some(by_time) = &mut self.by_time {
+            by_time.insert((delivery.time, id), ());
+        }
+    }
+
+    /// Returns whether the entry was pending.
+    pub fn acknowledge(&mut self, id: StreamId) -> bool {
+        self.pending.remove(id).map(|delivery| self.unindex(id, delivery)).is_some()
+    }
+
+    fn unindex(&mut self, id: StreamId, delivery: Delivery) {
+        self.consumer_mut(delivery.consumer).pending.remove(id);
+        if let Some(by_time) = &mut self.by_time {
+            by_time.remove((delivery.time, id));
+        }
+    }
+
+    /// Moves on to `id`, the entry after the last one delivered.
+    pub fn advance(&mut self, log: &Log, id: StreamId) {
+        let skips_nothing = self.last_id >= log.first_id() && !log.has_holes_from(self.last_id);
+        self.entries_read = match self.entries_read {
+            Some(read) if skips_nothing => Some(read.saturating_add(1)),
+            _ => log.added_up_to(id),
+        };
+        self.last_id = id;
+    }
+
+    /// How many entries are still to be delivered, where the counters can tell.
+    pub fn lag(&self, log: &Log) -> Option<i64> {
+        if log.is_empty() || self.last_id.max(log.max_deleted_id) < log.first_id() {
+            return Some(log.len() as i64);
+        }
+        let counted = self.entries_read.filter(|_| !log.has_holes_from(self.last_id));
+        let read = counted.or_else(|| log.added_up_to(self.last_id))?;
+        Some(log.entries_added.wrapping_sub(read) as i64)
+    }
+}

@@ -1,0 +1,59 @@
+//! The stream: a log of entries, and the consumer groups that read it.
+//!
+//! A loader calls [`Log::append`] for each entry, then sets the log's public fields, and rebuilds
+//! each group with [`Group::enrol`] and [`Group::assign`]. A saver reads [`Log::blocks`],
+//! [`Group::pending`] and [`Group::consumers`].
+
+mod block;
+mod group;
+mod id;
+mod listpack_size;
+mod log;
+mod sorted_map;
+#[cfg(test)]
+mod tests;
+mod trim;
+
+use std::collections::BTreeMap;
+
+pub use block::{Block, StreamEntry};
+pub use group::{Consumer, ConsumerSlot, Delivery, Group};
+pub use id::StreamId;
+pub use log::{BlockLimits, Log, Rejection};
+pub use trim::{References, Threshold, Trim, Trimmed};
+
+use super::{Collection, Kind};
+
+pub type Stream = Box<StreamParts>;
+
+#[derive(Clone, Default)]
+pub struct StreamParts {
+    pub log: Log,
+    pub groups: Groups,
+}
+
+pub type Groups = BTreeMap<Box<[u8]>, Box<Group>>;
+
+impl Collection for Stream {
+    const KIND: Kind = Kind::Stream;
+
+    /// An empty stream still has its last id and its groups.
+    fn is_spent(&self) -> bool {
+        false
+    }
+
+    fn encoding(&self) -> &'static str {
+        "stream"
+    }
+
+    fn allocations(&self) -> usize {
+        let groups = self.groups.values().map(|group| group.allocations());
+        self.log.blocks().len() + groups.sum::<usize>()
+    }
+
+    fn share(&mut self) -> Self {
+        let groups =
+            self.groups.iter_mut().map(|(name, group)| (name.clone(), group.share().into()));
+        Box::new(StreamParts { groups: groups.collect(), log: self.log.share() })
+    }
+}

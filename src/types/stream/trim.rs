@@ -1,0 +1,113 @@
+//! Removing entries, with regard to the groups that still refer to them.
+
+use super::{Block, Groups, StreamId, StreamParts};
+use crate::types::Chunk;
+use crate::types::chunk::release_slots;
+
+/// What a removal does about the groups that have yet to read or acknowledge an entry.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum References {
+    /// The entry goes, and stays pending where it is pending.
+    #[default]
+    Keep,
+    /// The entry goes, and is no longer pending anywhere.
+    Delete,
+    /// The entry stays until every group has acknowledged it.
+    Respect,
+}
+
+impl References {
+    /// Whether the entry may go. If so, its references have been dealt with.
+    pub fn release(self, groups: &mut Groups, id: StreamId) -> bool {
+        match self {
+            Self::Keep => {}
+            Self::Delete => groups.values_mut().for_each(|group| _ = group.acknowledge(id)),
+            Self::Respect => {
+                return groups.values().all(|group| id <= group.last_id && group.get(id).is_none());
+            }
+        }
+        true
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Threshold {
+    MaxLen(usize),
+    MinId(StreamId),
+}
+
+impl Threshold {
+    /// Whether the entry `id` is one too many, in a log of `len` of which it is the first.
+    fn excludes(self, id: StreamId, len: usize) -> bool {
+        match self {
+            Self::MaxLen(max) => len > max,
+            Self::MinId(min) => id < min,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Trim {
+    pub threshold: Threshold,
+    /// With a number, at most that many entries go, and unless references have to be looked up
+    /// for each entry anyway, only in whole blocks.
+    pub approximate: Option<usize>,
+    pub references: References,
+}
+
+pub struct Trimmed {
+    pub entries: usize,
+    /// The threshold at which an exact trim has the same effect.
+    pub exact: Threshold,
+    /// For the caller to free where it likes.
+    pub blocks: Vec<Chunk<Block>>,
+}
+
+impl StreamParts {
+    pub fn trim(&mut self, Trim { threshold, approximate, references }: Trim) -> Trimmed {
+        let Self { log, groups } = self;
+        // What a group has not read yet cannot have been acknowledged.
+        let horizon = match references {
+            References::Respect => groups.values().map(|group| group.last_id).min(),
+            _ => None,
+        };
+        let (old_len, mut index, mut blocks) = (log.len, 0, Vec::new());
+        while let Some(block) = log.blocks.get_mut(index) {
+            let is_all_excess = threshold.excludes(block.last, log.len + 1 - block.len());
+            let is_affordable = |limit| old_len - log.len + block.len() <= limit;
+            let is_spared = !is_all_excess && references == References::Keep;
+            if approximate.is_some_and(|limit| is_spared || !is_affordable(limit)) {
+                break;
+            }
+            let is_excess =
+                |id, len| threshold.excludes(id, len) && horizon.is_none_or(|last| id <= last);
+            if is_all_excess && references == References::Keep {
+                log.len -= block.len();
+                blocks.extend(log.blocks.remove(index));
+                continue;
+            }
+            if !block.entries().next().is_some_and(|first| is_excess(first.id, log.len)) {
+                break;
+            }
+            block.to_mut().remove_while(|id| {
+                let goes = is_excess(id, log.len).then(|| references.release(groups, id))?;
+                log.len -= usize::from(goes);
+                Some(goes)
+            });
+            if block.is_empty() {
+                blocks.extend(log.blocks.remove(index));
+            } else {
+                index += 1;
+            }
+        }
+        let untouched = log.blocks.get(index).and_then(|block| block.entries().next());
+        let exact = match threshold {
+            Threshold::MaxLen(_) => Threshold::MaxLen(log.len),
+            Threshold::MinId(min) => {
+                Threshold::MinId(untouched.map_or(min, |next| next.id.min(min)))
+            }
+        };
+        release_slots(&mut log.blocks);
+        Trimmed { entries: old_len - log.len, exact, blocks }
+    }
+}
