@@ -1,6 +1,7 @@
 //! The commands. A file holds one family and ends with that family's table.
 
 mod bitmaps;
+mod cluster;
 mod connection;
 mod framework;
 mod hashes;
@@ -37,6 +38,7 @@ type Family = (Group, fn() -> Vec<Command>);
 const FAMILIES: &[Family] = &[
     (Group::Bitmap, bitmaps::bits::commands),
     (Group::Bitmap, bitmaps::fields::commands),
+    (Group::Cluster, cluster::commands),
     (Group::Connection, connection::client::commands),
     (Group::Connection, connection::session::commands),
     (Group::Generic, keys::expiry::commands),

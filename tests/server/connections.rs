@@ -179,3 +179,14 @@ fn statistics_count_and_reset() {
     "#,
     );
 }
+
+#[test]
+fn cluster_probes_get_the_answer_of_a_standalone_server() {
+    check(
+        "
+        ASKING    => -ERR This instance has cluster support disabled
+        READONLY  => -ERR This instance has cluster support disabled
+        READWRITE => -ERR This instance has cluster support disabled
+        ",
+    );
+}

@@ -24,6 +24,7 @@ pub enum Group {
     Transactions,
     Scripting,
     Connection,
+    Cluster,
     Server,
 }
 
@@ -48,6 +49,7 @@ impl Group {
             Self::Transactions => ("transactions", ACL_TRANSACTION),
             Self::Scripting => ("scripting", ACL_SCRIPTING),
             Self::Connection => ("connection", ACL_CONNECTION),
+            Self::Cluster => ("cluster", ACL_CONNECTION),
             Self::Server => ("server", Categories(0)),
         }
     }
