@@ -75,6 +75,7 @@ impl Launch {
             .map(|path| first_dir.join(OsStr::from_bytes(&path)).components().collect::<PathBuf>());
 
         let mut reader = Reader::new(&first_dir);
+        let defaults = reader.expand(environment.defaults)?;
         let mut written =
             file.as_deref().map(|path| reader.file(path)).transpose()?.unwrap_or_default();
         if line.reads_stdin {
@@ -83,18 +84,10 @@ impl Launch {
         let (variables, flags) =
             (reader.expand(environment.overrides)?, reader.expand(line.directives)?);
         let Loaded { settings, ignored, mut warnings } =
-            load(&[&environment.defaults, &written, &variables, &flags])?;
+            load(&[&defaults, &written, &variables, &flags])?;
         warnings.extend(environment.warnings);
         let executable = env::current_exe().unwrap_or_default();
-        Ok(Self {
-            settings,
-            file,
-            first_dir,
-            defaults: environment.defaults,
-            ignored,
-            warnings,
-            executable,
-        })
+        Ok(Self { settings, file, first_dir, defaults, ignored, warnings, executable })
     }
 
     /// Enters the working directory and starts the log.

@@ -106,7 +106,10 @@ fn check(directive: &Directive, scratch: &mut Settings) -> Result<(&'static str,
 /// The value as CONFIG SET would be given it.
 fn value(directive: &Directive, is_list: bool) -> Result<Vec<u8>, Problem> {
     match directive.args.as_slice() {
-        [_, rest @ ..] if rest.first().is_some_and(|word| word.starts_with(b"#")) => {
+        // In a `user` line, `#` starts a password's hash.
+        [_, rest @ ..]
+            if directive.name != "user" && rest.iter().any(|word| word.starts_with(b"#")) =>
+        {
             Err(directive.problem("wrong number of arguments: a comment needs a line of its own"))
         }
         [list] if is_list => {

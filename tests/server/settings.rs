@@ -139,6 +139,7 @@ fn a_mistake_stops_start_up_and_says_where_it_is() {
         ("a.conf", "hz 10\nmaxclient 5\n", &["a.conf, line 2", "nearest is 'maxclients'"]),
         ("a.conf", "\r\n\r\nhz fast\r\nhz 10\r\n", &["line 3", "'hz \"fast\"'", "integer"]),
         ("a.conf", "hz 10 # often\n", &["line 1", "a comment needs a line of its own"]),
+        ("a.conf", "bind 127.0.0.1 ::1 #local\n", &["a comment needs a line of its own"]),
         ("a.conf", "timeout\n", &["line 1", "wrong number of arguments"]),
         ("a.conf", "requirepass \"hunter2\n", &["line 1", "Unbalanced quotes"]),
         ("a.conf", "requirepas hunter2\n", &["nearest is 'requirepass'"]),
