@@ -171,7 +171,7 @@ pub static GAPS: &[Gap] = &[
     Gap {
         reason: "Troupe has no such option yet",
         guards: &[],
-        ignored: "stream-node-max-bytes stream-node-max-entries zset-max-listpack-entries
+        ignored: "zset-max-listpack-entries
             zset-max-listpack-value zset-max-ziplist-entries zset-max-ziplist-value",
     },
     Gap {

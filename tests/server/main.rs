@@ -16,6 +16,7 @@ mod protocol;
 mod pubsub;
 mod sets;
 mod settings;
+mod settings_reference;
 mod settings_rewrite;
 mod stream_groups;
 mod streams;

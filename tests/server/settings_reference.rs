@@ -1,0 +1,63 @@
+//! The reference at the end of docs/settings.md is generated from the tables of settings.
+
+use std::{env, fs};
+
+use troupe_engine::settings::{Absent, GAPS, Mutability, SETTINGS, Setting};
+
+const PAGE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/docs/settings.md");
+const HEADING: &str = "\n## Reference\n";
+
+fn code_list<'a>(names: impl Iterator<Item = &'a str>) -> String {
+    names.map(|name| format!("`{name}`")).collect::<Vec<_>>().join(", ")
+}
+
+fn row(setting: &Setting) -> String {
+    let default = if setting.default.is_empty() { "\"\"" } else { setting.default };
+    let is_live = match setting.mutability {
+        Mutability::Live => "yes",
+        Mutability::Protected => "protected",
+        Mutability::StartupOnly => "no",
+    };
+    let names = code_list(setting.names.iter().copied());
+    format!("| {names} | `{default}` | {is_live} | {} |\n", setting.help)
+}
+
+fn reference() -> String {
+    let settings: String = SETTINGS.iter().map(row).collect();
+    let gaps = GAPS.iter().filter(|gap| gap.directives().next().is_some()).map(|gap| {
+        let names = |is_guard| {
+            let of_kind = gap.directives().filter(|absent| absent.guard.is_some() == is_guard);
+            code_list(of_kind.map(|absent| absent.name))
+        };
+        format!("| {} | {} | {} |\n", gap.reason, names(true), names(false))
+    });
+    format!(
+        "\n<!-- Generated: UPDATE_DOCS=1 cargo test --test server settings_reference -->\n\n\
+         Sizes take a unit: `k`, `m` and `g` are powers of 1000, and `kb`, `mb` and `gb` of 1024.\n\
+         `CONFIG SET` changes a protected setting only if `enable-protected-configs` allows it.\n\n\
+         | name | default | `CONFIG SET` | meaning |\n| --- | --- | --- | --- |\n{settings}\n\
+         ### Directives without effect\n\n\
+         | reason | refused unless off | accepted with a warning |\n| --- | --- | --- |\n{}",
+        gaps.collect::<String>()
+    )
+}
+
+#[test]
+fn the_reference_is_current() {
+    let page = fs::read_to_string(PAGE).unwrap();
+    let (prose, _) = page.split_once(HEADING).unwrap();
+    let current = format!("{prose}{HEADING}{}", reference());
+    if env::var_os("UPDATE_DOCS").is_some() {
+        fs::write(PAGE, &current).unwrap();
+    } else {
+        assert!(page == current, "docs/settings.md is out of date: run this with UPDATE_DOCS=1");
+    }
+}
+
+#[test]
+fn no_name_is_declared_twice() {
+    let real = SETTINGS.iter().flat_map(|setting| setting.names).copied();
+    let mut names: Vec<_> = real.chain(Absent::all().map(|absent| absent.name)).collect();
+    names.sort_unstable();
+    assert_eq!(names.windows(2).find(|pair| pair[0] == pair[1]), None);
+}
