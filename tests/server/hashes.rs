@@ -126,11 +126,13 @@ fn set_and_get_with_deadlines() {
         HPEXPIRETIME h FIELDS 2 a b                     => [-1, 4000000000123]
         HGETEX h EX 0 FIELDS 2 a a                      => ["4", nil]
         HSETEX h PXAT 1 FIELDS 1 b 6 ; EXISTS h         => 1 ; 0
-        HGETEX h EX 1 FIELDS 1 a                        => [nil]
+        HGETEX h EX 1 FIELDS 1 a ; CONFIG RESETSTAT     => [nil] ; OK
+        HGETEX h FIELDS 1 a ; INFO stats                => [nil] ; "…keyspace_misses:0…"
         HSETEX h FNX FXX FIELDS 1 a 1                   => -ERR Only one of FXX or FNX …
         HSETEX h EX 1 KEEPTTL FIELDS 1 a 1              => -ERR Only one of EX, PX, …
         HSETEX h PERSIST FIELDS 1 a 1                   => -ERR unknown argument: PERSIST
         HSETEX h FIELDS 0 a 1                           => -ERR invalid number of fields
+        HSETEX h FIELDS 9223372036854775807 a 1         => -ERR invalid number of fields
         HSETEX h FIELDS 2 a 1                           => -ERR wrong number of arguments…
     "#,
     );

@@ -75,6 +75,8 @@ fn algebra() {
         SINTERCARD 1 a b           => -ERR syntax error
         SET d v EX 100             => OK
         SINTER none d              => -WRONGTYPE …
+        CONFIG RESETSTAT           => OK
+        SUNION d none ; INFO stats => -WRONGTYPE … ; "…keyspace_misses:0…"
         SUNIONSTORE d a b ; TTL d  => 5 ; -1
         SDIFFSTORE d d c           => 3
         SINTERSTORE d d c ; EXISTS d => 0 ; 0

@@ -24,6 +24,7 @@ const CONDITIONS: [Condition; 4] = [
 /// What is to become of some fields' deadlines.
 #[derive(Clone, Copy)]
 enum Change {
+    Keep,
     Persist,
     Set(i64, Option<Condition>),
 }
@@ -33,6 +34,7 @@ impl Change {
     fn result(self, field: Option<Field>, now: i64) -> i64 {
         match (self, field.map(|field| field.deadline.unwrap_or(NEVER))) {
             (_, None) => NO_FIELD,
+            (Self::Keep, _) => REFUSED,
             (Self::Persist, Some(NEVER)) => NO_DEADLINE,
             (Self::Set(new, Some((_, allows))), Some(old)) if !allows(old, new) => REFUSED,
             (Self::Set(new, _), _) if new <= now => DELETED,
@@ -50,6 +52,7 @@ impl Change {
     ) -> Outcome {
         let now = call.db.now();
         let (event, deadline) = match self {
+            Self::Keep => (Event::SILENT, None),
             Self::Persist => (Event::hash("hpersist"), None),
             Self::Set(deadline, _) => {
                 (if deadline <= now { HDEL } else { HEXPIRE }, Some(deadline))
@@ -58,7 +61,7 @@ impl Change {
         call.reply.array(names.len())?;
         let (is_fed, mut changed, mut count) = (call.db.feed.is_enabled, Vec::new(), 0);
         let Some(mut hash) = call.db.edit::<Hash>(key, event)? else {
-            return look_up(None, &names, |_| answer(&mut call.reply, None, NO_FIELD));
+            return (0..names.len()).try_for_each(|_| answer(&mut call.reply, None, NO_FIELD));
         };
         if deadline.is_some() {
             hash.allow_deadlines();
@@ -88,6 +91,7 @@ impl Change {
     fn propagate(self, call: &mut Call, key: Key, names: &[&[u8]]) {
         let now = call.db.now();
         match self {
+            Self::Keep => {}
             Self::Set(deadline, _) if deadline <= now => names.iter().for_each(|name| {
                 call.db.propagate(|record| _ = record.arg("HDEL").arg(key).arg(name));
             }),
@@ -127,21 +131,15 @@ fn hgetex(call: &mut Call) -> Outcome {
     let change = match call.args.clone().keyword().and_then(|word| TimeUnit::from_option(&word)) {
         Some(unit) => {
             call.args.next();
-            Some(Change::Set(parse_deadline(call, unit)?, None))
+            Change::Set(parse_deadline(call, unit)?, None)
         }
-        None => call.args.eat("PERSIST").then_some(Change::Persist),
+        None if call.args.eat("PERSIST") => Change::Persist,
+        None => Change::Keep,
     };
-    let (names, now) = (parse_fields(&mut call.args)?, call.db.now());
+    let names = parse_fields(&mut call.args)?;
     call.db.expire_fields(key, names.clone());
-    let answer = |reply: &mut Reply, field: Option<Field>, _| {
+    change.apply(call, key, names, |reply, field, _| {
         reply.bulk_or_null(field.map(|field| field.value))
-    };
-    if let Some(change) = change {
-        return change.apply(call, key, names, answer);
-    }
-    call.reply.array(names.len())?;
-    look_up(call.db.inspect_as(key)?, &names, |field| {
-        answer(&mut call.reply, field.filter(|field| field.is_live(now)), REFUSED)
     })
 }
 

@@ -2,7 +2,7 @@
 
 use std::iter;
 
-use super::{HDEL, HEXPIRE, HSET, NAMED, limits, look_up, parse_deadline, parse_fields};
+use super::{HDEL, HEXPIRE, HSET, NAMED, limits, parse_deadline, parse_fields};
 use crate::commands::keys::expiry::TimeUnit;
 use crate::commands::prelude::*;
 use crate::keyspace::Expiry;
@@ -74,7 +74,7 @@ impl SetOptions {
         while let Some(word) = call.args.keyword() {
             let unit = TimeUnit::from_option(&word);
             match &*word {
-                "FIELDS" if !call.args.is_done() => {
+                "FIELDS" if call.args.len() >= 3 => {
                     let count =
                         call.args.int_or(1..=i32::MAX.into(), "invalid number of fields")?;
                     if count * 2 == call.args.len() as i64 {
@@ -122,15 +122,17 @@ fn hsetex(call: &mut Call) -> Outcome {
     {
         return call.reply.flag(false);
     }
-    set_pairs(&mut hash, &pairs, expiry, limits)?;
     if matches!(expiry, Expiry::At(deadline) if deadline <= now) {
-        let removed = names.clone().filter(|name| hash.remove(name)).count();
+        // The fields are written and expire at once, which only leaves the old ones to remove.
+        hash.allow_deadlines();
+        names.clone().for_each(|name| _ = hash.remove(name));
         hash.also(HDEL);
         drop(hash);
-        call.db.stats.expired_fields += removed as u64;
+        call.db.stats.expired_fields += names.len() as u64;
         call.db.propagate(|record| _ = record.arg("HDEL").arg(key).args(names));
         return call.reply.flag(true);
     }
+    set_pairs(&mut hash, &pairs, expiry, limits)?;
     drop(hash);
     if let Expiry::At(_) = expiry {
         call.db.notify(key, HEXPIRE);
@@ -224,7 +226,7 @@ fn hgetdel(call: &mut Call) -> Outcome {
     call.db.expire_fields(key, names.clone());
     call.reply.array(names.len())?;
     let Some(mut hash) = call.db.edit::<Hash>(key, HDEL)? else {
-        return look_up(None, &names, |_| call.reply.null());
+        return (0..names.len()).try_for_each(|_| call.reply.null());
     };
     let mut changed = false;
     for name in names.clone() {
