@@ -1,48 +1,70 @@
 //! Whatever can block, each kind on a thread of its own so that none waits behind another.
 
+use std::collections::VecDeque;
 use std::io;
+use std::os::fd::OwnedFd;
 use std::sync::Arc;
 
 use actix::{Actor, Context};
+use futures::executor::block_on;
+use troupe_engine::persistence::tasks::{
+    DiskResult, Increment, LogTask, Report, SnapshotTask, Step, Sync,
+};
+use troupe_engine::settings::Settings;
 
 use crate::executor::Executor;
-use crate::mailbox::{self, Mailbox, Receive, metered};
-use crate::messages::{Barrier, Close, Free, Freed, Fsync};
+use crate::mailbox::{self, Inbox, Mailbox, Receive, metered};
+use crate::messages::{Barrier, Close, Free, Freed, Fsync, Load, Restore, SyncLog};
 use crate::meter::Meter;
 use crate::process::allocator;
 use crate::registry::{Registry, Role};
+use crate::storage::{self, Folder, SnapshotFile};
+
+/// Decoding runs this many pieces ahead of the executor.
+const PIECES_AHEAD: usize = 8;
 
 pub struct Bio {
     meter: Arc<Meter>,
     registry: Arc<Registry>,
     executor: Mailbox<Executor>,
+    others: Bios,
+    /// Only the snapshot thread has one.
+    snapshot: Option<SnapshotFile>,
+    /// Only the AOF thread has one.
+    folder: Option<Folder>,
 }
 
 #[derive(Clone)]
 pub struct Bios {
+    pub aof: Mailbox<Bio>,
     pub close: Mailbox<Bio>,
     pub fsync: Mailbox<Bio>,
     pub lazy_free: Mailbox<Bio>,
+    pub snapshot: Mailbox<Bio>,
 }
 
 impl Bios {
     pub fn start(registry: &Arc<Registry>, executor: &Mailbox<Executor>) -> io::Result<Self> {
-        let start = |job| -> io::Result<_> {
-            let role = Role::Bio(job);
-            let (mailbox, inbox) = Mailbox::new(registry.enrol(role));
-            let bio = Bio {
-                meter: mailbox.meter.clone(),
-                registry: registry.clone(),
-                executor: executor.clone(),
-            };
-            inbox.start_on(&mailbox::thread(&role.name())?, || bio);
-            Ok(mailbox)
-        };
-        Ok(Self {
-            close: start("close_file")?,
-            fsync: start("fsync")?,
-            lazy_free: start("lazy_free")?,
-        })
+        let mut inboxes: Vec<(Role, Arc<Meter>, Inbox<Bio>)> = Vec::new();
+        let [aof, close, fsync, lazy_free, snapshot] =
+            ["aof", "close_file", "fsync", "lazy_free", "snapshot"].map(|job| {
+                let (mailbox, inbox) = Mailbox::new(registry.enrol(Role::Bio(job)));
+                inboxes.push((Role::Bio(job), mailbox.meter.clone(), inbox));
+                mailbox
+            });
+        let bios = Self { aof, close, fsync, lazy_free, snapshot };
+        for (role, meter, inbox) in inboxes {
+            let (registry, executor, others) = (registry.clone(), executor.clone(), bios.clone());
+            inbox.start_on(&mailbox::thread(&role.name())?, || Bio {
+                meter,
+                registry,
+                executor,
+                others,
+                snapshot: None,
+                folder: None,
+            });
+        }
+        Ok(bios)
     }
 }
 
@@ -81,5 +103,107 @@ impl Receive<Fsync> for Bio {
 impl Receive<Barrier> for Bio {
     fn receive(&mut self, Barrier(ack): Barrier, _: &mut Context<Self>) {
         _ = ack.send(());
+    }
+}
+
+fn described<T>(outcome: io::Result<T>) -> DiskResult<T> {
+    outcome.map_err(|error| error.to_string())
+}
+
+impl Receive<SnapshotTask> for Bio {
+    fn receive(&mut self, task: SnapshotTask, _: &mut Context<Self>) {
+        match task {
+            SnapshotTask::Begin(plan) => self.snapshot = Some(SnapshotFile::create(plan)),
+            SnapshotTask::Write(slice) => {
+                let (keys, weight) = (slice.keys, slice.weight);
+                let is_ok = self.snapshot.as_mut().expect("a snapshot has begun").write(slice);
+                self.meter.count_batch(keys);
+                self.executor.send(Report::SliceWritten { keys, weight, is_ok });
+            }
+            SnapshotTask::Finish => self.executor.send(Report::SnapshotEnded(
+                self.snapshot.take().expect("a snapshot has begun").finish(),
+            )),
+        }
+    }
+}
+
+impl Receive<LogTask> for Bio {
+    fn receive(
+        &mut self,
+        LogTask { chunks, offset, sync, step, settings }: LogTask,
+        _: &mut Context<Self>,
+    ) {
+        let appended = described(self.folder.as_mut().map_or(Ok(()), |folder| {
+            folder.append(&chunks, sync == Sync::Now, settings.aof_timestamps)
+        }));
+        if sync == Sync::Background && appended.is_ok() {
+            self.others
+                .fsync
+                .send(SyncLog(self.folder.as_ref().and_then(Folder::current_file), offset));
+        }
+        let stepped = match step {
+            Some(Step::Rotate(_)) if appended.is_err() => appended.clone(),
+            Some(step) => described(self.take_step(step, &settings)),
+            None => Ok(()),
+        };
+        let size = self.folder.as_ref().map(Folder::size).unwrap_or_default();
+        self.executor.send(Report::Logged { appended, stepped, size });
+    }
+}
+
+impl Bio {
+    fn take_step(&mut self, step: Step, settings: &Settings) -> io::Result<()> {
+        match step {
+            Step::Close => self.folder = None,
+            Step::Rotate(increment) => {
+                // With no file to append to, the folder is read afresh: `dir` may have changed.
+                self.folder.take_if(|_| increment != Increment::Listed);
+                Folder::ensure_open(&mut self.folder, settings)?.rotate(increment)?;
+            }
+            Step::Commit { is_rdb } => {
+                let snapshot = Folder::temporary_base(settings);
+                let replaced =
+                    Folder::ensure_open(&mut self.folder, settings)?.commit(&snapshot, is_rdb);
+                self.close_all(replaced.inspect_err(|_| _ = std::fs::remove_file(&snapshot))?);
+            }
+        }
+        Ok(())
+    }
+
+    fn close_all(&self, files: Vec<OwnedFd>) {
+        files.into_iter().for_each(|file| self.others.close.send(Close(file)));
+    }
+}
+
+impl Receive<SyncLog> for Bio {
+    fn receive(&mut self, SyncLog(file, offset): SyncLog, _: &mut Context<Self>) {
+        let outcome = described(file.map_or(Ok(()), |file| file.sync_data()));
+        self.executor.send(Report::Synced { offset, outcome });
+    }
+}
+
+impl Receive<Load> for Bio {
+    fn receive(&mut self, Load(source, settings): Load, _: &mut Context<Self>) {
+        let mut unanswered = VecDeque::new();
+        let has_log = storage::load(source, &settings, &mut self.folder, &mut |piece| {
+            let allowed = if piece.is_some() { PIECES_AHEAD } else { 0 };
+            unanswered.extend(piece.map(|(restored, progress)| {
+                self.executor.ask(|ack| Restore(restored, progress, ack))
+            }));
+            let oldest = unanswered.len().saturating_sub(allowed);
+            unanswered.drain(..oldest).try_for_each(|answer| {
+                block_on(answer).unwrap_or_else(|_| Err("the server is stopping".into()))
+            })
+        });
+        allocator::publish();
+        let outcome = has_log.and_then(|has_log| match &mut self.folder {
+            Some(folder) if has_log && settings.append_only => {
+                let (replaced, size) = (described(folder.resume())?, folder.size());
+                self.close_all(replaced);
+                Ok(Some(size))
+            }
+            _ => Ok(None),
+        });
+        self.executor.send(Report::Loaded(outcome));
     }
 }

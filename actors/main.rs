@@ -13,12 +13,16 @@ mod process;
 mod pump;
 mod registry;
 mod startup;
+mod storage;
 
 use std::error::Error;
 use std::io::{self, Write};
 use std::process::ExitCode;
 
+use std::pin::pin;
+
 use actix::System;
+use futures::future::{Either, select};
 use tokio::signal::unix::{SignalKind, signal};
 use troupe_engine::settings::{Settings, Supervision};
 use troupe_engine::types::seed_hash;
@@ -26,7 +30,7 @@ use troupe_engine::{REDIS_VERSION, VERSION};
 
 use crate::executor::Executor;
 use crate::listener::Port;
-use crate::messages::Terminate;
+use crate::messages::{AwaitData, Terminate};
 use crate::process::daemon::{self, Parent};
 use crate::process::pid_file::PidFile;
 use crate::process::{logging, open_files, supervisor};
@@ -97,14 +101,14 @@ fn serve(mut launch: Launch, parent: &mut Option<Parent>) -> Result<(), Box<dyn 
         ("unix", launch.settings.unix_socket.is_some()),
     ];
 
-    let system = System::new();
+    let (system, stopped) = System::new().into_parts();
     system.block_on(async {
         let signals = [
             ("SIGTERM", signal(SignalKind::terminate())?),
             ("SIGINT", signal(SignalKind::interrupt())?),
         ];
-        // Like Redis, the server outlives the terminal that started it.
-        drop(signal(SignalKind::hangup())?);
+        // The server outlives its terminal, and a file that is too large is an error like a full disk.
+        drop((signal(SignalKind::hangup())?, signal(SignalKind::from_raw(libc::SIGXFSZ))?));
         let executor = Executor::start(launch, ports).await?;
         for (name, mut signal) in signals {
             let executor = executor.clone();
@@ -114,18 +118,25 @@ fn serve(mut launch: Launch, parent: &mut Option<Parent>) -> Result<(), Box<dyn 
                 }
             });
         }
-        io::Result::Ok(())
-    })?;
-    log::info!("Server initialized");
-    transports
-        .iter()
-        .filter(|(_, is_open)| *is_open)
-        .for_each(|(name, _)| log::info!("Ready to accept connections {name}"));
-    if let Some(parent) = parent.take() {
-        parent.ready();
-    }
-    supervisor::ready();
-    Ok(system.run()?)
+        log::info!("Server initialized");
+        let stopped = pin!(stopped);
+        // Either may come first: a shutdown does not wait for the load.
+        let Either::Left((Ok(loaded), stopped)) = select(executor.ask(AwaitData), stopped).await
+        else {
+            return Ok(());
+        };
+        loaded?;
+        transports
+            .iter()
+            .filter(|(_, is_open)| *is_open)
+            .for_each(|(name, _)| log::info!("Ready to accept connections {name}"));
+        if let Some(parent) = parent.take() {
+            parent.ready();
+        }
+        supervisor::ready();
+        stopped.await?;
+        Ok(())
+    })
 }
 
 fn fit_max_clients(settings: &mut Settings) -> Result<(), String> {

@@ -8,6 +8,7 @@ use futures::channel::oneshot;
 use socket2::Socket;
 use troupe_engine::engine::Batch;
 use troupe_engine::keyspace::Garbage;
+use troupe_engine::persistence::tasks::{DiskResult, Progress, Restored, Source};
 use troupe_engine::settings::Settings;
 use troupe_engine::state::{ClientId, Peer};
 
@@ -103,10 +104,18 @@ pub struct Tick(pub Ack<Duration>);
 /// The garbage that came with this receipt is freed.
 pub struct Freed(pub u64);
 
+/// A piece of the file being loaded. The executor also takes [`Report`]s from Bio.
+///
+/// [`Report`]: troupe_engine::persistence::tasks::Report
+pub struct Restore(pub Restored, pub Progress, pub Ack<DiskResult>);
+
+/// Acknowledged when the load at start-up has ended.
+pub struct AwaitData(pub Ack<DiskResult>);
+
 /// A signal asks the server to stop.
 pub struct Terminate(pub &'static str);
 
-// To Bio.
+// To Bio, which also takes the engine's `SnapshotTask` and `LogTask`.
 
 pub struct Free {
     pub garbage: Garbage,
@@ -117,3 +126,8 @@ pub struct Free {
 pub struct Close(pub OwnedFd);
 
 pub struct Fsync(pub std::fs::File);
+
+/// Sync the append-only file, which has the feed up to this offset.
+pub struct SyncLog(pub Option<Arc<std::fs::File>>, pub u64);
+
+pub struct Load(pub Source, pub Arc<Settings>);

@@ -4,13 +4,14 @@
 //!
 //! The engine has no sockets, threads or clocks. Time and randomness are handed in, and replies,
 //! log records and background jobs are handed out. Each layer uses only those before it:
-//! [`text`], [`resp`], [`types`], [`settings`], [`formats`], [`keyspace`], [`state`], [`commands`],
-//! [`engine`].
+//! [`text`], [`resp`], [`types`], [`settings`], [`formats`], [`keyspace`], [`persistence`],
+//! [`state`], [`commands`], [`engine`].
 
 pub mod commands;
 pub mod engine;
 pub mod formats;
 pub mod keyspace;
+pub mod persistence;
 pub mod resp;
 pub mod settings;
 pub mod state;

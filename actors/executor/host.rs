@@ -72,6 +72,12 @@ impl ProcessHost {
                 .map_err(|error| refusal("io-threads", error))?;
         }
         if old.dir != new.dir {
+            if old.append_only && new.append_only {
+                return Err(refusal(
+                    "dir",
+                    "the append only file would be left behind; turn appendonly off first",
+                ));
+            }
             startup::enter_directory(new).map_err(|error| refusal("dir", error))?;
         }
         if old.port != new.port {

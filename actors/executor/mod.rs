@@ -1,6 +1,7 @@
 //! Owns the engine, and runs every command, one at a time.
 
 mod crew;
+mod gate;
 mod host;
 mod info;
 mod still_view;
@@ -14,14 +15,18 @@ use std::sync::Arc;
 use actix::{Actor, ActorFutureExt, AsyncContext, Context, SpawnHandle, WrapFuture};
 use crew::Crew;
 pub use crew::thread_count;
+use gate::HeldReplies;
 use host::ProcessHost;
 use troupe_engine::engine::{Batch, Engine};
+use troupe_engine::persistence::tasks::{DiskResult, Report, Task};
 
 use crate::bio::Bios;
 use crate::cron::Cron;
 use crate::listener::{Listener, Port};
 use crate::mailbox::{self, Mailbox, Receive, metered};
-use crate::messages::{Barrier, Execute, Free, Freed, Replies, Terminate, Tick};
+use crate::messages::{
+    Ack, AwaitData, Barrier, Execute, Free, Freed, Load, Replies, Restore, Terminate, Tick,
+};
 use crate::meter::Meter;
 use crate::process::clock;
 use crate::registry::{Registry, Role};
@@ -41,9 +46,11 @@ pub struct Executor {
     bios: Bios,
     /// The deadline for which a timer is set.
     alarm: Option<(i64, SpawnHandle)>,
-    /// A pause is under way, from the first `Pause` to the last `Resume`.
-    is_pausing: bool,
-    is_terminating: bool,
+    held: HeldReplies,
+    others: still_view::Others,
+    /// The signal that has asked for a shutdown, until that begins.
+    signal: Option<&'static str>,
+    awaiting_data: Option<Ack<DiskResult>>,
 }
 
 impl Executor {
@@ -75,8 +82,10 @@ impl Executor {
                 crew,
                 bios,
                 alarm: None,
-                is_pausing: false,
-                is_terminating: false,
+                held: HeldReplies::default(),
+                others: still_view::Others::Running,
+                signal: None,
+                awaiting_data: None,
             }
         });
         mailbox.ask(Tick).await.map_err(io::Error::other)?;
@@ -85,6 +94,18 @@ impl Executor {
 
     /// Sends on whatever the engine has handed out, and sets up what it is waiting for.
     fn dispatch(&mut self, ctx: &mut Context<Self>) {
+        for task in self.engine.take_disk_tasks() {
+            match task {
+                Task::Snapshot(task) => self.bios.snapshot.send(task),
+                Task::Log(task) => self.bios.aof.send(task),
+                Task::Load(source, settings) => self.bios.aof.send(Load(source, settings)),
+            }
+        }
+        if self.awaiting_data.is_some()
+            && let Some(outcome) = self.engine.take_startup_outcome()
+        {
+            self.awaiting_data.take().map(|ack| ack.send(outcome));
+        }
         if let Some((garbage, receipt)) = self.engine.take_garbage() {
             self.registry.garbage_pending.add(garbage.objects() as u64);
             self.bios.lazy_free.send(Free { garbage, receipt });
@@ -92,20 +113,25 @@ impl Executor {
                 ctx.wait(self.bios.lazy_free.ask(Barrier).into_actor(self).map(|_, _, _| ()));
             }
         }
-        for (route, worker) in self.crew.borrow().workers().iter().enumerate() {
+        let crew = self.crew.borrow();
+        for (route, worker) in crew.workers().iter().enumerate() {
             if !self.engine.outbox(route).is_empty() {
                 let mut batch = Box::<Batch>::default();
                 mem::swap(&mut batch.outbox, self.engine.outbox(route));
-                worker.send(Replies { batch, is_returned: false });
+                self.held.send(
+                    Replies { batch, is_returned: false },
+                    route,
+                    &self.engine.gate(),
+                    crew.workers(),
+                );
                 if worker.meter.depth() > MAX_WORKER_BACKLOG {
                     ctx.wait(worker.ask(Barrier).into_actor(self).map(|_, _, _| ()));
                 }
             }
         }
+        drop(crew);
         self.set_alarm(ctx);
-        if (self.engine.wants_still_view() || self.is_terminating) && !self.is_pausing {
-            self.pause_others(ctx);
-        }
+        self.direct_others(ctx);
     }
 
     /// A timer that is too early is left alone, as it costs less than resetting it for each waiter.
@@ -144,7 +170,12 @@ impl Receive<Execute> for Executor {
         mem::swap(&mut batch.outbox, self.engine.outbox(route));
         self.engine.run(&mut batch, route);
         mem::swap(&mut batch.outbox, self.engine.outbox(route));
-        self.crew.borrow().workers()[route].send(Replies { batch, is_returned: true });
+        self.held.send(
+            Replies { batch, is_returned: true },
+            route,
+            &self.engine.gate(),
+            self.crew.borrow().workers(),
+        );
         self.dispatch(ctx);
     }
 }
@@ -163,10 +194,31 @@ impl Receive<Freed> for Executor {
     }
 }
 
+impl Receive<Report> for Executor {
+    fn receive(&mut self, report: Report, ctx: &mut Context<Self>) {
+        self.engine.disk_reported(report);
+        self.held.release(&mut self.engine, self.crew.borrow().workers());
+        self.dispatch(ctx);
+    }
+}
+
+impl Receive<Restore> for Executor {
+    fn receive(&mut self, Restore(restored, progress, ack): Restore, _: &mut Context<Self>) {
+        _ = ack.send(self.engine.restore(restored, progress));
+    }
+}
+
+impl Receive<AwaitData> for Executor {
+    fn receive(&mut self, AwaitData(ack): AwaitData, ctx: &mut Context<Self>) {
+        self.awaiting_data = Some(ack);
+        self.dispatch(ctx);
+    }
+}
+
 impl Receive<Terminate> for Executor {
     fn receive(&mut self, Terminate(signal): Terminate, ctx: &mut Context<Self>) {
         log::warn!("Received {signal} scheduling shutdown...");
-        self.is_terminating = true;
+        self.signal = Some(signal);
         self.dispatch(ctx);
     }
 }

@@ -7,11 +7,46 @@ use actix::{ActorFutureExt, AsyncContext, Context, System, WrapFuture};
 use super::{Executor, crew};
 use crate::process::clock;
 
+/// Where the listener and the IO workers are.
+#[derive(Clone, Copy)]
+pub enum Others {
+    Running,
+    /// They have been sent a message, and what comes next waits for their answers.
+    Answering,
+    /// Paused, with the commands run that needed it. They are to go on with this many threads.
+    Still {
+        threads: usize,
+    },
+}
+
 impl Executor {
+    /// Pauses the others when that is needed, and ends the pause when it can.
+    pub(super) fn direct_others(&mut self, ctx: &mut Context<Self>) {
+        match self.others {
+            Others::Running if self.engine.wants_still_view() || self.signal.is_some() => {
+                self.pause_others(ctx)
+            }
+            Others::Still { threads } => {
+                let (is_exiting, is_moving) =
+                    (self.engine.is_shutting_down(), self.crew.borrow().needs_reshuffle(threads));
+                if !is_exiting && !is_moving {
+                    return self.resume_others(ctx);
+                }
+                // Replies that are held are addressed to the workers that have their clients now.
+                if self.held.is_empty() && self.engine.is_ready_to_exit() {
+                    self.shut_down(ctx);
+                } else if self.held.is_empty() && !is_exiting {
+                    self.reshuffle(threads, ctx);
+                }
+            }
+            _ => {}
+        }
+    }
+
     /// The executor goes on with its mailbox meanwhile: a worker acknowledges only when its
     /// batches have come back.
-    pub(super) fn pause_others(&mut self, ctx: &mut Context<Self>) {
-        self.is_pausing = true;
+    fn pause_others(&mut self, ctx: &mut Context<Self>) {
+        self.others = Others::Answering;
         self.meter.pauses.add(1);
         let paused = self.crew.borrow().pause();
         ctx.spawn(paused.into_actor(self).map(|(), executor, ctx| executor.use_still_view(ctx)));
@@ -20,25 +55,27 @@ impl Executor {
     fn use_still_view(&mut self, ctx: &mut Context<Self>) {
         let (started, io_threads) = (clock::nanos(), self.engine.settings().io_threads);
         self.engine.run_with_still_view();
-        self.dispatch(ctx);
-        let settings = self.engine.settings();
+        let settings = self.engine.settings().clone();
+        if let Some(signal) = self.signal.take() {
+            self.engine.begin_shutdown(if signal == "SIGINT" {
+                settings.on_sigint
+            } else {
+                settings.on_sigterm
+            });
+        }
         let threads = if settings.io_threads == io_threads {
             self.crew.borrow().threads()
         } else {
-            crew::thread_count(settings)
+            crew::thread_count(&settings)
         };
-        if self.is_terminating || self.engine.is_shutting_down() {
-            self.shut_down(ctx);
-        } else if self.crew.borrow().needs_reshuffle(threads) {
-            self.reshuffle(threads, ctx);
-        } else {
-            self.resume_others(ctx);
-        }
+        self.others = Others::Still { threads };
+        self.dispatch(ctx);
         self.meter.worked_since(started);
     }
 
     /// The executor's mailbox and timers wait, so nothing is sent to a client that is in transit.
     fn reshuffle(&mut self, threads: usize, ctx: &mut Context<Self>) {
+        self.others = Others::Answering;
         let links = self.crew.borrow().collect_links();
         ctx.wait(links.into_actor(self).map(move |links, executor, ctx| {
             log::info!("Moving {} clients for io-threads {threads}", links.len());
@@ -52,12 +89,13 @@ impl Executor {
 
     fn resume_others(&mut self, ctx: &mut Context<Self>) {
         self.crew.borrow().resume(self.engine.settings());
-        self.is_pausing = false;
+        self.others = Others::Running;
         self.dispatch(ctx);
     }
 
     fn shut_down(&mut self, ctx: &mut Context<Self>) {
         crate::startup::announce_stopping();
+        self.others = Others::Answering;
         let patience = Duration::from_secs(self.engine.settings().shutdown_timeout);
         let drained = tokio::time::timeout(patience, self.crew.borrow_mut().disband());
         ctx.wait(drained.into_actor(self).map(|outcome, _, _| {

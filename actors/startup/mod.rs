@@ -57,8 +57,7 @@ pub struct Launch {
     first_dir: PathBuf,
     /// The defaults that the environment changes.
     defaults: Vec<Directive>,
-    /// The directives that were accepted and do nothing.
-    ignored: Vec<Directive>,
+
     warnings: Vec<String>,
     executable: PathBuf,
 }
@@ -83,11 +82,10 @@ impl Launch {
         }
         let (variables, flags) =
             (reader.expand(environment.overrides)?, reader.expand(line.directives)?);
-        let Loaded { settings, ignored, mut warnings } =
-            load(&[&defaults, &written, &variables, &flags])?;
+        let Loaded { settings, mut warnings } = load(&[&defaults, &written, &variables, &flags])?;
         warnings.extend(environment.warnings);
         let executable = env::current_exe().unwrap_or_default();
-        Ok(Self { settings, file, first_dir, defaults, ignored, warnings, executable })
+        Ok(Self { settings, file, first_dir, defaults, warnings, executable })
     }
 
     /// Enters the working directory and starts the log.
@@ -101,28 +99,12 @@ impl Launch {
         })
     }
 
-    /// Logs where the settings came from, and everything in them or in `dir` that is not used.
+    /// Logs where the settings came from, and everything in them that is not used.
     pub fn report(&self) {
         if let Some(file) = &self.file {
             log::info!("Configuration loaded from {}", file.display());
         }
         self.warnings.iter().for_each(|warning| log::warn!("{warning}"));
-        const DATA_FILES: [(&str, &str); 3] = [
-            ("dbfilename", "dump.rdb"),
-            ("appendfilename", "appendonly.aof"),
-            ("appenddirname", "appendonlydir"),
-        ];
-        for (setting, default) in DATA_FILES {
-            let given = self.ignored.iter().find(|directive| directive.name == setting);
-            let name = given.and_then(|directive| directive.args.first());
-            let path = Path::new(OsStr::from_bytes(name.map_or(default.as_bytes(), Vec::as_slice)));
-            if let Ok(path) = path.canonicalize() {
-                log::warn!(
-                    "WARNING: {} is not loaded, as Troupe does not read or write data files yet. It is left as it is.",
-                    path.display()
-                );
-            }
-        }
     }
 
     /// Adds to INFO SERVER.

@@ -45,10 +45,14 @@ impl Engine {
     ) -> Option<Wait> {
         self.keyspace.set_now(self.state.clock.unix_millis());
         self.keyspace.keeps_expired = self.state.pause.is_some();
+        let fed = self.keyspace.feed.offset();
         let out = &mut self.outboxes[client.route].output;
         let wait =
             invoke(command, request, origin, &mut self.keyspace, &mut self.state, client, out);
         self.keyspace.feed.end_unit();
+        if self.keyspace.feed.offset() != fed {
+            client.write_offset = self.keyspace.feed.offset();
+        }
         wait
     }
 
@@ -110,19 +114,20 @@ impl Engine {
         if client.is_monitor && flags.has(READONLY | WRITE | MAY_REPLICATE) {
             return Err(Error::fixed("ERR Replica can't interact with the keyspace"));
         }
+        self.check_disk(command, effect(client, command), request)?;
         Ok(command)
     }
 
     #[inline]
     fn reason_to_hold(&self, client: &Client, command: &Command) -> Option<Wait> {
-        let (flags, runs_now) = match &client.transaction {
-            None => (command.flags, true),
-            Some(transaction) if command.name == "exec" => (Flags(transaction.flags), true),
-            Some(_) => (command.flags, false),
-        };
+        let (flags, runs_now) =
+            (effect(client, command), client.transaction.is_none() || command.flags.has(UNQUEUED));
         if self.state.pause.is_some_and(|pause| pause.reads_too || flags.has(WRITE | MAY_REPLICATE))
         {
             return Some(Wait::Unpause);
+        }
+        if self.is_held_by_disk(command, flags) {
+            return Some(Wait::Disk);
         }
         (flags.has(STILL_VIEW) && runs_now && !self.has_still_view).then_some(Wait::StillView)
     }
@@ -190,6 +195,13 @@ impl Engine {
         }
         client.closing = Some(Closing::Now);
     }
+}
+
+/// The flags of what the command will do, which for EXEC are those of its transaction.
+#[inline]
+fn effect(client: &Client, command: &Command) -> Flags {
+    let transaction = client.transaction.as_ref().filter(|_| command.name == "exec");
+    transaction.map_or(command.flags, |transaction| Flags(transaction.flags))
 }
 
 #[cold]

@@ -24,8 +24,10 @@ impl Engine {
     pub fn tick(&mut self) -> Duration {
         self.sync_clock();
         self.state.stats.sample_rate(self.state.clock.nanos());
-        let is_done = !self.state.cron_enabled
-            || (self.expire_step() & self.shrink_step() & self.state.trim_tracked_keys());
+        let is_resting = !self.state.cron_enabled || self.state.persistence.loading.is_some();
+        let is_done = self.state.persistence.tick(&mut self.keyspace, &self.state.settings)
+            & (is_resting
+                || (self.expire_step() & self.shrink_step() & self.state.trim_tracked_keys()));
         self.settle();
         self.send_broadcasts();
         if is_done { Duration::from_secs(1) / self.state.hz() } else { BUSY_INTERVAL }

@@ -9,14 +9,17 @@ use crate::state::{ClientId, Closing, FollowUp, Push, TrackingMode};
 impl Engine {
     #[inline]
     pub(super) fn is_unsettled(&self) -> bool {
-        !self.state.follow_ups.is_empty() || self.state.blocking.has_ready()
+        !self.state.follow_ups.is_empty()
+            || (self.state.blocking.has_ready() && self.state.persistence.loading.is_none())
     }
 
     /// No client may be lent out. Each step can cause more, so this loops instead of recursing.
     pub(super) fn settle(&mut self) {
         while self.is_unsettled() {
             self.follow_up();
-            if let Some((db, key)) = self.state.blocking.pop_ready() {
+            if self.state.persistence.loading.is_none()
+                && let Some((db, key)) = self.state.blocking.pop_ready()
+            {
                 self.serve_waiters(db, &key);
             }
         }

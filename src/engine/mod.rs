@@ -5,16 +5,23 @@ mod background;
 mod batch;
 mod decoder;
 mod deliver;
+mod disk;
 mod outbox;
+mod restore;
+#[cfg(test)]
+mod tests;
 mod waits;
 
 use std::sync::Arc;
 
 pub use batch::Batch;
 pub use decoder::{Decoded, Decoder};
+pub use disk::Gate;
 pub use outbox::{Flow, Outbox, Parcel, Status};
+pub use restore::needs_replay;
 
 use crate::keyspace::Keyspace;
+use crate::persistence::tasks::DiskResult;
 use crate::resp::Reply;
 use crate::settings::Settings;
 use crate::state::{Client, ClientId, Closing, Host, Peer, State};
@@ -31,25 +38,34 @@ pub struct Engine {
     has_still_view: bool,
     /// Unix milliseconds.
     http_logged_at: i64,
+    unsynced: Option<disk::Unsynced>,
+    /// Whether the load at start-up is over, and how it ended.
+    has_started: bool,
+    startup_outcome: Option<DiskResult>,
+    /// The database that a log being replayed has selected.
+    replay_db: usize,
 }
 
 impl Engine {
+    /// It starts by loading the data.
     pub fn new(host: Box<dyn Host>, settings: Arc<Settings>, seed: u64) -> Self {
+        let mut state = State::new(host, settings, seed);
+        state.persistence.load_at_startup(&state.settings, state.clock.unix_millis());
         Self {
-            keyspace: Keyspace::new(&settings),
-            state: State::new(host, settings, seed),
+            keyspace: Keyspace::new(&state.settings),
+            state,
             outboxes: Vec::new(),
             has_still_view: false,
             http_logged_at: 0,
+            unsynced: None,
+            has_started: false,
+            startup_outcome: None,
+            replay_db: 0,
         }
     }
 
     pub fn settings(&self) -> &Arc<Settings> {
         &self.state.settings
-    }
-
-    pub fn is_shutting_down(&self) -> bool {
-        self.state.is_shutting_down
     }
 
     /// What is waiting to go to an IO worker.

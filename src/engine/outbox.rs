@@ -40,7 +40,7 @@ impl Status {
         let flow = match (client.closing, client.waiting.as_deref().map(|waiting| &waiting.wait)) {
             (Some(Closing::Now), _) => Flow::Drop,
             (Some(Closing::AfterReplies), _) => Flow::Drain,
-            (None, Some(Wait::Keys(_) | Wait::Unpause)) => Flow::Blocked,
+            (None, Some(Wait::Keys(_) | Wait::Acks(_) | Wait::Unpause)) => Flow::Blocked,
             (None, Some(_)) => Flow::Held,
             (None, None) => Flow::Open,
         };

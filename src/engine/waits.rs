@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::Engine;
 use crate::commands::{Origin, Resolved, resolve};
 use crate::keyspace::Garbage;
-use crate::resp::{Error, Outcome, Reply, Request};
+use crate::resp::{Error, Outcome, Output, Reply, Request};
 use crate::state::{Client, ClientId, Wait, Waiting};
 use crate::types::{Key, Kind};
 
@@ -80,37 +80,63 @@ impl Engine {
         self.hand_back(client);
     }
 
-    /// Ends a wait with a reply that is not the command's own.
-    fn answer(&mut self, mut client: Box<Client>, write: impl FnOnce(&mut Reply) -> Outcome) {
+    /// Ends a wait with a reply that no handler writes. `None` stands for `OK`.
+    fn answer(&mut self, mut client: Box<Client>, answer: Outcome<Option<Output>>) {
         let out = &mut self.outboxes[client.route].output;
         let mark = out.mark();
-        Reply::encode(out, client.protocol, write);
+        match answer {
+            Ok(Some(answer)) => out.append(&answer),
+            Ok(None) => Reply::encode(out, client.protocol, |reply| reply.ok()),
+            Err(error) => {
+                Reply::new(out, client.protocol).error(&error);
+                self.state.stats.count_error(&error);
+            }
+        }
         self.end_wait(&mut client);
         self.end_command(&mut client, None, mark);
         self.hand_back(client);
     }
 
-    /// Ends a wait on keys with an error, or else with the reply for a timeout.
+    /// Ends a wait that can be given up: with an error, or else with the reply for a timeout.
     pub(super) fn give_up(&mut self, id: ClientId, error: Option<Error>) {
         let Some(client) = self.state.clients.lend(id) else { return };
-        let Some(Waiting { wait: Wait::Keys(wait), request, .. }) = client.waiting.as_deref()
+        let Some(waiting) =
+            client.waiting.as_deref().filter(|waiting| waiting.wait.can_be_given_up())
         else {
             return self.state.clients.put(client);
         };
-        let (on_timeout, stats) = (wait.on_timeout, &mut self.state.stats);
-        if let Resolved::Command(command) = resolve(request.borrow()) {
-            stats.commands_processed += 1;
-            stats.command(command.id).calls += 1;
-            stats.command(command.id).failed += u64::from(error.is_some());
+        let (mut answer, state) = (Output::default(), &mut self.state);
+        if let (Wait::Keys(_), Resolved::Command(command)) =
+            (&waiting.wait, resolve(waiting.request.borrow()))
+        {
+            state.stats.commands_processed += 1;
+            state.stats.command(command.id).calls += 1;
+            state.stats.command(command.id).failed += u64::from(error.is_some());
         }
-        error.iter().for_each(|error| stats.count_error(error));
-        self.answer(client, |reply| match &error {
-            None => on_timeout.write(reply),
-            Some(error) => {
-                reply.error(error);
-                Ok(())
-            }
+        Reply::encode(&mut answer, client.protocol, |reply| match &waiting.wait {
+            Wait::Keys(wait) => wait.on_timeout.write(reply),
+            Wait::Acks(wait) => wait.write(reply, &state.persistence.log),
+            _ => Ok(()),
         });
+        self.answer(client, error.map_or(Ok(Some(answer)), Err));
+    }
+
+    pub(super) fn waiting_on_disk(&self) -> impl Iterator<Item = (ClientId, &Wait)> {
+        self.state
+            .blocking
+            .on_disk
+            .values()
+            .filter_map(|id| Some((*id, &self.state.clients.get(*id)?.waiting.as_ref()?.wait)))
+    }
+
+    /// Answers `OK`, or the error, to those who wait on the disk for something that has happened.
+    pub(super) fn answer_all(&mut self, is_over: impl Fn(&Wait) -> bool, outcome: Outcome) {
+        let ended: Vec<_> =
+            self.waiting_on_disk().filter(|(_, wait)| is_over(wait)).map(|(id, _)| id).collect();
+        for id in ended {
+            let client = self.state.clients.lend(id).expect("a waiting client is not lent");
+            self.answer(client, outcome.clone().map(|()| None));
+        }
     }
 
     /// Processes a command that was held back before it ran. It may be held again.
@@ -124,6 +150,10 @@ impl Engine {
     }
 
     pub(super) fn release_paused(&mut self) {
+        // A write that ran after the last snapshot began would be acknowledged and lost.
+        if self.is_shutting_down() {
+            return;
+        }
         let held: Vec<_> = self.state.blocking.paused.values().copied().collect();
         held.into_iter().for_each(|id| self.resume(id));
     }
@@ -154,7 +184,13 @@ impl Engine {
     /// The Unix microsecond at which [`Self::end_due_waits`] next has something to do.
     pub fn next_deadline(&self) -> Option<i64> {
         let timeout = self.state.blocking.next_deadline().map(|(deadline, _)| deadline);
-        timeout.into_iter().chain(self.state.pause.map(|pause| pause.until)).min()
+        let is_holding = !self.state.blocking.paused.is_empty() && !self.is_shutting_down();
+        let release = self
+            .state
+            .pause
+            .map(|pause| pause.until)
+            .or(self.loading_grace().filter(|_| is_holding));
+        timeout.into_iter().chain(release).min()
     }
 
     /// How far off a deadline was when the engine last ran.
@@ -170,7 +206,9 @@ impl Engine {
         {
             self.ring_alarm(id, now);
         }
-        if self.state.pause.take_if(|pause| pause.until <= now).is_some() {
+        if self.state.pause.take_if(|pause| pause.until <= now).is_some()
+            || self.loading_grace().is_some()
+        {
             self.release_paused();
         }
         self.settle();
@@ -180,7 +218,10 @@ impl Engine {
     /// Times a wait out, or runs its command again if that is what it asked for at this time.
     fn ring_alarm(&mut self, id: ClientId, now: i64) {
         const POSTPONED_MICROS: i64 = 100_000;
-        let may_write = self.state.pause.is_none() && self.state.host.link(id).is_some();
+        let may_write = self.state.pause.is_none()
+            && self.state.persistence.loading.is_none()
+            && !self.is_shutting_down()
+            && self.state.host.link(id).is_some();
         let waiting = self.state.clients.get_mut(id).and_then(|client| client.waiting.as_mut());
         match waiting.map(|waiting| &mut waiting.wait) {
             Some(Wait::Keys(wait)) if wait.deadline.is_none_or(|deadline| deadline > now) => {
@@ -204,7 +245,7 @@ impl Engine {
             self.state.blocking.freeing.first_key_value().filter(|(ticket, _)| **ticket < receipt)
         {
             let client = self.state.clients.lend(*id).expect("a waiting client is not lent");
-            self.answer(client, |reply| reply.ok());
+            self.answer(client, Ok(None));
         }
     }
 }

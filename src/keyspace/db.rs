@@ -1,9 +1,11 @@
+use super::snapshot::Walk;
 use crate::types::{Entry, Key, NEVER, Payload, Position, Table};
 
 /// One database: its table, and totals that are kept in step with it.
 #[derive(Default)]
 pub struct Db {
     pub(super) table: Table<Entry>,
+    pub(super) walk: Walk,
     volatile: usize,
     deadline_sum: i128,
     with_timed_fields: usize,
@@ -56,7 +58,8 @@ impl Db {
     }
 
     #[inline]
-    pub(super) fn insert(&mut self, hash: u64, entry: Entry) -> Position {
+    pub(super) fn insert(&mut self, hash: u64, mut entry: Entry) -> Position {
+        entry.set_mark(self.walk.mark);
         self.count_deadline(None, entry.deadline());
         self.count_timed_fields(false, has_timed_fields(&entry));
         self.table.insert_new(hash, entry)

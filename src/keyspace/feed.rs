@@ -9,6 +9,8 @@ pub struct Feed {
     /// Whether the running command has propagated itself.
     pub rewritten: bool,
     bytes: Vec<u8>,
+    /// How many bytes have been taken before these.
+    taken: u64,
     /// The database that a reader has selected at the end of the stream.
     db: Option<usize>,
     /// Where the records that must apply atomically begin, and how many they are.
@@ -75,9 +77,21 @@ impl Feed {
         (self.unit_start, self.unit_records) = (self.bytes.len(), 0);
     }
 
+    /// How many bytes have been fed since start-up.
+    #[inline]
+    pub fn offset(&self) -> u64 {
+        self.taken + self.bytes.len() as u64
+    }
+
+    /// Makes the next record name its database, for a reader that starts there.
+    pub fn forget_selection(&mut self) {
+        self.db = None;
+    }
+
     /// Takes what has been fed so far. Call it between units.
     pub fn take(&mut self) -> Vec<u8> {
         self.unit_start = 0;
+        self.taken = self.offset();
         std::mem::take(&mut self.bytes)
     }
 }

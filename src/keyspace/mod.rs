@@ -12,6 +12,8 @@ mod field_expiry;
 mod garbage;
 mod journal;
 mod read;
+mod restore;
+mod snapshot;
 mod write;
 
 pub use db::Db;
@@ -19,6 +21,7 @@ pub use edit::Edit;
 pub use feed::{Feed, FeedRecord};
 pub use garbage::{Free, Garbage};
 pub use journal::{Change, Event, Journal};
+pub use snapshot::{DbSize, Part, Slice};
 pub use write::Expiry;
 
 use crate::settings::Settings;
@@ -40,10 +43,13 @@ pub struct Keyspace {
     pub touches: bool,
     /// While set, reads treat expired keys and fields as missing but leave them in place.
     pub keeps_expired: bool,
+    /// While set, nothing expires: a log is being replayed, which says itself when things did.
+    pub is_replaying: bool,
     pub journal: Journal,
     pub feed: Feed,
     pub garbage: Garbage,
     pub stats: KeyspaceStats,
+    snapshot: snapshot::Snapshot,
     free_expired: Free,
     free_overwritten: Free,
     /// The database that background expiry is working through.
@@ -60,6 +66,8 @@ impl Keyspace {
             now: 0,
             touches: true,
             keeps_expired: false,
+            is_replaying: false,
+            snapshot: Default::default(),
             journal: Journal::default(),
             feed: Feed::default(),
             garbage: Garbage::default(),
@@ -82,6 +90,12 @@ impl Keyspace {
     #[inline]
     pub fn now(&self) -> i64 {
         self.now
+    }
+
+    /// The time against which deadlines are judged.
+    #[inline]
+    pub fn expiry_now(&self) -> i64 {
+        if self.is_replaying { 0 } else { self.now }
     }
 
     #[inline]

@@ -154,7 +154,7 @@ impl Keyspace {
 
     #[inline]
     pub fn is_live(&self, entry: &Entry) -> bool {
-        entry.deadline().is_none_or(|deadline| deadline >= self.now)
+        entry.deadline().is_none_or(|deadline| deadline >= self.expiry_now())
     }
 
     /// Like [`Self::contains`], but an expired key is left in place.

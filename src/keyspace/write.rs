@@ -38,6 +38,7 @@ impl Keyspace {
         position: Position,
         change: impl FnOnce(&mut Entry) -> R,
     ) -> R {
+        self.preserve(position);
         let clock = self.touches.then(|| self.clock());
         self.current_mut().update(position, |entry| {
             let result = change(entry);
@@ -47,6 +48,7 @@ impl Keyspace {
     }
 
     pub(super) fn unlink(&mut self, position: Position) -> Entry {
+        self.preserve(position);
         self.current_mut().remove(position)
     }
 
@@ -174,7 +176,7 @@ impl Keyspace {
 
     /// Gives an existing key a deadline, or deletes it if that has come, and propagates the effect.
     pub fn expire_at(&mut self, key: Key, deadline: i64) {
-        if deadline <= self.now {
+        if deadline <= self.expiry_now() {
             self.remove(key, self.free_expired);
             let command = self.free_expired.command();
             self.propagate(|record| _ = record.arg(command).arg(key));
@@ -205,7 +207,7 @@ impl Keyspace {
         for index in only.map_or(0..self.dbs.len(), |index| index..index + 1) {
             let db: Db = mem::take(&mut self.dbs[index]);
             self.journal.writes += db.len() as u64;
-            self.garbage.discard_db(db, free);
+            self.retire(db, free);
         }
         self.journal.writes += 1;
         self.journal.push(Change::Flushed(only));
@@ -213,6 +215,7 @@ impl Keyspace {
 
     pub fn swap(&mut self, first: usize, second: usize) {
         self.dbs.swap(first, second);
+        self.rewind_walk(first.min(second));
         self.journal.writes += 1;
         if first != second {
             self.journal.push(Change::Swapped(first, second));

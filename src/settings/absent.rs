@@ -44,10 +44,6 @@ fn is_no_one(value: &[u8]) -> bool {
     value.is_empty() || value.eq_ignore_ascii_case(b"no one")
 }
 
-fn does_not_save(value: &[u8]) -> bool {
-    !words(value).any(|word| word.eq_ignore_ascii_case(b"save"))
-}
-
 /// The line that Redis's CONFIG REWRITE adds on a server that has no password.
 fn is_open_default_user(value: &[u8]) -> bool {
     let mut rules: Vec<_> = words(value).filter(|rule| *rule != b"sanitize-payload").collect();
@@ -58,21 +54,10 @@ fn is_open_default_user(value: &[u8]) -> bool {
 #[rustfmt::skip]
 pub static GAPS: &[Gap] = &[
     Gap {
-        reason: "Troupe does not save to disk yet",
-        guards: &[
-            off(&["appendonly"]),
-            empty(&["save"]),
-            empty(&["preload-file"]),
-            Guard { names: &["shutdown-on-sigint"], in_effect: Some("default"), is_harmless: does_not_save },
-            Guard { names: &["shutdown-on-sigterm"], in_effect: Some("default"), is_harmless: does_not_save },
-        ],
-        ignored: "aof-disable-auto-gc aof-load-corrupt-tail-max-size aof-load-truncated
-            aof-rewrite-incremental-fsync aof-timestamp-enabled aof-use-rdb-preamble appenddirname
-            appendfilename appendfsync auto-aof-rewrite-min-size auto-aof-rewrite-percentage
-            backup-sealed-ttl backupdirname dbfilename key-load-delay
-            loading-process-events-interval-bytes no-appendfsync-on-rewrite rdb-del-sync-files
-            rdb-key-save-delay rdb-save-incremental-fsync rdb-version-check rdbchecksum rdbcompression
-            sanitize-dump-payload stop-writes-on-bgsave-error",
+        reason: "Troupe checks every file and payload in full, and loads only from its own",
+        guards: &[empty(&["preload-file"])],
+        ignored: "aof-disable-auto-gc=no aof-load-corrupt-tail-max-size=0 backup-sealed-ttl backupdirname
+            loading-process-events-interval-bytes rdb-version-check sanitize-dump-payload=yes",
     },
     Gap {
         reason: "Troupe does not limit memory yet",
@@ -110,7 +95,7 @@ pub static GAPS: &[Gap] = &[
         ],
         ignored: "bind-source-addr dual-channel-replication-enabled masterauth masteruser
             min-replicas-max-lag min-slaves-max-lag primaryauth primaryuser
-            propagation-error-behavior repl-backlog-size repl-backlog-ttl repl-disable-tcp-nodelay
+            propagation-error-behavior rdb-del-sync-files repl-backlog-size repl-backlog-ttl repl-disable-tcp-nodelay
             repl-diskless-load repl-diskless-sync repl-diskless-sync-delay
             repl-diskless-sync-max-replicas repl-mptcp repl-ping-replica-period repl-ping-slave-period
             repl-rdb-channel repl-timeout replica-announce-ip replica-announce-port replica-announced

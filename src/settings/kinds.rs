@@ -212,6 +212,8 @@ macro_rules! choice {
     };
 }
 
+pub(super) use choice;
+
 choice!(LogLevel { Debug = "debug", Verbose = "verbose", Notice = "notice", Warning = "warning", Nothing = "nothing", });
 
 choice! {

@@ -1,7 +1,7 @@
 //! Merges defaults, file, environment and flags into the settings that the server starts with.
 //!
 //! Every directive is checked as it enters its layer, even if a later one overrides it. Whether a
-//! directive is refused is judged after the merge, so `--appendonly no` overrules a file.
+//! directive is refused is judged after the merge, so `--maxmemory 0` overrules a file.
 
 use std::collections::{BTreeSet, HashMap};
 
@@ -14,8 +14,7 @@ use crate::text::quoting::split;
 
 pub struct Loaded {
     pub settings: Settings,
-    /// The directives that were accepted and do nothing.
-    pub ignored: Vec<Directive>,
+
     pub warnings: Vec<String>,
 }
 
@@ -40,8 +39,7 @@ type Merged<'a> = HashMap<String, Vec<&'a Directive>>;
 /// Later layers win over earlier ones, and all of them over the defaults.
 pub fn load(layers: &[&[Directive]]) -> Result<Loaded, Problem> {
     let merged = merge(layers, Err)?;
-    let mut loaded =
-        Loaded { settings: apply(&merged)?, ignored: Vec::new(), warnings: Vec::new() };
+    let mut loaded = Loaded { settings: apply(&merged)?, warnings: Vec::new() };
     judge(&merged, &mut loaded)?;
     Ok(loaded)
 }
@@ -145,10 +143,7 @@ fn judge(merged: &Merged, loaded: &mut Loaded) -> Result<(), Problem> {
             for &directive in merged.get(absent.name).into_iter().flatten() {
                 match absent.judge(&value(directive, true)?) {
                     Verdict::Holds => {}
-                    Verdict::Ignored => {
-                        names.push(absent.name);
-                        loaded.ignored.push(directive.clone());
-                    }
+                    Verdict::Ignored => names.push(absent.name),
                     Verdict::Refused => refusals.push(directive.problem(absent.refusal())),
                 }
             }

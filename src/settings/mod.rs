@@ -8,6 +8,7 @@ mod form_limits;
 mod kinds;
 mod layers;
 mod output_limits;
+mod saving;
 pub mod sources;
 mod table;
 
@@ -18,6 +19,7 @@ pub use events::EventClasses;
 pub use kinds::{Choice, IoThreads, LogLevel, Permission, Supervision};
 pub use layers::{Loaded, load, preview};
 pub use output_limits::{ClientClass, OutputLimit, OutputLimits};
+pub use saving::{FsyncPolicy, SaveRule, ShutdownOptions};
 pub use table::{SETTINGS, Settings};
 
 /// When a setting may change.

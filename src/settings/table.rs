@@ -3,6 +3,7 @@ use std::path::PathBuf;
 use super::events::EventLetters;
 use super::kinds::*;
 use super::output_limits::PerClass;
+use super::saving::*;
 use super::{EventClasses, Mutability, OutputLimits, Setting};
 
 const fn is_list<T, K: Kind<T>>(_: &K) -> bool {
@@ -104,6 +105,50 @@ settings! {
     set_max_packed_entries: usize = ["set-max-listpack-entries"], "128", Int(0, LONG_MAX), Live;
     /// The longest member of a packed set.
     set_max_packed_value: usize = ["set-max-listpack-value"], "64", Int(0, LONG_MAX), Live;
+
+    /// Pairs of seconds and changes: the RDB file is saved once both have passed since the last save.
+    /// The empty string turns saving off.
+    save_rules: Vec<SaveRule> = ["save"], "3600 1 300 100 60 10000", SaveRules, Live;
+    /// The RDB file's name, in `dir`.
+    dump_name: String = ["dbfilename"], "dump.rdb", FileName("dbfilename"), Protected;
+    /// Refuse writes while there are save rules and the last background save has failed.
+    stop_writes_on_error: bool = ["stop-writes-on-bgsave-error"], "yes", Bool, Live;
+    /// Compress strings in snapshots, with LZF.
+    rdb_compression: bool = ["rdbcompression"], "yes", Bool, Live;
+    /// End snapshots with a checksum.
+    rdb_checksum: bool = ["rdbchecksum"], "yes", Bool, StartupOnly;
+    /// Sync the RDB file every 4 MB while it is written.
+    rdb_incremental_fsync: bool = ["rdb-save-incremental-fsync"], "yes", Bool, Live;
+    /// For tests: microseconds to wait after saving each key.
+    key_save_delay: u64 = ["rdb-key-save-delay"], "0", Int(0, INT_MAX), Live;
+    /// For tests: microseconds to wait after loading each key or command.
+    key_load_delay: u64 = ["key-load-delay"], "0", Int(0, INT_MAX), Live;
+    /// Log every write to the append-only file, and start from it.
+    append_only: bool = ["appendonly"], "no", Bool, Live;
+    /// When the append-only file is synced: `always` (before each reply), `everysec` or `no`.
+    fsync_policy: FsyncPolicy = ["appendfsync"], "everysec", OneOf, Live;
+    /// The folder of the append-only files, in `dir`.
+    aof_folder: String = ["appenddirname"], "appendonlydir", FileName("appenddirname"), StartupOnly;
+    /// How the names of the append-only files begin.
+    aof_name: String = ["appendfilename"], "appendonly.aof", FileName("appendfilename"), StartupOnly;
+    /// Do not sync the append-only file while a snapshot is being written.
+    no_fsync_on_rewrite: bool = ["no-appendfsync-on-rewrite"], "no", Bool, Live;
+    /// Rewrite the append-only files when they have grown by this percentage. 0 is never.
+    rewrite_percentage: u64 = ["auto-aof-rewrite-percentage"], "100", Int(0, INT_MAX), Live;
+    /// The size below which they are not rewritten for their growth.
+    rewrite_min_size: usize = ["auto-aof-rewrite-min-size"], "64mb", Memory(0, LONG_MAX), Live;
+    /// Sync a new base every 4 MB while it is written.
+    rewrite_incremental_fsync: bool = ["aof-rewrite-incremental-fsync"], "yes", Bool, Live;
+    /// Write the base as an RDB file, instead of as commands.
+    aof_rdb_preamble: bool = ["aof-use-rdb-preamble"], "yes", Bool, Live;
+    /// Cut off a last command that is incomplete, instead of refusing to start.
+    aof_load_truncated: bool = ["aof-load-truncated"], "yes", Bool, Live;
+    /// Note the time in the append-only file once a second.
+    aof_timestamps: bool = ["aof-timestamp-enabled"], "no", Bool, Live;
+    /// The options of SHUTDOWN that SIGINT stands for: `default`, or any of `save`, `nosave`, `now` and `force`.
+    on_sigint: ShutdownOptions = ["shutdown-on-sigint"], "default", ShutdownWords, Live;
+    /// The same for SIGTERM.
+    on_sigterm: ShutdownOptions = ["shutdown-on-sigterm"], "default", ShutdownWords, Live;
 
     /// The number of databases.
     databases: usize = ["databases"], "16", Int(1, 1 << 20), StartupOnly;

@@ -4,7 +4,8 @@ use std::collections::{BTreeMap, BTreeSet, HashSet, VecDeque};
 
 use super::per_key::PerKey;
 use super::{ClientId, Name};
-use crate::resp::{Outcome, OwnedRequest, Reply};
+use crate::persistence::{Log, Mode};
+use crate::resp::{Error, Outcome, OwnedRequest, Reply};
 use crate::types::{Key, Kind};
 
 #[derive(Clone, Copy)]
@@ -63,6 +64,38 @@ impl KeyWait {
     }
 }
 
+/// WAIT or WAITAOF.
+pub struct AckWait {
+    /// `None` for WAIT, which does not report on the log.
+    pub needs_fsync: Option<bool>,
+    /// There are no replicas, so such a wait can only time out.
+    pub needs_replicas: bool,
+    pub offset: u64,
+    /// Unix microseconds.
+    pub deadline: Option<i64>,
+}
+
+impl AckWait {
+    pub const LOG_IS_OFF: Error =
+        Error::fixed("ERR WAITAOF cannot be used when numlocal is set but appendonly is disabled.");
+
+    fn is_synced(&self, log: &Log) -> bool {
+        log.mode == Mode::On && log.synced >= self.offset
+    }
+
+    pub fn is_met(&self, log: &Log) -> bool {
+        !self.needs_replicas && (self.needs_fsync != Some(true) || self.is_synced(log))
+    }
+
+    pub fn write(&self, reply: &mut Reply, log: &Log) -> Outcome {
+        if self.needs_fsync.is_some() {
+            reply.array(2)?;
+            reply.flag(self.is_synced(log))?;
+        }
+        reply.int(0)
+    }
+}
+
 pub enum Wait {
     Keys(KeyWait),
     /// The command has not run, and will when CLIENT PAUSE ends.
@@ -71,6 +104,29 @@ pub enum Wait {
     StillView,
     /// The command has run, and gets `OK` once the garbage that it made is freed.
     Freed,
+    /// The command has not run, and will when a snapshot has caught up or a load is over.
+    Disk,
+    /// For the dump with this number.
+    Dump(u64),
+    Load,
+    /// It is answered only if the shutdown fails.
+    Shutdown,
+    Acks(AckWait),
+}
+
+impl Wait {
+    fn alarm(&self, client: ClientId) -> Option<(i64, ClientId)> {
+        match self {
+            Self::Keys(wait) => wait.alarm(client),
+            Self::Acks(wait) => wait.deadline.map(|deadline| (deadline, client)),
+            _ => None,
+        }
+    }
+
+    /// Whether it can time out, and CLIENT UNBLOCK can end it.
+    pub fn can_be_given_up(&self) -> bool {
+        matches!(self, Self::Keys(_) | Self::Acks(_))
+    }
 }
 
 pub struct Waiting {
@@ -95,6 +151,7 @@ pub struct Blocking {
     pub paused: Queue,
     pub wanting_still_view: Queue,
     pub freeing: Queue,
+    pub on_disk: Queue,
 }
 
 impl Blocking {
@@ -140,12 +197,10 @@ impl Blocking {
                         .iter()
                         .for_each(|key| _ = index.entry(db, key.clone()).insert(ticket, client));
                 }
-                self.deadlines.extend(wait.alarm(client));
             }
-            Wait::Unpause => _ = self.paused.insert(ticket, client),
-            Wait::StillView => _ = self.wanting_still_view.insert(ticket, client),
-            Wait::Freed => _ = self.freeing.insert(ticket, client),
+            other => _ = self.queue_for(other).insert(ticket, client),
         }
+        self.deadlines.extend(wait.alarm(client));
         Box::new(Waiting { wait, request, ticket })
     }
 
@@ -160,12 +215,10 @@ impl Blocking {
                         });
                     }
                 }
-                wait.alarm(client).inspect(|alarm| _ = self.deadlines.remove(alarm));
             }
-            Wait::Unpause => _ = self.paused.remove(ticket),
-            Wait::StillView => _ = self.wanting_still_view.remove(ticket),
-            Wait::Freed => _ = self.freeing.remove(ticket),
+            other => _ = self.queue_for(other).remove(ticket),
         }
+        waiting.wait.alarm(client).inspect(|alarm| _ = self.deadlines.remove(alarm));
     }
 
     pub fn reschedule(&mut self, client: ClientId, wait: &mut KeyWait, retry_at: Option<i64>) {
@@ -173,6 +226,16 @@ impl Blocking {
             wait.alarm(client).inspect(|alarm| _ = self.deadlines.remove(alarm));
             wait.retry_at = retry_at;
             self.deadlines.extend(wait.alarm(client));
+        }
+    }
+
+    /// For a wait that is not on keys.
+    fn queue_for(&mut self, wait: &Wait) -> &mut Queue {
+        match wait {
+            Wait::Unpause | Wait::Disk => &mut self.paused,
+            Wait::StillView => &mut self.wanting_still_view,
+            Wait::Freed => &mut self.freeing,
+            _ => &mut self.on_disk,
         }
     }
 

@@ -60,6 +60,8 @@ pub struct Client {
     /// Unix milliseconds.
     pub connected_at: i64,
     pub active_at: i64,
+    /// Where the feed was after the client's last write.
+    pub write_offset: u64,
     pub last_command: Option<&'static str>,
     pub transaction: Option<Transaction>,
     pub waiting: Option<Box<Waiting>>,
@@ -76,9 +78,11 @@ impl Client {
         if self.subscriptions.is_empty() { ClientClass::Normal } else { ClientClass::Subscriber }
     }
 
-    /// A wait for a still view is too brief to count.
+    /// The waits that the server imposes for a moment do not count.
     pub fn is_blocked(&self) -> bool {
-        self.waiting.as_ref().is_some_and(|waiting| !matches!(waiting.wait, Wait::StillView))
+        self.waiting
+            .as_ref()
+            .is_some_and(|waiting| !matches!(waiting.wait, Wait::StillView | Wait::Disk))
     }
 
     /// Who gets the client's invalidations: an id, 0 for itself, or -1 if it does not track.

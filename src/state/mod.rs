@@ -15,7 +15,7 @@ use std::hash::BuildHasherDefault;
 use std::rc::Rc;
 use std::sync::Arc;
 
-pub use blocking::{Blocking, KeyWait, TimeoutReply, Wait, Waiting};
+pub use blocking::{AckWait, Blocking, KeyWait, TimeoutReply, Wait, Waiting};
 pub use client::{Client, ClientId, Clients, Closing, Peer, ReplyMode, Transaction};
 pub use host::{Clock, Host, Info, LinkReport, Refusal};
 pub use pubsub::{PubSub, Subscriptions, Topic};
@@ -23,6 +23,7 @@ pub use stats::{CommandStats, Stats};
 pub use tracking::{Tracking, TrackingMode, TrackingOptions};
 pub use watch::Watches;
 
+use crate::persistence::Persistence;
 use crate::resp::{Error, Outcome, Output, Protocol, Reply};
 use crate::settings::Settings;
 use crate::text::Blob;
@@ -81,6 +82,7 @@ pub struct State {
     pub watches: Watches,
     pub pubsub: PubSub,
     pub tracking: Tracking,
+    pub persistence: Persistence,
     pub monitors: Vec<ClientId>,
     pub pause: Option<Pause>,
     pub follow_ups: Vec<FollowUp>,
@@ -91,7 +93,6 @@ pub struct State {
     /// DEBUG can turn these off, for tests that need to see lazy expiry or a still table.
     pub active_expiry: bool,
     pub cron_enabled: bool,
-    pub is_shutting_down: bool,
 }
 
 /// A name that several tables hold.
@@ -116,11 +117,11 @@ impl State {
             pubsub: PubSub::default(),
             tracking: Tracking::default(),
             monitors: Vec::new(),
+            persistence: Persistence::default(),
             pause: None,
             follow_ups: Vec::new(),
             active_expiry: true,
             cron_enabled: true,
-            is_shutting_down: false,
         }
     }
 

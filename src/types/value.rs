@@ -46,6 +46,11 @@ pub trait Collection: Clone + Default + Send + Sync {
     /// A copy that shares its chunks until one side writes, so it is quick to make at any size.
     fn share(&mut self) -> Self;
 
+    /// Roughly the memory that a [`Self::share`]d copy can come to keep alive.
+    fn approximate_bytes(&self) -> usize {
+        512 + self.allocations() * 64
+    }
+
     /// No member expires before this time.
     fn due(&self) -> i64 {
         NEVER
@@ -76,6 +81,10 @@ macro_rules! values {
 
             fn allocations(&self) -> usize {
                 match *self { $(Self::$variant(ref value) => value.allocations(),)* }
+            }
+
+            fn approximate_bytes(&self) -> usize {
+                match *self { $(Self::$variant(ref value) => value.approximate_bytes(),)* }
             }
 
             fn share(&mut self) -> Self {
@@ -144,6 +153,15 @@ impl Entry {
             Some(string) => string.len() / BYTES_PER_EFFORT,
             None => self.object().map_or(0, Value::allocations),
         }
+    }
+
+    /// Roughly the size of the value.
+    #[inline]
+    pub fn approximate_bytes(&self) -> usize {
+        self.string().map_or_else(
+            || self.object().map_or(0, Value::approximate_bytes),
+            |string| string.len(),
+        )
     }
 
     /// A copy that is quick to make at any size.

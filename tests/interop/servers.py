@@ -53,9 +53,7 @@ def free_port() -> int:
 def _spawn(name: str, flags: tuple[str, ...], folder: Path) -> Server:
     port = free_port()
     command = [str(program(name)), "--bind", "127.0.0.1", "--port", str(port)]
-    command += ["--enable-debug-command", "yes"]
-    if name != "troupe":
-        command += ["--save", ""]
+    command += ["--enable-debug-command", "yes", "--save", ""]
     with (folder / "output.log").open("wb") as log:
         process = subprocess.Popen(
             [*command, *flags], cwd=folder, stdin=subprocess.DEVNULL, stdout=log, stderr=log

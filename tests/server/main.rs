@@ -1,10 +1,13 @@
 //! Black-box tests: a real server, real sockets.
 
 mod actors;
+mod append_only;
 mod applications;
 mod bitmaps;
 mod blocking;
+mod commands_reference;
 mod connections;
+mod crashes;
 mod differences;
 mod hashes;
 mod hyperloglog;
@@ -14,6 +17,7 @@ mod network;
 mod process;
 mod protocol;
 mod pubsub;
+mod saving;
 mod sets;
 mod settings;
 mod settings_reference;

@@ -167,8 +167,6 @@ fn a_mistake_stops_start_up_and_says_where_it_is() {
 #[test]
 fn a_protection_that_would_not_work_is_refused() {
     for flag in [
-        "--appendonly yes",
-        "--save '' --save 60 1",
         "--tls-port 7443",
         "--user app on >pw",
         "--user app on --user default on nopass ~* &* +@all",
@@ -179,42 +177,30 @@ fn a_protection_that_would_not_work_is_refused() {
         "--cluster-enabled yes",
         "--min-slaves-to-write 1",
         "--loadmodule search.so",
-        "--shutdown-on-sigterm now save",
         "--sentinel",
     ] {
         Folder::new().expect(flag, 1, &["is refused, as Troupe"]);
     }
-    Folder::new().expect(
-        "--appendonly yes --maxmemory 1",
-        1,
-        &["'appendonly' is", "'maxmemory' is"],
-    );
+    Folder::new().expect("--tls-port 1 --maxmemory 1", 1, &["'tls-port' is", "'maxmemory' is"]);
 }
 
 #[test]
 fn a_protection_that_ends_up_off_is_accepted() {
     let folder = Folder::new();
-    let text = "appendonly yes\nsave 60 1\nsave \"\"\nmaxmemory 0mb\nreplicaof no one\ntls-port 0\n\
+    let text = "cluster-enabled yes\nsave 60 1\nsave \"\"\nmaxmemory 0mb\nreplicaof no one\ntls-port 0\n\
                 user default on nopass sanitize-payload ~* &* +@all\n";
     let file = folder.write("redis.conf", text);
-    let server = Server::builder().file(&file).args(["--appendonly", "no"]).start();
-    server.play(r#"CONFIG GET appendonly save => ["appendonly", "no", "save", ""]"#);
+    let server = Server::builder().file(&file).args(["--cluster-enabled", "no"]).start();
+    server.play(r#"CONFIG GET cluster-enabled save => ["cluster-enabled", "no", "save", ""]"#);
 }
 
 #[test]
 fn what_is_not_used_is_named_in_the_log() {
     let folder = Folder::new();
-    let data = [folder.write("old.rdb", "REDIS"), folder.write("appendonlydir/a.manifest", "")];
-    let text = format!(
-        "dir {:?}\ndbfilename old.rdb\njemalloc-bg-thread yes\nlua-replicate-commands yes\n",
-        folder.path("")
-    );
+    let text = "repl-timeout 5\njemalloc-bg-thread yes\nlua-replicate-commands yes\n";
     let server = start(&folder.write("redis.conf", text));
-    let names = ["yet: dbfilename", ": jemalloc-bg-thread", ": lua-replicate-commands"];
+    let names = ["yet: repl-timeout", ": jemalloc-bg-thread", ": lua-replicate-commands"];
     assert_mentions(&server.log(), &names);
-    assert_mentions(&server.log(), &["old.rdb is not loaded", "appendonlydir is not loaded"]);
-    drop(server);
-    assert!(data.iter().all(|path| path.exists()));
 }
 
 #[test]
@@ -243,11 +229,11 @@ fn other_programs_variables_do_no_harm() {
 #[test]
 fn config_get_reports_only_what_is_true() {
     check_with(
-        &["--maxmemory-policy", "allkeys-lru", "--appendfsync", "always"],
+        &["--maxmemory-policy", "allkeys-lru", "--repl-timeout", "5"],
         r#"
         CONFIG GET maxmemory maxmemory-p* => ["maxmemory", "0", "maxmemory-policy", "noeviction"]
-        CONFIG GET SAVE                   => ["SAVE", ""]
-        CONFIG GET appendfsync user       => []
+        CONFIG GET TLS-PORT               => ["TLS-PORT", "0"]
+        CONFIG GET repl-timeout user       => []
         "#,
     );
 }
@@ -258,7 +244,7 @@ fn config_set_changes_everything_or_nothing() {
         r#"
         CONFIG SET hz 20 timeout 1000    => OK
         CONFIG SET hz 30 timeout soon    => -ERR CONFIG SET failed (possibly related to argument 'timeout') - argument couldn't be parsed into an integer
-        CONFIG SET hz 30 appendonly yes  => -ERR CONFIG SET failed (possibly related to argument 'appendonly') - 'appendonly' is refused, as …
+        CONFIG SET hz 30 maxmemory 1gb   => -ERR CONFIG SET failed (possibly related to argument 'maxmemory') - 'maxmemory' is refused, as …
         CONFIG SET hz 30 HZ 40           => -ERR CONFIG SET failed (possibly related to argument 'HZ') - duplicate parameter
         CONFIG SET hz 30 daemonize yes   => -ERR CONFIG SET failed (possibly related to argument 'daemonize') - can't set immutable config
         CONFIG SET hz 30 dir /           => -ERR CONFIG SET failed (possibly related to argument 'dir') - can't set protected config
@@ -272,8 +258,8 @@ fn config_set_changes_everything_or_nothing() {
 #[test]
 fn config_set_warns_of_a_setting_that_does_nothing() {
     let server = Server::builder().start();
-    server.play("CONFIG SET rdbcompression no => OK");
-    assert_mentions(&server.log(), &["CONFIG SET: No effect", "rdbcompression"]);
+    server.play("CONFIG SET disable-thp no => OK");
+    assert_mentions(&server.log(), &["CONFIG SET: No effect", "disable-thp"]);
 }
 
 #[test]

@@ -1,10 +1,9 @@
 //! The reference at the end of docs/settings.md is generated from the tables of settings.
 
-use std::{env, fs};
-
 use troupe_engine::settings::{Absent, GAPS, Mutability, SETTINGS, Setting};
 
-const PAGE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/docs/settings.md");
+use crate::support::keep_current;
+
 const HEADING: &str = "\n## Reference\n";
 
 fn code_list<'a>(names: impl Iterator<Item = &'a str>) -> String {
@@ -44,14 +43,9 @@ fn reference() -> String {
 
 #[test]
 fn the_reference_is_current() {
-    let page = fs::read_to_string(PAGE).unwrap();
-    let (prose, _) = page.split_once(HEADING).unwrap();
-    let current = format!("{prose}{HEADING}{}", reference());
-    if env::var_os("UPDATE_DOCS").is_some() {
-        fs::write(PAGE, &current).unwrap();
-    } else {
-        assert!(page == current, "docs/settings.md is out of date: run this with UPDATE_DOCS=1");
-    }
+    keep_current("settings.md", |page| {
+        format!("{}{HEADING}{}", page.split_once(HEADING).unwrap().0, reference())
+    });
 }
 
 #[test]

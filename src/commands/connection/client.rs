@@ -2,7 +2,7 @@
 
 use super::{caching, client_flags, client_list, printable};
 use crate::commands::prelude::*;
-use crate::state::{FollowUp, Pause, ReplyMode, Wait};
+use crate::state::{FollowUp, Pause, ReplyMode};
 
 const ON_OFF: &[(&str, bool)] = &[("ON", true), ("OFF", false)];
 
@@ -64,7 +64,7 @@ fn unblock(call: &mut Call) -> Outcome {
     };
     let id = id? as u64;
     let waiting = call.state.clients.get(id).and_then(|client| client.waiting.as_deref());
-    let is_blocked = waiting.is_some_and(|waiting| matches!(waiting.wait, Wait::Keys(_)));
+    let is_blocked = waiting.is_some_and(|waiting| waiting.wait.can_be_given_up());
     if is_blocked {
         call.state.follow_ups.push(FollowUp::Unblock(id, error));
     }

@@ -129,6 +129,7 @@ pub mod tips {
     pub const TO_KEYS_SHARDS: &str = "request_policy:multi_shard";
     pub const SPECIAL_REQUEST: &str = "request_policy:special";
     pub const ALL_SUCCEED: &str = "response_policy:all_succeeded";
+    pub const LEAST: &str = "response_policy:agg_min";
     pub const SUM: &str = "response_policy:agg_sum";
     pub const SPECIAL_RESPONSE: &str = "response_policy:special";
 }

@@ -50,7 +50,7 @@ impl Change {
         names: Args,
         answer: fn(&mut Reply, Option<Field>, i64) -> Outcome,
     ) -> Outcome {
-        let now = call.db.now();
+        let now = call.db.expiry_now();
         let (event, deadline) = match self {
             Self::Keep => (Event::SILENT, None),
             Self::Persist => (Event::hash("hpersist"), None),
@@ -89,7 +89,7 @@ impl Change {
     }
 
     fn propagate(self, call: &mut Call, key: Key, names: &[&[u8]]) {
-        let now = call.db.now();
+        let now = call.db.expiry_now();
         match self {
             Self::Keep => {}
             Self::Set(deadline, _) if deadline <= now => names.iter().for_each(|name| {
@@ -144,7 +144,7 @@ fn hgetex(call: &mut Call) -> Outcome {
 }
 
 fn httl(call: &mut Call, unit: TimeUnit) -> Outcome {
-    let (key, now) = (call.args.key()?, call.db.now());
+    let (key, now) = (call.args.key()?, call.db.expiry_now());
     let (hash, names) = (call.db.get(key)?, parse_fields(&mut call.args)?);
     let (scale, base) = unit.scale_and_base(now);
     call.reply.array(names.len())?;

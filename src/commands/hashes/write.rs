@@ -50,7 +50,7 @@ fn hmset(call: &mut Call) -> Outcome {
 
 fn hsetnx(call: &mut Call) -> Outcome {
     let (key, name, value) = (call.args.key()?, call.args.bytes()?, call.args.blob()?);
-    let (now, limits) = (call.db.now(), limits(call));
+    let (now, limits) = (call.db.expiry_now(), limits(call));
     call.db.expire_fields(key, iter::once(name));
     let mut hash = call.db.edit_or_create::<Hash>(key, HSET)?;
     let is_free = hash.get_live(name, now).is_none();
@@ -111,7 +111,7 @@ impl SetOptions {
 
 fn hsetex(call: &mut Call) -> Outcome {
     let (key, options) = (call.args.key()?, SetOptions::parse(call)?);
-    let (pairs, now, limits) = (call.args.clone(), call.db.now(), limits(call));
+    let (pairs, now, limits) = (call.args.clone(), call.db.expiry_now(), limits(call));
     let (names, expiry) = (pairs.clone().step_by(2), options.expiry.unwrap_or(Expiry::Clear));
     if options.must_exist.is_some() || expiry == Expiry::Keep {
         call.db.expire_fields(key, names.clone());
@@ -169,7 +169,7 @@ fn recompute<T: AsRef<[u8]>>(
     name: &[u8],
     compute: impl FnOnce(Option<&[u8]>) -> Outcome<T>,
 ) -> Outcome<(T, Option<i64>)> {
-    let (now, limits) = (call.db.now(), limits(call));
+    let (now, limits) = (call.db.expiry_now(), limits(call));
     call.db.expire_fields(key, iter::once(name));
     let mut hash = call.db.edit_or_create::<Hash>(key, Event::hash(call.command.name))?;
     let old = hash.get_live(name, now);
@@ -220,7 +220,7 @@ fn hdel(call: &mut Call) -> Outcome {
 }
 
 fn hgetdel(call: &mut Call) -> Outcome {
-    let (key, now) = (call.args.key()?, call.db.now());
+    let (key, now) = (call.args.key()?, call.db.expiry_now());
     call.db.inspect_as::<Hash>(key)?;
     let names = parse_fields(&mut call.args)?;
     call.db.expire_fields(key, names.clone());

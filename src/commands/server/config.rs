@@ -134,6 +134,7 @@ fn resetstat(call: &mut Call) -> Outcome {
     call.state.stats = Stats::default();
     call.db.stats = Default::default();
     call.state.host.reset_stats();
+    call.state.persistence.reset_stats();
     call.reply.ok()
 }
 

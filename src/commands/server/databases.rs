@@ -18,6 +18,9 @@ fn flush(call: &mut Call, only: Option<usize>) -> Outcome {
     call.args.finish()?;
     let pending = call.db.garbage.objects();
     call.db.flush(only, Free::lazily_if(lazy));
+    // As in Redis, the dump is not left to bring everything back at the next start.
+    call.state.persistence.dumps.is_scheduled |=
+        only.is_none() && !call.state.settings.save_rules.is_empty() && !call.db.is_replaying;
     if !lazy && call.can_wait() && call.db.garbage.objects() > pending {
         call.wait = Some(Wait::Freed);
         return Ok(());

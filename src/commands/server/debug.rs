@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::saving;
 use crate::commands::prelude::*;
 use crate::keyspace::Expiry;
 use crate::text::excerpt;
@@ -10,6 +11,7 @@ type Probe = (&'static str, &'static str, fn(&mut Call) -> Outcome);
 
 const PROBES: &[Probe] = &[
     ("HELP", "Lists the subcommands.", help),
+    ("LOADAOF", "Replaces the data with what the append-only files hold.", saving::debug_loadaof),
     ("LOG <message>", "Writes a line to the log.", log),
     ("OBJECT <key>", "Describes how a value is held.", object),
     ("PANIC", "Crashes the server, as a bug would.", |_| panic!("DEBUG PANIC")),
@@ -18,6 +20,11 @@ const PROBES: &[Probe] = &[
         "POPULATE <count> [<prefix>] [<size>]",
         "Creates strings called <prefix>:0 and so on.",
         populate,
+    ),
+    (
+        "RELOAD [NOSAVE]",
+        "Saves the RDB file, and replaces the data with what it holds.",
+        saving::debug_reload,
     ),
     ("SET-ACTIVE-EXPIRE <0|1>", "Turns background expiry off or on.", set_active_expire),
     ("SLEEP <seconds>", "Holds the executor still.", sleep),

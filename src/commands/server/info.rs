@@ -18,7 +18,7 @@ const SECTIONS: &[Section] = &[
     section("Server", true, server),
     section("Clients", true, clients),
     section("Memory", true, memory),
-    section("Persistence", true, persistence),
+    section("Persistence", true, super::info_persistence::write),
     section("Threads", true, |_, _| {}),
     section("Stats", true, stats),
     section("Replication", true, |_, info| {
@@ -70,15 +70,6 @@ fn clients(call: &Call, info: &mut Info) {
 
 fn memory(_: &Call, info: &mut Info) {
     info.bytes("maxmemory", 0).field("maxmemory_policy", "noeviction");
-}
-
-fn persistence(call: &Call, info: &mut Info) {
-    info.field("loading", 0)
-        .field("async_loading", 0)
-        .field("rdb_changes_since_last_save", call.db.journal.writes())
-        .field("rdb_bgsave_in_progress", 0)
-        .field("aof_enabled", 0)
-        .field("aof_rewrite_in_progress", 0);
 }
 
 fn stats(call: &Call, info: &mut Info) {

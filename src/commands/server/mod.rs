@@ -4,3 +4,5 @@ pub mod config;
 pub mod databases;
 pub mod debug;
 pub mod info;
+mod info_persistence;
+pub mod saving;

@@ -185,6 +185,13 @@ impl<T: Item> Table<T> {
         item
     }
 
+    /// Makes buckets for this many more items, so that inserting them splits none.
+    pub fn reserve(&mut self, items: usize) {
+        while self.len + items > self.buckets * MAX_LOAD {
+            self.split();
+        }
+    }
+
     /// Gives back one bucket of a sparse table. Returns whether there was one to give.
     pub fn shrink_step(&mut self) -> bool {
         let sparse = self.buckets > 1 && self.len < self.buckets * TIDY_LOAD;
@@ -252,6 +259,16 @@ impl<T: Item> Table<T> {
     pub fn stream(&self) -> impl Iterator<Item = &T> + Clone {
         let mut ahead = self.iter().skip(PREFETCH_WINDOW / 2);
         self.iter().inspect(move |_| _ = ahead.next().map(T::prefetch))
+    }
+
+    /// Visits the items of one bucket, whose keys and due times must stay as they are. It is for
+    /// going through the buckets in order, and prefetches accordingly.
+    pub fn visit_bucket(&mut self, bucket: usize, mut visit: impl FnMut(&mut T)) {
+        const AHEAD: usize = 2;
+
+        self.chain(bucket + AHEAD).inspect(|chain| chain.iter().for_each(T::prefetch));
+        let len = self.chain(bucket).map_or(0, |chain| chain.iter().count());
+        (0..len).for_each(|rank| visit(self.at_mut(Position { bucket, rank })));
     }
 
     /// Visits one bucket and returns the next cursor. A scan starts at 0 and ends when it gets 0.

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 
 pub use client::{Client, Value};
 pub use program::{Folder, assert_mentions};
-pub use server::{Server, free_port};
+pub use server::{Builder, Server, free_port};
 pub use transcript::{check, check_with};
 
 /// Nothing that a test waits for takes this long unless it is broken.
@@ -29,5 +29,18 @@ pub fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {
     while !condition() {
         assert!(started.elapsed() < PATIENCE, "gave up waiting until {what}");
         std::thread::sleep(Duration::from_millis(2));
+    }
+}
+
+/// Checks that a page of docs/ is what `generate` makes of it, or with `UPDATE_DOCS` rewrites it.
+#[track_caller]
+pub fn keep_current(name: &str, generate: impl FnOnce(&str) -> String) {
+    let path = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("docs").join(name);
+    let page = std::fs::read_to_string(&path).unwrap_or_default();
+    let current = generate(&page);
+    if std::env::var_os("UPDATE_DOCS").is_some() {
+        std::fs::write(path, current).unwrap();
+    } else {
+        assert!(page == current, "docs/{name} is out of date: run this with UPDATE_DOCS=1");
     }
 }

@@ -1,13 +1,16 @@
 use std::ffi::{OsStr, OsString};
 use std::fs::{self, File};
 use std::net::{TcpListener, TcpStream};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::{Child, Command, ExitStatus, Stdio};
 
 use rustix::process::{Pid, Signal, kill_process};
 use tempfile::TempDir;
 
 use super::{Client, wait_until};
+
+const LOG: &str = "output.log";
+const READY: &str = "Ready to accept connections";
 
 /// How to start a server. It listens on a free port of 127.0.0.1, in a folder of its own.
 pub struct Builder {
@@ -38,22 +41,52 @@ impl Builder {
         self
     }
 
+    /// Puts a file into the server's folder.
+    pub fn data(self, name: &str, content: impl AsRef<[u8]>) -> Self {
+        let path = self.dir.path().join(name);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(path, content).unwrap();
+        self
+    }
+
+    #[track_caller]
     pub fn start(self) -> Server {
-        let log = self.dir.path().join("output.log");
+        let (process, port) = self.launch(READY).unwrap_or_else(|log| panic!("{log}"));
+        Server { process, port, recipe: self }
+    }
+
+    /// Does not wait for the data to be loaded.
+    pub fn start_loading(self) -> Server {
+        let (process, port) =
+            self.launch("Server initialized").unwrap_or_else(|log| panic!("{log}"));
+        Server { process, port, recipe: self }
+    }
+
+    /// The log and the folder of a server that must fail to start.
+    #[track_caller]
+    pub fn refusal(self) -> (String, TempDir) {
+        match self.launch(READY) {
+            Err(log) => (log, self.dir),
+            Ok((process, port)) => {
+                panic!("it started: {}", Server { process, port, recipe: self }.log())
+            }
+        }
+    }
+
+    fn log(&self) -> String {
+        fs::read_to_string(self.dir.path().join(LOG)).unwrap()
+    }
+
+    /// Runs the server until it logs `awaited`, or fails with its log.
+    fn launch(&self, awaited: &str) -> Result<(Child, u16), String> {
         // Another test may take the port between its choice and its use.
         loop {
             let port = free_port();
-            let output = File::create(&log).unwrap();
+            let output = File::create(self.dir.path().join(LOG)).unwrap();
             let mut process = Command::new(&self.program[0])
                 .args(&self.program[1..])
-                .args([
-                    "--bind",
-                    "127.0.0.1",
-                    "--port",
-                    &port.to_string(),
-                    "--enable-debug-command",
-                    "yes",
-                ])
+                .args(["--bind", "127.0.0.1", "--port", &port.to_string()])
+                .args(["--enable-debug-command", "yes"])
                 .args(&self.args)
                 .current_dir(self.dir.path())
                 .stdin(Stdio::null())
@@ -61,14 +94,16 @@ impl Builder {
                 .stdout(output)
                 .spawn()
                 .unwrap();
-            let logged = |text| fs::read_to_string(&log).unwrap().contains(text);
             wait_until("the server starts or fails", || {
-                logged("Ready to accept connections") || process.try_wait().unwrap().is_some()
+                self.log().contains(awaited) || process.try_wait().unwrap().is_some()
             });
-            if logged("Ready to accept connections") {
-                return Server { process, port, log, dir: self.dir };
+            if self.log().contains(awaited) {
+                return Ok((process, port));
             }
-            assert!(logged("Address already in use"), "{}", fs::read_to_string(&log).unwrap());
+            assert!(!process.wait().unwrap().success());
+            if !self.log().contains("Address already in use") {
+                return Err(self.log());
+            }
         }
     }
 }
@@ -81,8 +116,7 @@ pub fn free_port() -> u16 {
 pub struct Server {
     process: Child,
     pub port: u16,
-    log: PathBuf,
-    dir: TempDir,
+    recipe: Builder,
 }
 
 impl Server {
@@ -99,7 +133,29 @@ impl Server {
     }
 
     pub fn dir(&self) -> &Path {
-        self.dir.path()
+        self.recipe.dir.path()
+    }
+
+    /// The files that the server has made, down to one folder deep.
+    pub fn files(&self) -> Vec<String> {
+        let list = |folder: &Path| {
+            fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()).collect::<Vec<_>>()
+        };
+        let paths = list(self.dir())
+            .into_iter()
+            .flat_map(|path| if path.is_dir() { list(&path) } else { vec![path] });
+        let names = paths.map(|path| path.strip_prefix(self.dir()).unwrap().display().to_string());
+        let mut names: Vec<_> = names.filter(|name| name != LOG).collect();
+        names.sort();
+        names
+    }
+
+    /// Kills the server if it is still running, and starts it again in the same folder.
+    #[track_caller]
+    pub fn restart(&mut self) {
+        _ = self.process.kill();
+        self.process.wait().unwrap();
+        (self.process, self.port) = self.recipe.launch(READY).unwrap_or_else(|log| panic!("{log}"));
     }
 
     pub fn pid(&self) -> u32 {
@@ -107,7 +163,7 @@ impl Server {
     }
 
     pub fn log(&self) -> String {
-        fs::read_to_string(&self.log).unwrap()
+        self.recipe.log()
     }
 
     pub fn signal(&self, signal: Signal) {

@@ -1,0 +1,110 @@
+//! The incremental file that writes are appended to.
+
+use std::fs::File;
+use std::io;
+use std::os::unix::fs::FileExt;
+use std::sync::Arc;
+
+/// What appending needs of a file. Tests put a faulty one in its place.
+pub trait Medium {
+    fn write_all_at(&self, bytes: &[u8], offset: u64) -> io::Result<()>;
+    fn sync(&self) -> io::Result<()>;
+    fn truncate(&self, len: u64) -> io::Result<()>;
+}
+
+impl Medium for Arc<File> {
+    fn write_all_at(&self, bytes: &[u8], offset: u64) -> io::Result<()> {
+        FileExt::write_all_at(&**self, bytes, offset)
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        self.sync_data()
+    }
+
+    fn truncate(&self, len: u64) -> io::Result<()> {
+        self.set_len(len)
+    }
+}
+
+pub struct LogFile<M = Arc<File>> {
+    pub medium: M,
+    /// The bytes that count. A failed append may have left more.
+    pub len: u64,
+}
+
+impl<M: Medium> LogFile<M> {
+    /// Appends all of `chunks` or, as far as `len` goes, none. The caller offers the same bytes
+    /// again after a failure, so they are written afresh: after a failed fsync the kernel may
+    /// have dropped them, and syncing again would not show it.
+    pub fn append<'a>(
+        &mut self,
+        chunks: impl IntoIterator<Item = &'a [u8]>,
+        sync: bool,
+    ) -> io::Result<()> {
+        let write = |end: u64, chunk: &[u8]| {
+            self.medium.write_all_at(chunk, end).map(|()| end + chunk.len() as u64)
+        };
+        let end = chunks
+            .into_iter()
+            .try_fold(self.len, write)
+            .and_then(|end| if sync { self.medium.sync().map(|()| end) } else { Ok(end) });
+        // If the cut fails too, the retry overwrites the remains, and a crash leaves a torn tail.
+        self.len = end.inspect_err(|_| _ = self.medium.truncate(self.len))?;
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::cell::{Cell, RefCell};
+
+    use super::*;
+
+    /// A disk with limited room, whose fsync can fail and then forgets what was not synced.
+    #[derive(Default)]
+    struct Faulty {
+        cached: RefCell<Vec<u8>>,
+        durable: RefCell<Vec<u8>>,
+        room: Cell<usize>,
+        sync_fails: Cell<bool>,
+    }
+
+    impl Medium for Faulty {
+        fn write_all_at(&self, bytes: &[u8], offset: u64) -> io::Result<()> {
+            let mut cached = self.cached.borrow_mut();
+            cached.truncate(offset as usize);
+            let fitting = bytes.len().min(self.room.get() - cached.len());
+            cached.extend(&bytes[..fitting]);
+            if fitting < bytes.len() { Err(io::ErrorKind::StorageFull.into()) } else { Ok(()) }
+        }
+
+        fn sync(&self) -> io::Result<()> {
+            if self.sync_fails.take() {
+                self.cached.borrow_mut()[self.durable.borrow().len()..].fill(0);
+                return Err(io::Error::other("EIO"));
+            }
+            self.durable.replace(self.cached.borrow().clone());
+            Ok(())
+        }
+
+        fn truncate(&self, len: u64) -> io::Result<()> {
+            self.cached.borrow_mut().truncate(len as usize);
+            Ok(())
+        }
+    }
+
+    #[test]
+    fn a_failed_append_leaves_nothing_and_its_retry_is_whole() {
+        let mut file = LogFile { medium: Faulty { room: 8.into(), ..Faulty::default() }, len: 0 };
+        file.append([&b"first"[..]], true).unwrap();
+        let second = [&b",se"[..], b"cond"];
+        assert_eq!(file.append(second, true).unwrap_err().kind(), io::ErrorKind::StorageFull);
+        assert_eq!(*file.medium.cached.borrow(), b"first");
+
+        file.medium.room.set(100);
+        file.medium.sync_fails.set(true);
+        assert!(file.append(second, true).is_err());
+        file.append(second, true).unwrap();
+        assert_eq!(*file.medium.durable.borrow(), b"first,second");
+    }
+}

@@ -1,0 +1,39 @@
+//! The files, as Bio's threads read and write them.
+
+mod folder;
+mod loader;
+mod log_file;
+mod snapshot_file;
+
+use std::fs::{self, File};
+use std::io;
+use std::path::{Path, PathBuf};
+
+pub use folder::Folder;
+pub use loader::load;
+pub use snapshot_file::SnapshotFile;
+use troupe_engine::settings::Settings;
+
+fn in_dir(settings: &Settings, name: &str) -> PathBuf {
+    settings.dir.clone().unwrap_or_default().join(name)
+}
+
+/// Adds the path to an error, which `std` leaves out.
+fn at(path: &Path) -> impl Fn(io::Error) -> io::Error {
+    move |error| io::Error::new(error.kind(), format!("{}: {error}", path.display()))
+}
+
+/// Renames a file that is already synced, and makes the new name survive a power cut.
+fn rename_durably(from: &Path, to: &Path) -> io::Result<()> {
+    fs::rename(from, to).map_err(at(to))?;
+    sync_parent(to)
+}
+
+fn sync_parent(path: &Path) -> io::Result<()> {
+    let folder = path.parent().expect("paths are absolute");
+    match File::open(folder).and_then(|folder| folder.sync_all()) {
+        // Some file systems cannot sync a folder, and say so in this way.
+        Err(error) if error.kind() == io::ErrorKind::InvalidInput => Ok(()),
+        outcome => outcome.map_err(at(folder)),
+    }
+}

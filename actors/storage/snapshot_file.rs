@@ -1,0 +1,186 @@
+//! Writes a snapshot's slices to a temporary file.
+
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Write};
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+use troupe_engine::formats::{aof, rdb};
+use troupe_engine::keyspace::{Part, Slice};
+use troupe_engine::persistence::tasks::{DiskResult, Plan, Purpose};
+use troupe_engine::resp::encode_request;
+use troupe_engine::types::Entry;
+
+use super::{Folder, at, in_dir, rename_durably};
+
+/// Syncing as the file grows keeps the last fsync, and the log's beside it, from taking long.
+const SYNC_EVERY: usize = 4 << 20;
+
+struct Sink {
+    file: File,
+    is_cancelled: Arc<AtomicBool>,
+    /// The bytes since the last sync, if there are to be any before the end.
+    unsynced: Option<usize>,
+}
+
+fn check_wanted(is_cancelled: &AtomicBool) -> io::Result<()> {
+    if is_cancelled.load(Ordering::Relaxed) { Err(io::Error::other("cancelled")) } else { Ok(()) }
+}
+
+impl Write for Sink {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        check_wanted(&self.is_cancelled)?;
+        let written = self.file.write(bytes)?;
+        if let Some(unsynced) = &mut self.unsynced {
+            *unsynced += written;
+            if *unsynced >= SYNC_EVERY {
+                *unsynced = 0;
+                self.file.sync_data()?;
+            }
+        }
+        Ok(written)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+enum Encoder {
+    Rdb(Box<rdb::Writer<Sink>>),
+    Commands(BufWriter<Sink>),
+}
+
+pub struct SnapshotFile {
+    plan: Plan,
+    temporary: PathBuf,
+    /// After an error, the slices that are still on their way are dropped.
+    encoder: io::Result<Encoder>,
+    selected: Option<usize>,
+}
+
+impl SnapshotFile {
+    pub fn create(plan: Plan) -> Self {
+        let settings = &plan.settings;
+        let (temporary, is_rdb, syncs_as_it_goes) = match plan.purpose {
+            Purpose::Dump => (
+                in_dir(settings, &format!("temp-{}.rdb", std::process::id())),
+                true,
+                settings.rdb_incremental_fsync,
+            ),
+            Purpose::Rewrite => (
+                Folder::temporary_base(settings),
+                settings.aof_rdb_preamble,
+                settings.rewrite_incremental_fsync,
+            ),
+        };
+        let encoder = File::create(&temporary).map_err(at(&temporary)).and_then(|file| {
+            let sink = Sink {
+                file,
+                is_cancelled: plan.is_cancelled.clone(),
+                unsynced: syncs_as_it_goes.then_some(0),
+            };
+            Ok(if is_rdb {
+                Encoder::Rdb(Box::new(rdb::Writer::new(sink, plan.options)?))
+            } else {
+                Encoder::Commands(BufWriter::with_capacity(1 << 16, sink))
+            })
+        });
+        Self { plan, temporary, encoder, selected: None }
+    }
+
+    /// Returns whether the file is still good.
+    pub fn write(&mut self, slice: Slice) -> bool {
+        if let Err(error) = slice.parts.into_iter().try_for_each(|part| self.write_part(part)) {
+            self.encoder = Err(error);
+        }
+        self.encoder.is_ok()
+    }
+
+    fn write_part(&mut self, part: Part) -> io::Result<()> {
+        let Ok(encoder) = &mut self.encoder else { return Ok(()) };
+        check_wanted(&self.plan.is_cancelled)?;
+        if self.selected.replace(part.db) != Some(part.db) {
+            // A database's size is told once, the first time that it comes up.
+            let sizes = &mut self.plan.sizes;
+            let size = sizes
+                .iter()
+                .position(|size| size.db == part.db)
+                .map(|index| sizes.swap_remove(index));
+            encoder.select(part.db, size.map(|size| (size.keys, size.volatile)))?;
+        }
+        for (key, value, deadline) in part.strings() {
+            encoder.string(key, value, deadline)?;
+            dawdle(&self.plan)?;
+        }
+        // Each is dropped as soon as it is written, and the keyspace has its chunks to itself again.
+        part.entries
+            .into_iter()
+            .try_for_each(|entry| encoder.entry(&entry).and_then(|()| dawdle(&self.plan)))
+    }
+
+    /// Syncs the file, and puts a dump in its place. After any failure the old dump is as it was.
+    pub fn finish(self) -> DiskResult {
+        let Self { plan, temporary, encoder, .. } = self;
+        let outcome = encoder.and_then(Encoder::finish).and_then(|sink| {
+            sink.file.sync_all()?;
+            check_wanted(&plan.is_cancelled)?;
+            match plan.purpose {
+                Purpose::Dump => {
+                    rename_durably(&temporary, &in_dir(&plan.settings, &plan.settings.dump_name))
+                }
+                Purpose::Rewrite => Ok(()),
+            }
+        });
+        outcome.inspect_err(|_| _ = fs::remove_file(&temporary)).map_err(|error| error.to_string())
+    }
+}
+
+/// `rdb-key-save-delay`, which lets a test catch a snapshot half-way.
+#[inline]
+fn dawdle(plan: &Plan) -> io::Result<()> {
+    if plan.settings.key_save_delay > 0 {
+        let end = Instant::now() + Duration::from_micros(plan.settings.key_save_delay);
+        while let Some(left) = end.checked_duration_since(Instant::now()) {
+            check_wanted(&plan.is_cancelled)?;
+            std::thread::sleep(left.min(Duration::from_millis(5)));
+        }
+    }
+    Ok(())
+}
+
+impl Encoder {
+    fn select(&mut self, db: usize, size: Option<(usize, usize)>) -> io::Result<()> {
+        match self {
+            Self::Rdb(writer) => writer.select(db, size),
+            Self::Commands(out) => {
+                let mut command = Vec::new();
+                encode_request(&mut command, ["SELECT", &db.to_string()].into_iter());
+                out.write_all(&command)
+            }
+        }
+    }
+
+    fn string(&mut self, key: &[u8], value: &[u8], deadline: Option<i64>) -> io::Result<()> {
+        match self {
+            Self::Rdb(writer) => writer.string(key, value, deadline),
+            Self::Commands(_) => self.entry(&Entry::from_string(key, value.into(), deadline)),
+        }
+    }
+
+    fn entry(&mut self, entry: &Entry) -> io::Result<()> {
+        match self {
+            Self::Rdb(writer) => writer.entry(entry),
+            Self::Commands(out) => aof::write_entry(out, entry),
+        }
+    }
+
+    fn finish(self) -> io::Result<Sink> {
+        match self {
+            Self::Rdb(writer) => writer.finish(),
+            Self::Commands(out) => out.into_inner().map_err(io::IntoInnerError::into_error),
+        }
+    }
+}

@@ -1,0 +1,265 @@
+//! Where persistence meets clients: who is refused, who is held, and who waits for the disk.
+
+use std::collections::{BTreeSet, HashSet};
+use std::mem;
+
+use super::{Engine, Flow, Outbox, Status};
+use crate::commands::flags::*;
+use crate::commands::{Command, Resolved, resolve};
+use crate::persistence::tasks::{DiskResult, Report, Task};
+use crate::persistence::{Event, Mode};
+use crate::resp::parse::{Limits, Parsed, Parser};
+use crate::resp::{Error, Outcome, Protocol, Reply, Request};
+use crate::settings::{FsyncPolicy, ShutdownOptions};
+use crate::state::{AckWait, Wait};
+
+const DUMP_FAILED: Error = Error::fixed(
+    "MISCONF Redis is configured to save RDB snapshots, but it's currently unable to persist to disk. Commands that may modify the \
+     data set are disabled, because this instance is configured to report errors during writes if RDB snapshotting fails \
+     (stop-writes-on-bgsave-error option). Please check the Redis logs for details about the RDB error.",
+);
+
+/// The keys whose last writes could not be synced under `appendfsync always`. Nobody may see them.
+#[derive(Default)]
+pub(super) struct Unsynced {
+    keys: HashSet<Vec<u8>>,
+    /// A write with no keys, such as FLUSHALL, is among them.
+    everything: bool,
+}
+
+impl Unsynced {
+    fn add(&mut self, mut fed: &[u8]) {
+        const LIMITS: Limits = Limits { max_bulk: usize::MAX / 2, authenticated: true };
+        let mut spans = Vec::new();
+        while let Ok(Parsed::Frame(len)) = Parser::default().parse(fed, LIMITS, &mut spans) {
+            let request = Request { frame: fed, spans: &spans, owner: None };
+            if let Resolved::Command(command) = resolve(request) {
+                let keys = command.find_keys(request).unwrap_or_default();
+                self.everything |= keys.is_empty() && command.flags.has(WRITE);
+                self.keys.extend(keys.into_iter().map(|(index, _)| request.arg(index).to_vec()));
+            }
+            spans.clear();
+            fed = &fed[len..];
+        }
+    }
+
+    fn is_seen_by(&self, command: &Command, request: Request) -> bool {
+        let keys = command.find_keys(request).unwrap_or_default();
+        let may_read_any = keys.is_empty() || command.name == "sort_ro";
+        command.flags.has(READONLY)
+            && (self.everything
+                || may_read_any
+                || keys.iter().any(|(index, _)| self.keys.contains(request.arg(*index))))
+    }
+}
+
+/// Whether the replies that depend on the feed so far may leave.
+pub enum Gate {
+    /// Those that were made before the feed passed `written` may. It has now reached `fed`.
+    Until {
+        written: u64,
+        fed: u64,
+    },
+    Open,
+    /// Replies that are being held must never leave. Their clients get this instead.
+    Failed(Error),
+}
+
+fn log_failure(error: &str) -> Error {
+    Error::with_code("MISCONF", format_args!("Errors writing to the AOF file: {error}"))
+}
+
+impl Engine {
+    /// Refuses what the disk's state does not allow. `flags` are an EXEC's queued commands'.
+    #[inline]
+    pub(super) fn check_disk(&self, command: &Command, flags: Flags, request: Request) -> Outcome {
+        let persistence = &self.state.persistence;
+        let is_well = persistence.loading.is_none()
+            && persistence.log.error().is_none()
+            && persistence.dumps.consecutive_failures == 0;
+        if is_well { Ok(()) } else { self.check_troubled_disk(command, flags, request) }
+    }
+
+    #[cold]
+    fn check_troubled_disk(&self, command: &Command, flags: Flags, request: Request) -> Outcome {
+        let (persistence, settings) = (&self.state.persistence, &self.state.settings);
+        if persistence.loading.is_some() {
+            let is_refused = !command.flags.has(LOADING) || flags.has(READONLY | WRITE);
+            return if is_refused
+                && self.loading_grace().is_some_and(|end| self.state.clock.unix_micros() >= end)
+            {
+                Err(Error::fixed("LOADING Redis is loading the dataset in memory"))
+            } else {
+                Ok(())
+            };
+        }
+        // PING fails too, as in Redis, so that a health check notices.
+        let is_write = flags.has(WRITE) || command.name == "ping";
+        let sees = |unsynced: &Unsynced| {
+            unsynced.is_seen_by(command, request) || (command.name == "exec" && flags.has(READONLY))
+        };
+        match persistence.log.error() {
+            Some(error) if is_write || self.unsynced.as_ref().is_some_and(sees) => {
+                Err(log_failure(error))
+            }
+            _ if is_write
+                && persistence.dumps.consecutive_failures > 0
+                && settings.stop_writes_on_error
+                && !settings.save_rules.is_empty() =>
+            {
+                Err(DUMP_FAILED)
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// A load that is over quickly should not be noticed, so until this Unix microsecond commands
+    /// wait for it instead of being refused.
+    pub(super) fn loading_grace(&self) -> Option<i64> {
+        const GRACE_MILLIS: i64 = 500;
+        Some((self.state.persistence.loading.as_ref()?.started_at + GRACE_MILLIS) * 1000)
+    }
+
+    #[inline]
+    pub(super) fn is_held_by_disk(&self, command: &Command, flags: Flags) -> bool {
+        let persistence = &self.state.persistence;
+        (persistence.loading.is_some()
+            && (!command.flags.has(LOADING) || flags.has(READONLY | WRITE)))
+            || (flags.has(WRITE)
+                && persistence.job.as_ref().is_some_and(|job| job.holds_writes(&self.keyspace)))
+    }
+
+    pub fn gate(&self) -> Gate {
+        let log = &self.state.persistence.log;
+        match &log.append_error {
+            None => Gate::Until { written: log.written, fed: self.keyspace.feed.offset() },
+            Some(error) if self.unsynced.is_some() => Gate::Failed(log_failure(error)),
+            Some(_) => Gate::Open,
+        }
+    }
+
+    /// Takes back replies that must never leave. Their clients get `error` and are closed, since
+    /// what they believe of their connections may no longer be true.
+    pub fn disown(&mut self, outbox: &mut Outbox, error: &Error) {
+        let clients: BTreeSet<_> = outbox.parcels.iter().map(|parcel| parcel.client).collect();
+        outbox.recycle();
+        for id in clients {
+            self.forget(id);
+            Reply::new(&mut outbox.output, Protocol::Resp2).error(error);
+            outbox.seal(id, Some(Status { flow: Flow::Drain, ..Status::default() }));
+        }
+    }
+
+    pub fn begin_shutdown(&mut self, options: ShutdownOptions) {
+        if !self.is_shutting_down() {
+            self.state.persistence.begin_shutdown(
+                options,
+                &mut self.keyspace,
+                &self.state.settings,
+            );
+        }
+    }
+
+    pub fn is_shutting_down(&self) -> bool {
+        self.state.persistence.is_shutting_down()
+    }
+
+    pub fn is_ready_to_exit(&self) -> bool {
+        self.state.persistence.is_ready_to_exit()
+    }
+
+    /// How the load at start-up has ended, once.
+    pub fn take_startup_outcome(&mut self) -> Option<DiskResult> {
+        self.startup_outcome.take()
+    }
+
+    /// What the disk's threads should do next.
+    pub fn take_disk_tasks(&mut self) -> Vec<Task> {
+        if !self.state.blocking.on_disk.is_empty() {
+            self.answer_ack_waits();
+        }
+        self.state.persistence.advance(&mut self.keyspace, &self.state.settings);
+        mem::take(&mut self.state.persistence.tasks)
+    }
+
+    pub fn disk_reported(&mut self, report: Report) {
+        self.sync_clock();
+        self.state.persistence.report(report, &mut self.keyspace, &self.state.settings);
+        self.note_unsynced();
+        self.state.absorb_changes(&mut self.keyspace, None);
+        for event in mem::take(&mut self.state.persistence.events) {
+            self.raise(event);
+        }
+        self.answer_ack_waits();
+        let is_holding =
+            self.state.persistence.job.as_ref().is_some_and(|job| job.holds_writes(&self.keyspace));
+        if !is_holding && self.state.pause.is_none() && self.state.persistence.loading.is_none() {
+            self.release_paused();
+        }
+        self.settle();
+        self.send_broadcasts();
+    }
+
+    fn note_unsynced(&mut self) {
+        let log = &mut self.state.persistence.log;
+        if log.append_error.is_none()
+            || log.mode != Mode::On
+            || self.state.settings.fsync_policy != FsyncPolicy::Always
+        {
+            self.unsynced = None;
+        } else if self.unsynced.is_none() {
+            log.drain(&mut self.keyspace.feed);
+            let unsynced = self.unsynced.insert(Unsynced::default());
+            log.unconfirmed().iter().for_each(|fed| unsynced.add(fed));
+        }
+    }
+
+    fn raise(&mut self, event: Event) {
+        match event {
+            Event::Dumped(number, outcome) => {
+                let outcome = outcome
+                    .map_err(|error| Error::new(format_args!("Error saving DB on disk: {error}")));
+                self.answer_all(
+                    |wait| matches!(wait, Wait::Dump(awaited) if *awaited <= number),
+                    outcome,
+                );
+            }
+            Event::Loaded(outcome) => {
+                if !mem::replace(&mut self.has_started, true) {
+                    self.startup_outcome = Some(outcome.clone());
+                }
+                self.answer_all(
+                    |wait| matches!(wait, Wait::Load),
+                    outcome.map_err(|error| {
+                        Error::new(format_args!("Error trying to load the data: {error}"))
+                    }),
+                );
+            }
+            Event::ShutdownFailed => self.answer_all(
+                |wait| matches!(wait, Wait::Shutdown),
+                Err(Error::new("Errors trying to SHUTDOWN. Check logs.")),
+            ),
+        }
+    }
+
+    /// Answers WAITAOF where the log has caught up, or has been turned off.
+    pub(super) fn answer_ack_waits(&mut self) {
+        let log = &self.state.persistence.log;
+        let mut is_sync_awaited = false;
+        let mut ended = Vec::new();
+        for (id, wait) in self.waiting_on_disk() {
+            match wait {
+                Wait::Acks(wait) if wait.needs_fsync == Some(true) && log.mode == Mode::Off => {
+                    ended.push((id, Some(AckWait::LOG_IS_OFF)))
+                }
+                Wait::Acks(wait) if wait.is_met(log) => ended.push((id, None)),
+                Wait::Acks(wait) => {
+                    is_sync_awaited |= wait.needs_fsync == Some(true) && wait.offset > log.synced
+                }
+                _ => {}
+            }
+        }
+        self.state.persistence.log.is_sync_awaited = is_sync_awaited;
+        ended.into_iter().for_each(|(id, error)| self.give_up(id, error));
+    }
+}

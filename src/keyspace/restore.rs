@@ -1,0 +1,42 @@
+//! Filling the keyspace from a file. None of it is journalled or fed.
+
+use super::{Change, Free, Keyspace};
+use crate::types::{Entry, Key, PREFETCH_WINDOW};
+
+impl Keyspace {
+    /// Empties every database, for a load to fill them again.
+    pub fn clear_for_load(&mut self) {
+        for index in 0..self.dbs.len() {
+            let db = std::mem::take(&mut self.dbs[index]);
+            self.retire(db, Free::Lazily);
+        }
+    }
+
+    /// Makes room in a database, which is quicker while it is empty.
+    pub fn reserve(&mut self, db: usize, keys: usize) {
+        self.dbs[db].table.reserve(keys);
+    }
+
+    /// Adds entries, each with its key's hash and with its idle seconds as its clock.
+    /// Fails with the key, if one is there already.
+    pub fn restore(&mut self, db: usize, entries: Vec<(u64, Entry)>) -> Result<(), Vec<u8>> {
+        let (clock, db) = (self.clock(), &mut self.dbs[db]);
+        let mut entries = entries.into_iter();
+        while entries.len() > 0 {
+            db.prefetch(entries.as_slice().iter().map(|(hash, _)| *hash));
+            for (hash, mut entry) in entries.by_ref().take(PREFETCH_WINDOW) {
+                if db.get(Key { bytes: entry.key(), hash }).is_some() {
+                    return Err(entry.key().to_vec());
+                }
+                entry.set_clock(clock.wrapping_sub(entry.clock()));
+                db.insert(hash, entry);
+            }
+        }
+        Ok(())
+    }
+
+    /// Tells those who follow keys that any of them may be different now.
+    pub fn announce_load(&mut self) {
+        self.journal.push(Change::Flushed(None));
+    }
+}

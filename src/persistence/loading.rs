@@ -1,0 +1,111 @@
+//! Loading at start-up, and again for DEBUG RELOAD and DEBUG LOADAOF.
+
+use std::sync::Arc;
+
+use super::tasks::{DiskResult, Progress, Purpose, Source, Task};
+use super::{Event, Mode, Persistence};
+use crate::keyspace::Keyspace;
+use crate::settings::Settings;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Phase {
+    /// For the dump with this number, which is what will be loaded.
+    Saving(u64),
+    /// For the snapshot and the log to come to rest.
+    Waiting(Source),
+    Reading,
+    /// The log is wanted but was not there to load. No write is taken until it has a base.
+    FoundingLog,
+}
+
+pub struct Loading {
+    /// Unix milliseconds.
+    pub started_at: i64,
+    phase: Phase,
+    is_startup: bool,
+}
+
+impl Loading {
+    /// Whether the keyspace is, or is about to be, only partly there.
+    pub(super) fn is_reading(&self) -> bool {
+        matches!(self.phase, Phase::Waiting(_) | Phase::Reading)
+    }
+}
+
+impl Persistence {
+    pub fn load_at_startup(&mut self, settings: &Settings, now: i64) {
+        let source = if settings.append_only { Source::Log } else { Source::Dump };
+        self.dumps.succeeded_at = now;
+        self.loading =
+            Some(Loading { started_at: now, phase: Phase::Waiting(source), is_startup: true });
+    }
+
+    pub fn reload(&mut self, source: Source, save_first: bool, keyspace: &mut Keyspace) {
+        if self.is_saving_in_background() {
+            self.cancel(Purpose::Dump, keyspace);
+        }
+        let phase =
+            if save_first { Phase::Saving(self.await_dump()) } else { Phase::Waiting(source) };
+        self.loading = Some(Loading { started_at: keyspace.now(), phase, is_startup: false });
+    }
+
+    pub(super) fn reload_dumped(&mut self, number: u64, outcome: &DiskResult) {
+        match self.loading.as_mut().filter(|loading| loading.phase == Phase::Saving(number)) {
+            Some(loading) if outcome.is_ok() => loading.phase = Phase::Waiting(Source::Dump),
+            Some(_) => self.end_loading(outcome.clone()),
+            None => {}
+        }
+    }
+
+    pub(super) fn advance_loading(&mut self, keyspace: &mut Keyspace, settings: &Arc<Settings>) {
+        let Some(Loading { phase: phase @ Phase::Waiting(_), .. }) = &mut self.loading else {
+            return;
+        };
+        if let (Phase::Waiting(source), None, true) = (*phase, &self.job, self.log.is_idle()) {
+            *phase = Phase::Reading;
+            self.last_load = Progress::default();
+            keyspace.clear_for_load();
+            self.tasks.push(Task::Load(source, settings.clone()));
+        }
+    }
+
+    pub(super) fn loaded(
+        &mut self,
+        outcome: DiskResult<Option<u64>>,
+        keyspace: &mut Keyspace,
+        settings: &Settings,
+    ) {
+        let loading = self.loading.as_mut().expect("only a load ends");
+        self.writes_saved = keyspace.journal.writes();
+        keyspace.announce_load();
+        match outcome {
+            Ok(Some(size)) => {
+                (self.log.mode, self.log.size, self.log.settled_size) = (Mode::On, size, size);
+                keyspace.feed.is_enabled = true;
+                keyspace.feed.forget_selection();
+            }
+            Ok(None) if loading.is_startup && settings.append_only => {
+                return loading.phase = Phase::FoundingLog;
+            }
+            // The phase stays, so that nothing is ever saved from half a load.
+            Err(error) if loading.is_startup => return self.events.push(Event::Loaded(Err(error))),
+            _ => {}
+        }
+        self.end_loading(outcome.map(drop));
+    }
+
+    pub(super) fn log_founded(&mut self, outcome: &DiskResult) {
+        if self.loading.as_ref().is_some_and(|loading| loading.phase == Phase::FoundingLog) {
+            self.end_loading(
+                outcome
+                    .clone()
+                    .map_err(|error| format!("Can't create the append only file: {error}")),
+            );
+        }
+    }
+
+    fn end_loading(&mut self, outcome: DiskResult) {
+        self.loading = None;
+        self.events.push(Event::Loaded(outcome));
+    }
+}

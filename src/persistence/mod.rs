@@ -1,0 +1,249 @@
+//! When to save, log and load. This is a state machine with no I/O: it hands out [`Task`]s for the
+//! threads that touch the disk, takes their [`Report`]s, and raises [`Event`]s for waiting clients.
+//!
+//! One snapshot runs at a time, for the dump or for a rewrite. SAVE, a reload and the save at
+//! shutdown are the same snapshot as BGSAVE, with someone waiting for its end.
+
+mod job;
+mod loading;
+mod log;
+mod schedule;
+mod shutdown;
+pub mod tasks;
+
+use std::sync::Arc;
+
+pub use job::Job;
+use job::Stage;
+pub use loading::Loading;
+pub use schedule::History;
+use shutdown::Shutdown;
+use tasks::{DiskResult, Increment, Progress, Purpose, Report, Step, Task};
+
+pub use self::log::{Log, Mode};
+use crate::keyspace::Keyspace;
+use crate::settings::{FsyncPolicy, Settings};
+
+/// How far one step of a snapshot's walk goes if it finds too little to fill a slice.
+const BUCKETS_PER_STEP: usize = 2048;
+
+pub enum Event {
+    /// The dump with this number has ended, and was not cancelled.
+    Dumped(u64, DiskResult),
+    Loaded(DiskResult),
+    ShutdownFailed,
+}
+
+#[derive(Default)]
+pub struct Persistence {
+    pub job: Option<Job>,
+    pub log: Log,
+    pub dumps: History,
+    pub rewrites: History,
+    pub loading: Option<Loading>,
+    pub last_load: Progress,
+    /// The journal's count of writes at the instant of the last dump.
+    pub writes_saved: u64,
+    /// The last dump that a client or the shutdown waits for. Its failure goes to them alone.
+    awaited_dump: u64,
+    shutdown: Option<Shutdown>,
+    pub tasks: Vec<Task>,
+    pub events: Vec<Event>,
+}
+
+impl Persistence {
+    pub fn is_running(&self, purpose: Purpose) -> bool {
+        self.job.as_ref().is_some_and(|job| job.purpose == purpose)
+    }
+
+    /// Whether a dump that nobody waits for is running.
+    pub fn is_saving_in_background(&self) -> bool {
+        self.is_running(Purpose::Dump) && self.dumps.started > self.awaited_dump
+    }
+
+    /// Whether a rewrite is running, or will start as soon as the log's current task is done.
+    pub fn is_rewriting(&self) -> bool {
+        self.is_running(Purpose::Rewrite) || (self.rewrites.is_scheduled && self.job.is_none())
+    }
+
+    /// Takes back a scheduled dump that nobody waits for. Returns whether there was one.
+    pub fn unschedule_dump(&mut self) -> bool {
+        self.awaited_dump <= self.dumps.started && std::mem::take(&mut self.dumps.is_scheduled)
+    }
+
+    /// Asks for a dump of the data as it is from now on. Returns the number of its [`Event::Dumped`].
+    pub fn await_dump(&mut self) -> u64 {
+        self.dumps.is_scheduled = true;
+        self.awaited_dump = self.dumps.started + 1;
+        self.awaited_dump
+    }
+
+    /// Starts a dump at this instant if no other snapshot is in the way. Returns whether it did.
+    pub fn try_dump(&mut self, keyspace: &mut Keyspace, settings: &Arc<Settings>) -> bool {
+        if self.job.is_some() || keyspace.is_walking() {
+            return false;
+        }
+        ::log::info!("Background saving started");
+        self.dumps.start(keyspace.now());
+        self.job
+            .insert(Job::begin(Purpose::Dump, keyspace, settings))
+            .start_writing(&mut self.tasks);
+        true
+    }
+
+    /// The log must be idle, so that the file changes exactly at the snapshot's instant.
+    fn try_rewrite(&mut self, keyspace: &mut Keyspace, settings: &Arc<Settings>) {
+        if self.job.is_some() || keyspace.is_walking() || !self.log.is_idle() {
+            return;
+        }
+        ::log::info!("Background append only file rewriting started");
+        self.rewrites.start(keyspace.now());
+        self.job.insert(Job::begin(Purpose::Rewrite, keyspace, settings)).repairs_log =
+            self.log.sync_error.is_some();
+        self.log.queue(Step::Rotate(match self.log.mode {
+            Mode::Off => Increment::None,
+            Mode::Starting => Increment::Provisional,
+            Mode::On => Increment::Listed,
+        }));
+        keyspace.feed.is_enabled = self.log.mode != Mode::Off;
+        keyspace.feed.forget_selection();
+    }
+
+    pub fn cancel(&mut self, purpose: Purpose, keyspace: &mut Keyspace) {
+        let is_cancellable =
+            |job: &&mut Job| job.purpose == purpose && !matches!(job.stage, Stage::Committing);
+        if let Some(job) = self.job.as_mut().filter(is_cancellable) {
+            job.cancel(keyspace);
+            // For all but a large keyspace this clears the way for the next snapshot at once.
+            keyspace.walk_snapshot(BUCKETS_PER_STEP);
+        }
+    }
+
+    /// Does whatever has become possible. Call it between commands.
+    pub fn advance(&mut self, keyspace: &mut Keyspace, settings: &Arc<Settings>) {
+        if !self.loading.as_ref().is_some_and(Loading::is_reading) {
+            self.follow_setting(keyspace, settings);
+            self.advance_shutdown(keyspace);
+            if self.dumps.is_scheduled {
+                self.try_dump(keyspace, settings);
+            } else if self.rewrites.is_scheduled {
+                self.try_rewrite(keyspace, settings);
+            }
+        }
+        if let Some(job) = &mut self.job {
+            job.advance(keyspace, &mut self.tasks);
+        }
+        let is_sync_suspended = settings.no_fsync_on_rewrite && self.job.is_some();
+        let (policy, now) = (
+            if is_sync_suspended { FsyncPolicy::Never } else { settings.fsync_policy },
+            keyspace.now(),
+        );
+        self.tasks
+            .extend(self.log.next_task(&mut keyspace.feed, policy, settings, now).map(Task::Log));
+        self.advance_loading(keyspace, settings);
+    }
+
+    fn follow_setting(&mut self, keyspace: &mut Keyspace, settings: &Settings) {
+        if settings.append_only == (self.log.mode != Mode::Off) {
+            return;
+        }
+        self.cancel(Purpose::Rewrite, keyspace);
+        self.rewrites.is_scheduled = settings.append_only;
+        self.log.mode = if settings.append_only { Mode::Starting } else { Mode::Off };
+        if !settings.append_only {
+            self.log.close(&mut keyspace.feed);
+        }
+    }
+
+    pub fn report(&mut self, report: Report, keyspace: &mut Keyspace, settings: &Settings) {
+        match report {
+            Report::SliceWritten { keys, weight, is_ok } => {
+                self.job.iter_mut().for_each(|job| job.slice_written(keys, weight));
+                if !is_ok {
+                    keyspace.abandon_snapshot();
+                }
+            }
+            Report::SnapshotEnded(outcome) => match &mut self.job {
+                Some(job)
+                    if job.purpose == Purpose::Rewrite
+                        && outcome.is_ok()
+                        && !job.is_cancelled() =>
+                {
+                    job.stage = Stage::Committing;
+                    self.log.queue(Step::Commit { is_rdb: job.is_rdb });
+                }
+                _ => self.end_job(outcome, keyspace),
+            },
+            Report::Logged { appended, stepped, size } => {
+                match (self.log.logged(appended, size), &mut self.job) {
+                    (Some(Step::Rotate(_)), Some(job)) if stepped.is_ok() => {
+                        job.start_writing(&mut self.tasks)
+                    }
+                    (Some(Step::Rotate(_) | Step::Commit { .. }), _) => {
+                        self.end_job(stepped, keyspace)
+                    }
+                    _ => {}
+                }
+            }
+            Report::Synced { offset, outcome } => self.log.note_sync(offset, outcome),
+            Report::Loaded(outcome) => self.loaded(outcome, keyspace, settings),
+        }
+    }
+
+    fn end_job(&mut self, outcome: DiskResult, keyspace: &mut Keyspace) {
+        let job = self.job.take().expect("only a job ends");
+        keyspace.abandon_snapshot();
+        match job.purpose {
+            // A cancellation can come too late to stop a dump.
+            Purpose::Dump if job.is_cancelled() && outcome.is_err() => {
+                ::log::info!("Background saving cancelled")
+            }
+            Purpose::Dump => self.end_dump(&job, outcome, keyspace.now()),
+            Purpose::Rewrite if job.is_cancelled() => {
+                ::log::info!("Background AOF rewrite cancelled")
+            }
+            Purpose::Rewrite => self.end_rewrite(&job, outcome, keyspace),
+        }
+    }
+
+    fn end_dump(&mut self, job: &Job, outcome: DiskResult, now: i64) {
+        match &outcome {
+            Ok(()) => {
+                ::log::info!("DB saved on disk");
+                self.writes_saved = job.writes_at_start;
+            }
+            Err(error) => ::log::warn!("Error saving DB on disk: {error}"),
+        }
+        let number = self.dumps.started;
+        if outcome.is_ok() || number > self.awaited_dump {
+            self.dumps.end(outcome.is_ok(), now);
+        }
+        self.shutdown_dumped(number, &outcome);
+        self.reload_dumped(number, &outcome);
+        self.events.push(Event::Dumped(number, outcome));
+    }
+
+    fn end_rewrite(&mut self, job: &Job, outcome: DiskResult, keyspace: &mut Keyspace) {
+        self.rewrites.end(outcome.is_ok(), keyspace.now());
+        // The log may have been turned off and on again while this rewrite was being committed.
+        let was_first = self.log.mode == Mode::Starting && keyspace.feed.is_enabled;
+        match &outcome {
+            Ok(()) => {
+                ::log::info!("Background AOF rewrite finished successfully");
+                self.log.settled_size = self.log.size;
+                self.log.sync_error.take_if(|_| job.repairs_log);
+                if was_first {
+                    self.log.mode = Mode::On;
+                }
+            }
+            Err(error) => {
+                ::log::warn!("Background AOF rewrite failed: {error}");
+                if was_first {
+                    self.log.close(&mut keyspace.feed);
+                }
+            }
+        }
+        self.shutdown_rewritten(&outcome);
+        self.log_founded(&outcome);
+    }
+}

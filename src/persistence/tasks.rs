@@ -1,0 +1,142 @@
+//! What the engine asks of the threads that touch the disk, and what they report.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use bytes::Bytes;
+
+use crate::formats::rdb;
+use crate::keyspace::{DbSize, Slice};
+use crate::resp::OwnedRequest;
+use crate::settings::Settings;
+use crate::types::Entry;
+
+/// The text of an I/O error, as it goes into the log and into MISCONF replies.
+pub type DiskResult<T = ()> = Result<T, String>;
+
+pub enum Task {
+    Snapshot(SnapshotTask),
+    Log(LogTask),
+    Load(Source, Arc<Settings>),
+}
+
+/// What a snapshot is for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Purpose {
+    /// The RDB file.
+    Dump,
+    /// A new base for the append-only file.
+    Rewrite,
+}
+
+pub struct Plan {
+    pub purpose: Purpose,
+    pub settings: Arc<Settings>,
+    pub options: rdb::Options,
+    pub sizes: Vec<DbSize>,
+    /// Set by the engine. The writer then drops what it is given, even half-way through a value.
+    pub is_cancelled: Arc<AtomicBool>,
+}
+
+pub enum SnapshotTask {
+    Begin(Plan),
+    /// Answered by [`Report::SliceWritten`].
+    Write(Slice),
+    /// Answered by [`Report::SnapshotEnded`]. A dump is then in place; a base awaits [`Step::Commit`].
+    Finish,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Sync {
+    No,
+    /// Before the task is reported.
+    Now,
+    /// On another thread, which sends [`Report::Synced`].
+    Background,
+}
+
+/// Where the writes go that come after a rewrite's instant.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Increment {
+    /// Nowhere: the append-only file is off.
+    None,
+    /// To a file that counts only once the base is committed, as there is no good base before it.
+    Provisional,
+    /// To a file that joins the manifest at once.
+    Listed,
+}
+
+/// A change to the append-only folder, made after the task's bytes are appended.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Step {
+    Rotate(Increment),
+    /// Make the finished snapshot the base, and drop the files that it replaces.
+    Commit {
+        is_rdb: bool,
+    },
+    /// Stop appending, and remove a provisional file.
+    Close,
+}
+
+/// One is under way at a time. Whatever is fed meanwhile goes into the next, and shares its fsync.
+pub struct LogTask {
+    /// Appended whole or not at all.
+    pub chunks: Vec<Bytes>,
+    /// The feed's offset after them.
+    pub offset: u64,
+    pub sync: Sync,
+    pub step: Option<Step>,
+    pub settings: Arc<Settings>,
+}
+
+pub enum Report {
+    SliceWritten {
+        keys: usize,
+        weight: usize,
+        is_ok: bool,
+    },
+    SnapshotEnded(DiskResult),
+    Logged {
+        appended: DiskResult,
+        stepped: DiskResult,
+        size: u64,
+    },
+    Synced {
+        offset: u64,
+        outcome: DiskResult,
+    },
+    /// With the size of the append-only files, if they are what was loaded and are open to append to.
+    Loaded(DiskResult<Option<u64>>),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Source {
+    Dump,
+    /// The append-only files, or the dump if there are none.
+    Log,
+}
+
+/// A piece of a file, decoded.
+pub enum Restored {
+    Reserve {
+        db: usize,
+        keys: usize,
+    },
+    /// Each with its key's hash.
+    Entries {
+        db: usize,
+        entries: Vec<(u64, Entry)>,
+    },
+    /// Commands that are known to exist, and to suit their arity.
+    Commands(Vec<OwnedRequest>),
+    /// Each file of commands starts in database 0.
+    NextFile,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Progress {
+    pub total_bytes: u64,
+    pub loaded_bytes: u64,
+    pub keys_loaded: u64,
+    pub keys_expired: u64,
+}

@@ -1,0 +1,109 @@
+//! The kinds of value that only the persistence settings take.
+
+use bitflags::bitflags;
+
+use super::kinds::{Kind, choice, words};
+use crate::text::number::parse_u64;
+
+choice! {
+    /// When the append-only file is synced.
+    FsyncPolicy { EverySecond = "everysec", Always = "always", Never = "no", }
+}
+
+/// Save once `seconds` have passed since the last save, if there have been this many changes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct SaveRule {
+    pub seconds: u64,
+    pub changes: u64,
+}
+
+pub struct SaveRules;
+
+impl Kind<Vec<SaveRule>> for SaveRules {
+    const IS_LIST: bool = true;
+    const ACCUMULATES: bool = true;
+
+    fn parse(&self, text: &[u8], _: &Vec<SaveRule>) -> Result<Vec<SaveRule>, String> {
+        let numbers: Option<Vec<_>> = words(text).map(parse_u64).collect();
+        match numbers.as_deref().map(<[_]>::as_chunks) {
+            Some((pairs, [])) if pairs.iter().all(|[seconds, _]| *seconds > 0) => {
+                Ok(pairs.iter().map(|&[seconds, changes]| SaveRule { seconds, changes }).collect())
+            }
+            _ => Err("Invalid save parameters".into()),
+        }
+    }
+
+    fn print(&self, rules: &Vec<SaveRule>) -> Vec<u8> {
+        rules
+            .iter()
+            .map(|rule| format!("{} {}", rule.seconds, rule.changes))
+            .collect::<Vec<_>>()
+            .join(" ")
+            .into()
+    }
+}
+
+/// The name of a file or folder inside `dir`, with the setting's own name for the error.
+pub struct FileName(pub &'static str);
+
+impl Kind<String> for FileName {
+    fn parse(&self, text: &[u8], _: &String) -> Result<String, String> {
+        match str::from_utf8(text) {
+            Err(_) => Err(format!("{} must be UTF-8", self.0)),
+            Ok("") => Err(format!("{} can't be empty", self.0)),
+            Ok(name) if name.contains(['/', '\\', '\0']) || matches!(name, "." | "..") => {
+                Err(format!("{} can't be a path, just a filename", self.0))
+            }
+            Ok(name) => Ok(name.into()),
+        }
+    }
+
+    fn print(&self, name: &String) -> Vec<u8> {
+        name.clone().into()
+    }
+}
+
+bitflags! {
+    /// The options of SHUTDOWN.
+    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+    pub struct ShutdownOptions: u8 {
+        const SAVE = 1;
+        const NOSAVE = 1 << 1;
+        const NOW = 1 << 2;
+        const FORCE = 1 << 3;
+    }
+}
+
+impl ShutdownOptions {
+    pub fn is_contradictory(self) -> bool {
+        self.contains(Self::SAVE | Self::NOSAVE)
+    }
+}
+
+pub struct ShutdownWords;
+
+impl Kind<ShutdownOptions> for ShutdownWords {
+    const IS_LIST: bool = true;
+
+    fn parse(&self, text: &[u8], _: &ShutdownOptions) -> Result<ShutdownOptions, String> {
+        let option = |word: &[u8]| match String::from_utf8_lossy(word).to_uppercase().as_str() {
+            "DEFAULT" => Some(ShutdownOptions::empty()),
+            name => ShutdownOptions::from_name(name),
+        };
+        match words(text).map(option).collect::<Option<ShutdownOptions>>() {
+            None => {
+                Err("argument(s) must be one of the following: default, save, nosave, now, force"
+                    .into())
+            }
+            Some(options) if options.is_contradictory() => {
+                Err("shutdown options SAVE and NOSAVE can't be used simultaneously".into())
+            }
+            Some(options) => Ok(options),
+        }
+    }
+
+    fn print(&self, options: &ShutdownOptions) -> Vec<u8> {
+        let names: Vec<_> = options.iter_names().map(|(name, _)| name.to_lowercase()).collect();
+        if names.is_empty() { "default".into() } else { names.join(" ").into() }
+    }
+}
