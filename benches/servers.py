@@ -6,7 +6,7 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -21,7 +21,10 @@ class Connection:
         self.replies = self.socket.makefile("rb")
 
     def send(self, commands: Iterable[Command]) -> None:
-        frames = (f"*{len(args)}\r\n" + "".join(f"${len(arg)}\r\n{arg}\r\n" for arg in args) for args in commands)
+        frames = (
+            f"*{len(args)}\r\n" + "".join(f"${len(arg)}\r\n{arg}\r\n" for arg in args)
+            for args in commands
+        )
         self.socket.sendall("".join(frames).encode())
 
     def read(self) -> str:
@@ -46,7 +49,7 @@ class Connection:
                 self.read()
 
     def info(self, field: str) -> str:
-        lines = self.call("INFO", "everything").splitlines()
+        lines = self.call("INFO").splitlines()
         return next(line.partition(":")[2] for line in lines if line.startswith(f"{field}:"))
 
 
@@ -59,8 +62,23 @@ class Server:
 
     def cpu_seconds(self) -> float:
         """User and system time of all threads."""
-        fields = Path(f"/proc/{self.pid}/stat").read_text().rpartition(")")[2].split()
-        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+        user, system = status(Path(f"/proc/{self.pid}"))[11:13]
+        return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+
+    def memory_bytes(self) -> int:
+        """Of the server and any child that it has forked. A page that they share counts once."""
+        total = 0
+        for process in Path("/proc").glob("[0-9]*"):
+            with suppress(OSError, StopIteration):  # It may have just ended.
+                if str(self.pid) in (process.name, status(process)[1]):
+                    lines = (process / "smaps_rollup").read_text().splitlines()
+                    total += next(int(line.split()[1]) for line in lines if line.startswith("Pss:"))
+        return total * 1024
+
+
+def status(process: Path) -> list[str]:
+    """The fields of `stat` after the process's name."""
+    return (process / "stat").read_text().rpartition(")")[2].split()
 
 
 def free_port() -> int:
@@ -82,8 +100,21 @@ def running(name: str, binary: Path, *flags: str, pinned: bool = True) -> Iterat
     """A server with default settings, but that it does not save."""
     port = free_port()
     pin = ["taskset", "-c", str(SERVER_CPU)] if pinned else []
-    command = [*pin, str(binary.resolve()), "--bind", "127.0.0.1", "--port", str(port), "--save", "", *flags]
-    with tempfile.TemporaryDirectory() as folder, subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL) as process:
+    command = [
+        *pin,
+        str(binary.resolve()),
+        "--bind",
+        "127.0.0.1",
+        "--port",
+        str(port),
+        "--save",
+        "",
+        *flags,
+    ]
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL) as process,
+    ):
         try:
             yield Server(name, port, process.pid, connect_when_ready(port, process))
         finally:

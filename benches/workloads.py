@@ -16,7 +16,10 @@ def nothing() -> Iterator[Command]:
 
 def strings() -> Iterator[Command]:
     for first in range(0, KEYS, 100):
-        yield ["MSET", *(part for n in range(first, first + 100) for part in (f"key:{n:012}", VALUE))]
+        yield [
+            "MSET",
+            *(part for n in range(first, first + 100) for part in (f"key:{n:012}", VALUE)),
+        ]
 
 
 def long_list() -> Iterator[Command]:
@@ -43,6 +46,7 @@ class Workload:
     #: Whether a run leaves the data fit for the next.
     keeps_data: bool = True
     subscribers: int = 0
+    clients: int = 50
 
 
 GET = ["GET", f"key:{RANDOM}"]
@@ -62,7 +66,13 @@ WORKLOADS = [
     Workload("LPOP", ["LPOP", "list"], 1_000_000, data=long_list, keeps_data=False),
     Workload("SADD", ["SADD", "set", f"member:{RANDOM}"], 1_000_000, keeps_data=False),
     Workload("HSET", ["HSET", "hash", f"field:{RANDOM}", VALUE], 1_000_000, keeps_data=False),
-    Workload("HGETALL of 10", ["HGETALL", f"hash:{RANDOM}"], 250_000, data=small_hashes, key_range=100_000),
+    Workload(
+        "HGETALL of 10",
+        ["HGETALL", f"hash:{RANDOM}"],
+        250_000,
+        data=small_hashes,
+        key_range=100_000,
+    ),
     Workload("ZADD", ["ZADD", "zset", RANDOM, f"member:{RANDOM}"], 400_000, keeps_data=False),
     Workload("ZRANGE of 100", ["ZRANGE", "zset", "50000", "50099"], 60_000, data=sorted_set),
     Workload("XADD", ["XADD", "stream", "*", "field", VALUE], 800_000, keeps_data=False),
