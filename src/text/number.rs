@@ -31,11 +31,27 @@ fn parse_digits(digits: &[u8]) -> Option<u64> {
 }
 
 /// Reads a double. NaN is refused, and so is a finite number that rounds to infinity or to zero.
+#[inline]
 pub fn parse_f64(text: &[u8]) -> Option<f64> {
+    if let Some(whole) = parse_i64(text) {
+        return Some(whole as f64);
+    }
     let text = str::from_utf8(text).ok()?;
-    match text.parse::<f64>() {
-        Ok(value) if value.is_normal() || text == "0" => Some(value),
-        _ => parse_float::<Double>(text).map(|value| f64::from_bits(value.to_bits() as u64)),
+    let Ok(value) = text.parse::<f64>() else {
+        return parse_float::<Double>(text).map(|hex| f64::from_bits(hex.to_bits() as u64));
+    };
+    let mut mantissa = text.bytes().take_while(|byte| !matches!(byte, b'e' | b'E'));
+    let left_range =
+        (value == 0.0 || value.is_infinite()) && mantissa.any(|byte| matches!(byte, b'1'..=b'9'));
+    (!left_range && !value.is_nan()).then_some(value)
+}
+
+/// Reads the end of a score range, or a weight for SORT. The text ends at a NUL byte, no text is
+/// zero, and a number may round to zero or to infinity. NaN and hexadecimal are refused.
+pub fn parse_f64_lax(text: &[u8]) -> Option<f64> {
+    match text.split(|byte| *byte == 0).next()? {
+        [] => Some(0.0),
+        text => str::from_utf8(text).ok()?.parse().ok().filter(|value: &f64| !value.is_nan()),
     }
 }
 
@@ -99,7 +115,12 @@ fn write_f64(out: &mut impl Write, value: f64) -> std::io::Result<()> {
     if value <= (i64::MAX / 2) as f64 && value == (value as i64) as f64 {
         return out.write_all(itoa::Buffer::new().format(value as i64).as_bytes());
     }
-    let (digits, scale) = shortest_digits(value);
+    let mut shortest = ryu::Buffer::new();
+    let shortest = shortest.format_finite(value);
+    if (1e-3..1e4).contains(&value) {
+        return out.write_all(shortest.as_bytes());
+    }
+    let (digits, scale) = digits_and_scale(shortest);
     let mut buffer = itoa::Buffer::new();
     let digits = buffer.format(digits);
     let count = digits.len() as i32;
@@ -117,10 +138,8 @@ fn write_f64(out: &mut impl Write, value: f64) -> std::io::Result<()> {
     }
 }
 
-/// `(digits, scale)` such that the positive `value` reads back from `digits × 10^scale`.
-fn shortest_digits(value: f64) -> (u64, i32) {
-    let mut buffer = ryu::Buffer::new();
-    let text = buffer.format_finite(value);
+/// Takes apart ryu's text for a positive number, which equals `digits × 10^scale`.
+fn digits_and_scale(text: &str) -> (u64, i32) {
     let (mantissa, exponent) = text.split_once('e').unwrap_or((text, "0"));
     let decimals = mantissa.split_once('.').map_or(0, |(_, fraction)| fraction.len());
     let mut scale = exponent.parse::<i32>().expect("ryu prints an integer") - decimals as i32;
@@ -155,6 +174,10 @@ mod tests {
             ("0x10", 16.0),
             ("0.0", 0.0),
             ("5e-324", 5e-324),
+            ("0e999", 0.0),
+            ("-0X1.8p1", -3.0),
+            ("9223372036854775807", 2f64.powi(63)),
+            (&"0".repeat(6000), 0.0),
         ] {
             assert_eq!(parse_f64(text.as_bytes()), Some(value), "{text:?}");
         }
@@ -164,10 +187,20 @@ mod tests {
     }
 
     #[test]
+    fn range_ends_are_read_laxly() {
+        for (text, value) in [("", 0.0), ("1\0x", 1.0), ("1e999", f64::INFINITY), ("1e-999", 0.0)] {
+            assert_eq!(parse_f64_lax(text.as_bytes()), Some(value), "{text:?}");
+        }
+        for text in [" 1", "1 ", "nan", "0x10", "+-1", "1e"] {
+            assert_eq!(parse_f64_lax(text.as_bytes()), None, "{text:?}");
+        }
+    }
+
+    #[test]
     fn doubles_are_laid_out_like_redis() {
-        for text in
-            ["0", "-0", "3", "1.5", "0.001", "0.000001", "1e-7", "1e+30", "1.5e+300", "-inf"]
-        {
+        let texts = "0 -0 3 1.5 0.001 0.000001 1e-7 1.234e-5 1e+19 1.5e+300 -inf 5e-324 \
+            100000000000000000 4611686018427387904 4611686018427389000 9223372036854776000";
+        for text in texts.split(' ') {
             assert_eq!(&*format_f64(text.parse().unwrap()), text.as_bytes());
         }
     }
