@@ -4,6 +4,7 @@ mod bitmaps;
 mod cluster;
 mod connection;
 mod framework;
+mod geo;
 mod hashes;
 mod hyperloglog;
 mod index_range;
@@ -14,6 +15,7 @@ mod pubsub;
 mod sampling;
 mod server;
 mod sets;
+mod sorted_sets;
 mod streams;
 mod strings;
 mod transactions;
@@ -45,6 +47,8 @@ const FAMILIES: &[Family] = &[
     (Group::Generic, keys::generic::commands),
     (Group::Generic, keys::object::commands),
     (Group::Generic, keys::scan::commands),
+    (Group::Geo, geo::places::commands),
+    (Group::Geo, geo::search::commands),
     (Group::Hash, hashes::deadlines::commands),
     (Group::Hash, hashes::read::commands),
     (Group::Hash, hashes::write::commands),
@@ -63,6 +67,10 @@ const FAMILIES: &[Family] = &[
     (Group::Server, server::saving::commands),
     (Group::Set, sets::algebra::commands),
     (Group::Set, sets::members::commands),
+    (Group::SortedSet, sorted_sets::algebra::commands),
+    (Group::SortedSet, sorted_sets::members::commands),
+    (Group::SortedSet, sorted_sets::pop::commands),
+    (Group::SortedSet, sorted_sets::ranges::commands),
     (Group::Stream, streams::add::commands),
     (Group::Stream, streams::claim::commands),
     (Group::Stream, streams::delete::commands),

@@ -180,4 +180,8 @@ settings! {
     notify_events: EventClasses = ["notify-keyspace-events"], "", EventLetters, Live;
     /// The most keys remembered for client-side caching. 0 is no limit.
     tracking_max_keys: usize = ["tracking-table-max-keys"], "1000000", Int(0, LONG_MAX), Live;
+    /// The most members that a sorted set holds in its packed form.
+    zset_packed_entries: usize = ["zset-max-listpack-entries", "zset-max-ziplist-entries"], "128", Int(0, LONG_MAX), Live;
+    /// The longest member that a sorted set holds in its packed form.
+    zset_packed_value: usize = ["zset-max-listpack-value", "zset-max-ziplist-value"], "64", Memory(0, LONG_MAX), Live;
 }

@@ -11,6 +11,7 @@ mod prefetch;
 mod record;
 mod scalar;
 mod set;
+pub mod sorted_set;
 pub mod stream;
 mod table;
 mod value;

@@ -125,6 +125,7 @@ values! {
     Hash(super::Hash),
     List(super::List),
     Set(super::Set),
+    SortedSet(super::sorted_set::SortedSet),
     Stream(super::stream::Stream),
 }
 

@@ -1,0 +1,39 @@
+//! Places on the Earth, kept in a sorted set with a geohash for each score.
+
+mod area;
+pub mod places;
+mod point;
+pub mod search;
+
+use std::io::Write;
+
+use arrayvec::ArrayVec;
+use point::Point;
+
+use crate::commands::prelude::*;
+
+fn parse_point(args: &mut Args) -> Outcome<Point> {
+    let (longitude, latitude) = (args.double()?, args.double()?);
+    Point::new(longitude, latitude).ok_or_else(|| {
+        Error::new(format_args!("invalid longitude,latitude pair {longitude:.6},{latitude:.6}"))
+    })
+}
+
+/// The meters in a unit.
+fn parse_unit(args: &mut Args) -> Outcome<f64> {
+    args.one_of(&[("M", 1.0), ("KM", 1000.0), ("FT", 0.3048), ("MI", 1609.34)])
+        .map_err(|_| Error::new("unsupported unit provided. please use M, KM, FT, MI"))
+}
+
+fn reply_point(reply: &mut Reply, point: Point) -> Outcome {
+    reply.array(2)?;
+    reply.double(point.longitude)?;
+    reply.double(point.latitude)
+}
+
+/// A string with four decimals, in both protocols.
+fn reply_distance(reply: &mut Reply, distance: f64) -> Outcome {
+    let (scaled, mut text) = ((distance * 1e4).round_ties_even() as u64, ArrayVec::<u8, 24>::new());
+    write!(text, "{}.{:04}", scaled / 10_000, scaled % 10_000).expect("a u64 has 20 digits");
+    reply.bulk(&*text)
+}

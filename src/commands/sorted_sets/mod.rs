@@ -1,0 +1,70 @@
+//! Sorted sets, and what their families share.
+
+pub mod algebra;
+mod bounds;
+pub mod members;
+pub mod pop;
+pub mod ranges;
+
+use std::ops::Range;
+
+use crate::commands::prelude::*;
+use crate::keyspace::Edit;
+use crate::settings::Settings;
+use crate::types::Collection;
+use crate::types::sorted_set::{Limits, Member, SortedSet};
+
+pub fn limits(settings: &Settings) -> Limits {
+    Limits { members: settings.zset_packed_entries, name_len: settings.zset_packed_value }
+}
+
+/// Ends a `…STORE` command: stores members whose names differ, and replies with their number.
+pub fn store(call: &mut Call, key: Key, members: Vec<Member>, event: Event) -> Outcome {
+    call.reply.int(members.len())?;
+    call.db.store(key, SortedSet::from_members(members, limits(&call.state.settings)), event);
+    Ok(())
+}
+
+/// An empty range leaves the set unchanged, and so unannounced.
+fn remove_ranks(set: &mut Edit<SortedSet>, ranks: Range<usize>) {
+    if !ranks.is_empty()
+        && let Some(old) = set.remove_ranks(ranks)
+    {
+        let allocations = old.allocations();
+        set.discard(old, allocations);
+    }
+}
+
+/// How an array of members is laid out.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Listing {
+    Names,
+    /// Names and scores in turn.
+    Flat,
+    /// An array of two for each member.
+    Pairs,
+}
+
+impl Listing {
+    /// The layout that WITHSCORES chooses.
+    fn new(reply: &Reply, with_scores: bool) -> Self {
+        match (with_scores, reply.is_resp3()) {
+            (false, _) => Self::Names,
+            (true, false) => Self::Flat,
+            (true, true) => Self::Pairs,
+        }
+    }
+
+    fn begin(self, reply: &mut Reply, members: usize) -> Outcome {
+        reply.array(if self == Self::Flat { members.saturating_mul(2) } else { members })
+    }
+
+    #[inline]
+    fn member(self, reply: &mut Reply, name: &[u8], score: f64) -> Outcome {
+        if self == Self::Pairs {
+            reply.array(2)?;
+        }
+        reply.bulk(name)?;
+        if self == Self::Names { Ok(()) } else { reply.double(score) }
+    }
+}

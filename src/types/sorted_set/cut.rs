@@ -1,0 +1,73 @@
+//! Points in the order of a sorted set, which is by score and then by name.
+
+use std::ops::Range;
+
+/// A point among names.
+#[derive(Clone, Copy, Debug)]
+pub enum NameCut<'a> {
+    Start,
+    Before(&'a [u8]),
+    After(&'a [u8]),
+    End,
+}
+
+impl NameCut<'_> {
+    #[inline]
+    pub(super) fn follows(self, name: &[u8]) -> bool {
+        match self {
+            Self::Start => false,
+            Self::Before(cut) => name < cut,
+            Self::After(cut) => name <= cut,
+            Self::End => true,
+        }
+    }
+}
+
+/// A point between members. `name` places it among those that have exactly `score`.
+#[derive(Clone, Copy, Debug)]
+pub struct Cut<'a> {
+    pub score: f64,
+    pub name: NameCut<'a>,
+}
+
+impl<'a> Cut<'a> {
+    pub fn before_score(score: f64) -> Self {
+        Self { score, name: NameCut::Start }
+    }
+
+    pub fn after_score(score: f64) -> Self {
+        Self { score, name: NameCut::End }
+    }
+
+    #[inline]
+    pub(super) fn after(name: &'a [u8], score: f64) -> Self {
+        Self { score, name: NameCut::After(name) }
+    }
+
+    #[inline]
+    pub(super) fn follows(self, name: &[u8], score: f64) -> bool {
+        score < self.score || (score == self.score && self.name.follows(name))
+    }
+
+    /// How many of some ordered members come before the cut. `among_ties` gives that count for
+    /// a run of equal scores, and is called only if names decide.
+    #[inline]
+    pub(super) fn place(
+        self,
+        scores: &[f64],
+        among_ties: impl FnOnce(Range<usize>) -> usize,
+    ) -> usize {
+        let below = || scores.partition_point(|score| *score < self.score);
+        let through = || scores.partition_point(|score| *score <= self.score);
+        match self.name {
+            NameCut::Start => below(),
+            NameCut::End => through(),
+            _ => match below() {
+                start if scores.get(start) == Some(&self.score) => {
+                    start + among_ties(start..through())
+                }
+                start => start,
+            },
+        }
+    }
+}

@@ -1,0 +1,86 @@
+//! The large form: a table to find a member by name, and a tree to keep the members in order.
+
+use std::ops::Range;
+
+use arrayvec::ArrayVec;
+
+use super::tree::Tree;
+use super::{Cut, Member, NameCut};
+use crate::types::{Item, Key, PREFETCH_WINDOW, Table};
+
+#[derive(Clone, Default)]
+pub struct Large {
+    pub table: Table<Member>,
+    pub tree: Tree,
+}
+
+/// The members' names must differ.
+impl FromIterator<Member> for Large {
+    fn from_iter<I: IntoIterator<Item = Member>>(members: I) -> Self {
+        let mut large = Self::default();
+        for member in members {
+            large.table.insert_new(Key::new(member.name()).hash, member.clone());
+            large.tree.insert(member);
+        }
+        large
+    }
+}
+
+impl Large {
+    #[inline]
+    pub fn update(&mut self, name: &[u8], decide: impl FnOnce(Option<f64>) -> Option<f64>) {
+        let key = Key::new(name);
+        let found = self.table.find(key).map(|(position, member)| (position, member.score()));
+        let Some(score) = decide(found.map(|(_, score)| score)) else { return };
+        match found {
+            None => {
+                let (member, twin) = Member::twins(name, score);
+                self.table.insert_new(key.hash, member);
+                self.tree.insert(twin);
+            }
+            Some((_, old)) if old == score => {}
+            Some((position, _)) => {
+                let member = self.table.at_mut(position);
+                let mut twin = self.tree.remove(member);
+                member.set_score_with(&mut twin, score);
+                self.tree.insert(twin);
+            }
+        }
+    }
+
+    pub fn remove(&mut self, name: &[u8]) -> bool {
+        self.table.remove(Key::new(name)).map(|member| self.tree.remove(&member)).is_some()
+    }
+
+    pub fn remove_ranks(&mut self, ranks: Range<usize>) {
+        self.tree.remove_ranks(ranks, |leaving| {
+            leaving.iter().for_each(Member::prefetch);
+            for window in leaving.chunks(PREFETCH_WINDOW) {
+                let keys: ArrayVec<Key, PREFETCH_WINDOW> =
+                    window.iter().map(|member| Key::new(member.name())).collect();
+                self.table.prefetch(keys.iter().map(|key| key.hash));
+                keys.iter().for_each(|key| _ = self.table.remove(*key));
+            }
+        });
+    }
+
+    /// How many names come before the cut, if the names ascend with the ranks.
+    pub fn count_names_before(&self, cut: NameCut) -> usize {
+        let Some(last) = self.table.len().checked_sub(1) else { return 0 };
+        let score = self.tree.at(0).score();
+        if score == self.tree.at(last).score() {
+            return self.tree.count_before(Cut { score, name: cut });
+        }
+        // Fences say nothing of the names on either side of a change of score.
+        let mut candidates = 0..last + 1;
+        while !candidates.is_empty() {
+            let middle = candidates.start.midpoint(candidates.end);
+            if cut.follows(self.tree.at(middle).name()) {
+                candidates.start = middle + 1;
+            } else {
+                candidates.end = middle;
+            }
+        }
+        candidates.start
+    }
+}
