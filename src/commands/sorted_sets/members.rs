@@ -8,6 +8,7 @@ use crate::commands::keys::scan::{ScanOptions, Scanned, parse_cursor, reply_curs
 use crate::commands::prelude::*;
 use crate::commands::sampling::{Draw, Population};
 use crate::text::number::format_f64;
+use crate::types::PREFETCH_WINDOW;
 use crate::types::sorted_set::{Order, SortedSet};
 
 /// The options of ZADD.
@@ -75,7 +76,10 @@ pub fn add(
     let mut edit = call.db.edit_or_create::<SortedSet>(key, event)?;
     let (set, mut added, mut updated, mut last) = (&mut *edit, 0, 0, None);
     set.expect(given.len(), limits);
-    for &(score, name) in given {
+    for (index, &(score, name)) in given.iter().enumerate() {
+        if index.is_multiple_of(PREFETCH_WINDOW) {
+            set.prefetch(given[index..].iter().map(|(_, name)| name));
+        }
         set.update(name, limits, |old| {
             last = options.resolve(old, score);
             let new = last.filter(|new| !new.is_nan())?;
@@ -141,7 +145,10 @@ fn reply_score(reply: &mut Reply, score: Option<f64>) -> Outcome {
 /// Replies with the score of each name that is left.
 fn zscore(call: &mut Call) -> Outcome {
     let set = call.db.get::<SortedSet>(call.args.key()?)?;
-    call.args.try_for_each(|name| reply_score(&mut call.reply, set.and_then(|set| set.score(name))))
+    call.args.chunks(PREFETCH_WINDOW).try_for_each(|mut names| {
+        set.inspect(|set| set.prefetch(names.clone()));
+        names.try_for_each(|name| reply_score(&mut call.reply, set.and_then(|set| set.score(name))))
+    })
 }
 
 fn zmscore(call: &mut Call) -> Outcome {

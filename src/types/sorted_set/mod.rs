@@ -114,6 +114,14 @@ impl SortedSet {
         }
     }
 
+    /// Starts loading what lookups of a window of names will read.
+    #[inline]
+    pub fn prefetch(&self, names: impl ExactSizeIterator<Item = impl AsRef<[u8]>>) {
+        if let Form::Large(large) = &self.0 {
+            large.table.prefetch_keys(names);
+        }
+    }
+
     pub fn rank_and_score(&self, name: &[u8]) -> Option<(usize, f64)> {
         match &self.0 {
             Form::Small(small) => small.find(name).map(|found| (found.rank, found.score)),

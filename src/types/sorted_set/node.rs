@@ -170,8 +170,8 @@ impl Branch {
         self.children.insert(index, child);
     }
 
-    /// Relieves a full child. Spilling into a neighbour before splitting keeps nodes about 85%
-    /// full under random insertions, where splitting alone leaves them at 69%.
+    /// Relieves a full child. Spilling into a neighbour before splitting keeps nodes over 80%
+    /// full, where splitting alone leaves them half full under ascending insertions.
     pub fn make_room(&mut self, index: usize) {
         let has_room = |index: usize| {
             self.children.get(index).is_some_and(|node| node.room() > node.max_width() / 8)

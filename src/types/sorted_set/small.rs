@@ -5,6 +5,7 @@ use std::ops::Range;
 use arrayvec::ArrayVec;
 
 use super::Cut;
+use crate::types::scalar::{int_width, read_int};
 use crate::types::{Packed, PackedIter};
 
 #[derive(Clone, Default)]
@@ -14,21 +15,16 @@ pub struct Small(Packed);
 /// As in Redis's small form, -0 becomes 0.
 fn encode(score: f64) -> ArrayVec<u8, 8> {
     let whole = score as i64;
-    let zigzag = ((whole << 1) ^ (whole >> 63)) as u64;
-    let len = 8 - zigzag.leading_zeros() as usize / 8;
-    if whole as f64 != score || len == 8 {
+    let width = int_width(whole);
+    if whole as f64 != score || width == 8 {
         return score.to_le_bytes().into();
     }
-    zigzag.to_le_bytes().into_iter().take(len).collect()
+    whole.to_le_bytes().into_iter().take(width).collect()
 }
 
 #[inline]
 fn decode(bytes: &[u8]) -> f64 {
-    if let Ok(bytes) = bytes.try_into() {
-        return f64::from_le_bytes(bytes);
-    }
-    let zigzag = bytes.iter().rev().fold(0, |value, byte| value << 8 | i64::from(*byte));
-    ((zigzag >> 1) ^ -(zigzag & 1)) as f64
+    bytes.try_into().map_or_else(|_| read_int(bytes) as f64, f64::from_le_bytes)
 }
 
 pub struct Found {

@@ -4,7 +4,7 @@
 //! scores. Branches hold those names inline, cut to the prefix that matters.
 //!
 //! Nodes are copied on write, so a clone of the tree is one reference count. That rules out links
-//! between leaves: a walk descends again for each leaf, at a few nanoseconds a member.
+//! between leaves: a walk descends again for each leaf.
 
 use std::mem;
 use std::ops::Range;
