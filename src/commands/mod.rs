@@ -47,6 +47,7 @@ const FAMILIES: &[Family] = &[
     (Group::Generic, keys::generic::commands),
     (Group::Generic, keys::object::commands),
     (Group::Generic, keys::scan::commands),
+    (Group::Generic, keys::sort::commands),
     (Group::Geo, geo::places::commands),
     (Group::Geo, geo::search::commands),
     (Group::Hash, hashes::deadlines::commands),

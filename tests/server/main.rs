@@ -23,6 +23,7 @@ mod sets;
 mod settings;
 mod settings_reference;
 mod settings_rewrite;
+mod sort;
 mod sorted_sets;
 mod stream_groups;
 mod streams;

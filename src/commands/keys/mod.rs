@@ -2,3 +2,4 @@ pub mod expiry;
 pub mod generic;
 pub mod object;
 pub mod scan;
+pub mod sort;
