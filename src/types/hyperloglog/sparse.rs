@@ -83,15 +83,22 @@ struct Place {
     previous: usize,
 }
 
+/// This is nearly all of the cost of an addition. It reads only lengths, and without a branch on
+/// the kind of run, which a processor cannot predict.
 fn locate(body: &[u8], register: usize) -> Result<Place, Corrupt> {
-    let (mut before, mut previous) = (register, 0);
-    for (run, bytes) in runs(body) {
-        if before < run.len {
-            return Ok(Place { run, bytes, before, previous });
+    let (mut before, mut previous, mut at) = (register, 0, 0);
+    while at + 1 < body.len() {
+        let (first, second) = (body[at] as usize, body[at + 1] as usize);
+        let is_long = (first >> 6 == 1) as usize;
+        let len_bits = first & [0x3f, 3][first >> 7];
+        let len = (len_bits << (8 * is_long) | (second * is_long)) + 1;
+        if before < len {
+            break;
         }
-        (before, previous) = (before - run.len, bytes.start);
+        (before, previous, at) = (before - len, at, at + 1 + is_long);
     }
-    Err(Corrupt)
+    let (run, size) = Run::read(&body[at..]).filter(|(run, _)| before < run.len).ok_or(Corrupt)?;
+    Ok(Place { run, bytes: at..at + size, before, previous })
 }
 
 pub fn get(body: &[u8], register: usize) -> Result<u8, Corrupt> {
