@@ -36,6 +36,10 @@ fn a_key_that_arrives_is_first_announced_as_new() {
 #[test]
 fn misses_are_announced_where_redis_announces_them() {
     check_events("OBJECT ENCODING k ; HGETEX k FIELDS 1 f => nil ; [nil]", &[]);
+    check_events(
+        "XACK a g 1 ; XAUTOCLAIM b g c 0 0 ; XACKDEL c g IDS 1 1 => 0 ; -NOGROUP … ; [-1]",
+        &["a keymiss", "b keymiss", "c keymiss"],
+    );
     check_events("SET b 1 ; COPY a b => OK ; 0", &["b new", "b set", "a keymiss"]);
     check_events("SET b 1 ; SDIFF a b c => OK ; -WRONGTYPE …", &["b new", "b set", "a keymiss"]);
 }

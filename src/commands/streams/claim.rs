@@ -1,7 +1,7 @@
 //! Taking over entries that are pending with other consumers.
 
 use super::effects::{Membership, Visit};
-use super::{ids, no_key_or_group, reply_each, reply_entry, reply_id};
+use super::{count_as_read, ids, no_key_or_group, reply_each, reply_entry, reply_id};
 use crate::commands::prelude::*;
 use crate::types::stream::{Stream, StreamEntry, StreamId};
 
@@ -118,6 +118,7 @@ fn xautoclaim(call: &mut Call) -> Outcome {
             _ => return Err(Error::SYNTAX),
         }
     }
+    count_as_read(call.db, key);
     member.visit(call.db, key, |visit| {
         let pending_from =
             |visit: &Visit, first| visit.group.pending(first).next().map(|(id, _)| id);

@@ -1,6 +1,6 @@
 //! Acknowledging and deleting entries by id.
 
-use super::{REFERENCES, edit_with_group, ids, log_and_group};
+use super::{REFERENCES, count_as_read, edit_with_group, ids, log_and_group};
 use crate::commands::prelude::*;
 use crate::types::stream::{References, Stream};
 
@@ -8,6 +8,7 @@ const XDEL: Event = Event::stream("xdel");
 
 fn xack(call: &mut Call) -> Outcome {
     let (key, name) = (call.args.key()?, call.args.bytes()?);
+    count_as_read(call.db, key);
     let Some(mut stream) = edit_with_group(call.db, key, name)? else { return call.reply.int(0) };
     let ids = ids::all_exact(call.args.clone())?;
     let (_, group) = log_and_group(&mut stream, name);
@@ -87,6 +88,7 @@ fn xdelex(call: &mut Call) -> Outcome {
 
 fn xackdel(call: &mut Call) -> Outcome {
     let (key, group) = (call.args.key()?, call.args.bytes()?);
+    count_as_read(call.db, key);
     delete_each(call, key, Some(group))
 }
 

@@ -79,6 +79,11 @@ fn no_group(key: Key, group: &[u8]) -> Error {
     )
 }
 
+/// To Redis, a consumer's commands are reads of the stream: they count a hit or announce a miss.
+fn count_as_read(db: &mut Keyspace, key: Key) {
+    db.find(key);
+}
+
 /// Opens a stream for a change that is not to its entries, if it has the group.
 fn edit_with_group<'a>(
     db: &'a mut Keyspace,
