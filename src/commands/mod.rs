@@ -65,6 +65,7 @@ const FAMILIES: &[Family] = &[
     (Group::Server, server::databases::commands),
     (Group::Server, server::debug::commands),
     (Group::Server, server::info::commands),
+    (Group::Server, server::memory::commands),
     (Group::Server, server::saving::commands),
     (Group::Set, sets::algebra::commands),
     (Group::Set, sets::members::commands),

@@ -23,6 +23,7 @@ const FULL_SLICE: usize = 256 * 1024;
 /// A shared value costs memory only as far as it is then overwritten. Counted in full, one huge
 /// value would hold up every writer for as long as it takes to save.
 const MAX_ENTRY_WEIGHT: usize = 4 << 20;
+const WEIGHT_SAMPLES: usize = 5;
 
 /// Captured entries, in no order.
 #[derive(Default)]
@@ -75,9 +76,8 @@ impl Slice {
         });
         let part = &mut self.parts[index];
         self.keys += 1;
-        self.weight += size_of::<CapturedString>()
-            + entry.key().len()
-            + entry.approximate_bytes().min(MAX_ENTRY_WEIGHT);
+        self.weight +=
+            size_of::<CapturedString>() + entry.heap_bytes(WEIGHT_SAMPLES).min(MAX_ENTRY_WEIGHT);
         match entry.string().filter(|string| string.len() < SHARE_FROM) {
             Some(string) => {
                 part.bytes.extend_from_slice(entry.key());

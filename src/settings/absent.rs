@@ -154,12 +154,6 @@ pub static GAPS: &[Gap] = &[
             list-compress-depth=0 lookahead prefetch-batch-max-size",
     },
     Gap {
-        reason: "Troupe has no such option yet",
-        guards: &[],
-        ignored: "zset-max-listpack-entries
-            zset-max-listpack-value zset-max-ziplist-entries zset-max-ziplist-value",
-    },
-    Gap {
         reason: "Troupe has no such option",
         guards: &[zero(&["rdma-port"]), zero(&["socket-mark-id"])],
         ignored: "always-show-logo=no aof-rewrite-cpulist aof_rewrite_cpulist bgsave-cpulist

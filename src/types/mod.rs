@@ -2,6 +2,7 @@
 
 pub mod bitmap;
 mod chunk;
+mod footprint;
 mod hash;
 pub mod hyperloglog;
 mod key;
@@ -17,6 +18,7 @@ mod table;
 mod value;
 
 pub use chunk::Chunk;
+use footprint::extrapolate;
 pub use hash::{Field, Hash, HashLimits};
 pub use key::{Key, seed_hash};
 pub use list::{End, List, ListLimit};

@@ -46,6 +46,10 @@ impl Packed {
         self.0.get_mut(COUNT..).unwrap_or_default()
     }
 
+    pub fn heap_bytes(&self) -> usize {
+        self.0.len()
+    }
+
     pub fn is_empty(&self) -> bool {
         self.len() == 0
     }

@@ -221,6 +221,13 @@ impl<V> Record<V> {
         self.header().has(OBJECT).then(|| unsafe { &mut *self.body::<V>() })
     }
 
+    /// The bytes allocated for the record and its string, but not for what an object points to.
+    #[inline]
+    pub fn own_bytes(&self) -> usize {
+        let shared = self.string().filter(|_| !self.header().is_inline());
+        self.header().layout::<V>().size() + shared.map_or(0, |string| string.len())
+    }
+
     /// 24 bits for eviction: when, or how often, the record was used.
     #[inline]
     pub fn clock(&self) -> u32 {

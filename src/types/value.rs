@@ -46,10 +46,8 @@ pub trait Collection: Clone + Default + Send + Sync {
     /// A copy that shares its chunks until one side writes, so it is quick to make at any size.
     fn share(&mut self) -> Self;
 
-    /// Roughly the memory that a [`Self::share`]d copy can come to keep alive.
-    fn approximate_bytes(&self) -> usize {
-        512 + self.allocations() * 64
-    }
+    /// The bytes that it has allocated, estimated from so many of its elements or chunks.
+    fn heap_bytes(&self, samples: usize) -> usize;
 
     /// No member expires before this time.
     fn due(&self) -> i64 {
@@ -83,8 +81,8 @@ macro_rules! values {
                 match *self { $(Self::$variant(ref value) => value.allocations(),)* }
             }
 
-            fn approximate_bytes(&self) -> usize {
-                match *self { $(Self::$variant(ref value) => value.approximate_bytes(),)* }
+            fn heap_bytes(&self, samples: usize) -> usize {
+                match *self { $(Self::$variant(ref value) => value.heap_bytes(samples),)* }
             }
 
             fn share(&mut self) -> Self {
@@ -156,13 +154,10 @@ impl Entry {
         }
     }
 
-    /// Roughly the size of the value.
+    /// The bytes allocated for the key and its value; see [`Collection::heap_bytes`].
     #[inline]
-    pub fn approximate_bytes(&self) -> usize {
-        self.string().map_or_else(
-            || self.object().map_or(0, Value::approximate_bytes),
-            |string| string.len(),
-        )
+    pub fn heap_bytes(&self, samples: usize) -> usize {
+        self.own_bytes() + self.object().map_or(0, |value| value.heap_bytes(samples))
     }
 
     /// A copy that is quick to make at any size.

@@ -1,6 +1,6 @@
 use std::collections::HashSet;
 
-use crate::support::{check, check_with, each_server};
+use crate::support::{Server, check, check_with, each_server};
 
 #[test]
 fn deleting_and_counting() {
@@ -179,5 +179,30 @@ fn object_facts() {
         OBJECT HELP                            => [OBJECT <subcommand> …ENCODING key, …]
         OBJECT SIZE k                          => -ERR unknown subcommand 'SIZE'. Try OBJECT HELP.
     "#,
+    );
+}
+
+#[test]
+fn memory_usage_is_near_what_the_allocator_counts() {
+    let server = Server::builder().start();
+    let mut client = server.client();
+    for add in ["APPEND k #", "RPUSH k #", "SADD k #", "HSET k # #", "ZADD k 1 #", "XADD k * f #"] {
+        let commands: Vec<_> =
+            (0..20_000).map(|n| add.replace('#', &format!("element-{n:056}"))).collect();
+        client.send(&commands.join(" ; "));
+        commands.iter().for_each(|_| drop(client.read()));
+        let (stated, before) =
+            (client.call("MEMORY USAGE k SAMPLES 0").int(), client.info("used_memory"));
+        assert_eq!(client.call("FLUSHALL SYNC"), "OK");
+        let freed =
+            before.parse::<i64>().unwrap() - client.info("used_memory").parse::<i64>().unwrap();
+        assert!(
+            (freed * 7 / 10..freed * 11 / 10).contains(&stated),
+            "{add}: {stated} stated, {freed} freed"
+        );
+    }
+    assert_eq!(
+        [client.call("MEMORY USAGE k"), client.call("MEMORY USAGE k SAMPLES -1")],
+        ["nil", "-ERR syntax error"]
     );
 }

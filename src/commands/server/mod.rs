@@ -5,4 +5,5 @@ pub mod databases;
 pub mod debug;
 pub mod info;
 mod info_persistence;
+pub mod memory;
 pub mod saving;

@@ -46,6 +46,10 @@ fn read<'a>(strings: &mut PackedIter<'a>, is_timed: bool) -> Option<(Place, Fiel
 }
 
 impl Flat {
+    pub fn heap_bytes(&self) -> usize {
+        self.0.heap_bytes()
+    }
+
     #[inline]
     pub fn is_timed(&self) -> bool {
         self.0.tag() == TIMED

@@ -234,6 +234,13 @@ impl Collection for Hash {
         if self.is_packed() { 1 } else { self.len() }
     }
 
+    fn heap_bytes(&self, samples: usize) -> usize {
+        match &self.0 {
+            Form::Flat(flat) => flat.heap_bytes(),
+            Form::Large(large) => large.table.heap_bytes(samples, super::Record::own_bytes),
+        }
+    }
+
     fn share(&mut self) -> Self {
         match &mut self.0 {
             Form::Flat(_) => self.clone(),

@@ -79,6 +79,10 @@ fn size_class(size: usize) -> usize {
 }
 
 impl Block {
+    pub fn heap_bytes(&self) -> usize {
+        self.0.len()
+    }
+
     /// An empty block with all its room at `end`.
     pub fn with_room(end: End, room: usize) -> Self {
         let mut block = Self::default();

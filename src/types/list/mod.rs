@@ -274,6 +274,22 @@ impl Collection for List {
         }
     }
 
+    fn heap_bytes(&self, samples: usize) -> usize {
+        let node_bytes = |node: &Node| {
+            size_of::<Node>()
+                + match node {
+                    Node::Block(block) => block.heap_bytes(),
+                    Node::Large(text) => text.len(),
+                }
+        };
+        match &self.0 {
+            Form::Flat(block) => block.heap_bytes(),
+            Form::Chained(chain) => {
+                super::extrapolate(chain.nodes.iter().map(node_bytes), chain.nodes.len(), samples)
+            }
+        }
+    }
+
     fn share(&mut self) -> Self {
         match &mut self.0 {
             Form::Flat(_) => self.clone(),

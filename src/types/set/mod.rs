@@ -267,6 +267,13 @@ impl Collection for Set {
         }
     }
 
+    fn heap_bytes(&self, samples: usize) -> usize {
+        match &self.0 {
+            Form::Flat(flat) => flat.heap_bytes(),
+            Form::Table(table) => table.heap_bytes(samples, Record::own_bytes),
+        }
+    }
+
     fn share(&mut self) -> Self {
         match &mut self.0 {
             Form::Flat(_) => self.clone(),

@@ -79,6 +79,10 @@ impl Member {
         self.header().score
     }
 
+    pub(super) fn heap_bytes(&self) -> usize {
+        layout(self.name().len()).size()
+    }
+
     /// Whether the two share an allocation. It reads neither.
     #[inline]
     pub(super) fn is(&self, other: &Self) -> bool {

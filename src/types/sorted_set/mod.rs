@@ -345,6 +345,17 @@ impl Collection for SortedSet {
         if self.is_large() { self.len() } else { 1 }
     }
 
+    fn heap_bytes(&self, samples: usize) -> usize {
+        /// A score and a pointer, in leaves that are about three quarters full.
+        const TREE_BYTES: usize = 16 * 4 / 3;
+        match &self.0 {
+            Form::Small(small) => small.heap_bytes(),
+            Form::Large(large) => {
+                large.table.heap_bytes(samples, |member| member.heap_bytes() + TREE_BYTES)
+            }
+        }
+    }
+
     fn share(&mut self) -> Self {
         let Form::Large(large) = &mut self.0 else { return self.clone() };
         Self(Form::Large(Box::new(Large { table: large.table.share(), tree: large.tree.clone() })))

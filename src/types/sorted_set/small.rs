@@ -34,6 +34,10 @@ pub struct Found {
 }
 
 impl Small {
+    pub fn heap_bytes(&self) -> usize {
+        self.0.heap_bytes()
+    }
+
     pub fn len(&self) -> usize {
         self.0.len() / 2
     }

@@ -37,6 +37,10 @@ pub struct Block {
 }
 
 impl Block {
+    pub(super) fn heap_bytes(&self) -> usize {
+        self.bytes.capacity()
+    }
+
     /// A block for entries from `base` on, in a spare buffer.
     pub(super) fn new<'a>(
         base: StreamId,

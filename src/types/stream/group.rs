@@ -67,6 +67,12 @@ impl Group {
         2 * (self.pending.allocations() + self.by_name.len()) + 1
     }
 
+    /// Each pending entry is listed by the group and by its consumer.
+    pub(super) fn heap_bytes(&self) -> usize {
+        let per_entry = size_of::<(StreamId, Delivery)>() + size_of::<StreamId>();
+        size_of::<Self>() + size_of_val(&self.slots[..]) + self.pending.len() * per_entry
+    }
+
     pub(super) fn share(&mut self) -> Self {
         let slots = self.slots.iter_mut().map(|consumer| Consumer {
             name: consumer.name.clone(),

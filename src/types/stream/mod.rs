@@ -51,6 +51,14 @@ impl Collection for Stream {
         self.log.blocks().len() + groups.sum::<usize>()
     }
 
+    fn heap_bytes(&self, samples: usize) -> usize {
+        let blocks = self.log.blocks.iter().map(|block| size_of_val(block) + block.heap_bytes());
+        let groups = self.groups.values().map(|group| group.heap_bytes());
+        size_of::<StreamParts>()
+            + super::extrapolate(blocks, self.log.blocks.len(), samples)
+            + super::extrapolate(groups, self.groups.len(), samples)
+    }
+
     fn share(&mut self) -> Self {
         let groups =
             self.groups.iter_mut().map(|(name, group)| (name.clone(), group.share().into()));

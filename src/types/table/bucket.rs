@@ -76,6 +76,10 @@ impl<T: Item> Bucket<T> {
         self.parts().2.inspect(|next| prefetch(*next))
     }
 
+    pub fn chain_bytes(&self) -> usize {
+        size_of::<Self>() + self.parts().2.map_or(0, Self::chain_bytes)
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = &T> + Clone {
         iter::successors(Some(self), |bucket| bucket.parts().2)
             .flat_map(|bucket| bucket.parts().1.iter().flatten())

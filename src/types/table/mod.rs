@@ -21,7 +21,7 @@ use std::mem;
 use bucket::{Bucket, tag_of};
 pub use sweep::Sweep;
 
-use super::{Chunk, Key, NEVER, prefetch};
+use super::{Chunk, Key, NEVER, extrapolate, prefetch};
 
 const SEGMENT_BUCKETS: usize = 512;
 /// An insertion splits a bucket when there are more items than this to each.
@@ -98,6 +98,14 @@ impl<T: Item> Table<T> {
     #[inline]
     pub fn is_empty(&self) -> bool {
         self.len == 0
+    }
+
+    /// The bytes of the table and its items, estimated from so many of them.
+    pub fn heap_bytes(&self, samples: usize, item_bytes: impl Fn(&T) -> usize) -> usize {
+        let chains = self.segments.iter().flat_map(|segment| &segment.buckets.chains);
+        size_of::<Self>()
+            + extrapolate(chains.map(Bucket::chain_bytes), self.buckets, samples)
+            + extrapolate(self.iter().map(item_bytes), self.len, samples)
     }
 
     pub fn bucket_count(&self) -> usize {
