@@ -110,22 +110,13 @@ impl Keyspace {
         self.inspect(key).map(typed).transpose()
     }
 
-    /// Reads several keys that must be borrowed together.
-    pub fn find_all(&mut self, keys: &[Key]) -> Vec<Option<&Entry>> {
-        // An expiry moves other entries, so nothing is borrowed until every key has been checked.
-        let live: Vec<_> = keys.iter().map(|key| self.find(*key).is_some()).collect();
-        keys.iter()
-            .zip(live)
-            .map(|(key, live)| self.current().table.get(*key).filter(|_| live))
-            .collect()
-    }
-
-    /// Like [`Self::find_all`], but it goes no further than the first key that does not fit.
-    pub fn find_fitting(
+    /// Reads several keys that must be borrowed together, as far as the first that does not fit.
+    pub fn find_all(
         &mut self,
         keys: &[Key],
         fits: impl Fn(&Entry) -> bool,
     ) -> Outcome<Vec<Option<&Entry>>> {
+        // An expiry moves other entries, so nothing is borrowed until every key has been checked.
         if !keys.iter().all(|key| self.find(*key).is_none_or(&fits)) {
             return Err(Error::WRONG_TYPE);
         }
@@ -134,13 +125,13 @@ impl Keyspace {
     }
 
     pub fn get_all<T: Stored>(&mut self, keys: &[Key]) -> Outcome<Vec<Option<&T>>> {
-        let entries = self.find_fitting(keys, |entry| typed::<T>(entry).is_ok())?;
+        let entries = self.find_all(keys, |entry| typed::<T>(entry).is_ok())?;
         entries.into_iter().map(|entry| entry.map(typed).transpose()).collect()
     }
 
     /// A missing string is empty.
     pub fn strings(&mut self, keys: &[Key]) -> Outcome<Vec<&[u8]>> {
-        let entries = self.find_fitting(keys, |entry| entry.string().is_some())?.into_iter();
+        let entries = self.find_all(keys, |entry| entry.string().is_some())?.into_iter();
         Ok(entries
             .map(|entry| entry.and_then(Entry::string).map_or(&[][..], Blob::bytes))
             .collect())

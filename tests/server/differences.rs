@@ -37,9 +37,24 @@ fn a_key_that_arrives_is_first_announced_as_new() {
 fn misses_are_announced_where_redis_announces_them() {
     check_events("OBJECT ENCODING k ; HGETEX k FIELDS 1 f => nil ; [nil]", &[]);
     check_events(
-        "XACK a g 1 ; XAUTOCLAIM b g c 0 0 ; XACKDEL c g IDS 1 1 => 0 ; -NOGROUP … ; [-1]",
+        "XACK a g 1 ; XAUTOCLAIM b g c 0 x ; XACKDEL c g IDS 1 1 => 0 ; -ERR … ; [-1]",
         &["a keymiss", "b keymiss", "c keymiss"],
     );
+    check_events("DELEX k IFEQ v => 0", &["k keymiss"]);
     check_events("SET b 1 ; COPY a b => OK ; 0", &["b new", "b set", "a keymiss"]);
     check_events("SET b 1 ; SDIFF a b c => OK ; -WRONGTYPE …", &["b new", "b set", "a keymiss"]);
+}
+
+#[test]
+fn a_read_of_several_keys_fails_where_redis_fails() {
+    check_events("SET b 1 ; ZUNION 3 a b c => OK ; -WRONGTYPE …", &["b new", "b set", "a keymiss"]);
+    check_events(
+        "RPUSH l 1 2 ; SET w1 x ; SORT l BY w* => 2 ; OK ; -ERR One or more scores …",
+        &["l new", "l rpush", "w1 new", "w1 set", "w2 keymiss"],
+    );
+}
+
+#[test]
+fn msetex_announces_the_deadline_first() {
+    check_events("MSETEX 1 k v EX 100 => 1", &["k new", "k expire", "k set"]);
 }

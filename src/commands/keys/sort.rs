@@ -166,9 +166,10 @@ impl<'a> Query<'a> {
             } else {
                 weight.map_or(Some(0.0), |weight| parse_f64_lax(&weight))
             };
-            let not_a_number =
-                Error::fixed("ERR One or more scores can't be converted into double");
-            rows.push((number.ok_or(not_a_number)?, index));
+            rows.extend(number.map(|number| (number, index)));
+        }
+        if rows.len() < elements.spans.len() {
+            return Err(Error::fixed("ERR One or more scores can't be converted into double"));
         }
         let texts = if self.is_alphabetic { &texts } else { &*elements };
         let compare = |a: &(f64, usize), b: &(f64, usize)| {

@@ -191,7 +191,8 @@ fn combine(call: &mut Call, operation: Operation, target: Target) -> Outcome {
         )));
     }
     let keys: Vec<_> = call.args.split_off(count as usize)?.keys().collect();
-    let query = Query::parse(&mut call.args, call.db.find_all(&keys), operation, target)?;
+    let entries = call.db.find_all(&keys, |entry| Source::of(Some(entry)).is_ok())?;
+    let query = Query::parse(&mut call.args, entries, operation, target)?;
     let members = match operation {
         _ if target == Target::Count => {
             return call.reply.int(query.intersection().take(query.limit).count());

@@ -108,6 +108,7 @@ fn xautoclaim(call: &mut Call) -> Outcome {
     const LOOKS_PER_ENTRY: usize = 10;
 
     let (key, member) = key_and_membership(&mut call.args)?;
+    count_as_read(call.db, key);
     let min_idle = integer(&mut call.args, "min-idle-time", "XAUTOCLAIM")?;
     let (start, mut count) = (ids::start(call.args.bytes()?)?, 100);
     let mut terms = Terms { min_idle, ..Terms::default() };
@@ -118,7 +119,6 @@ fn xautoclaim(call: &mut Call) -> Outcome {
             _ => return Err(Error::SYNTAX),
         }
     }
-    count_as_read(call.db, key);
     member.visit(call.db, key, |visit| {
         let pending_from =
             |visit: &Visit, first| visit.group.pending(first).next().map(|(id, _)| id);

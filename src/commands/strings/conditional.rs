@@ -66,7 +66,7 @@ fn delex(call: &mut Call) -> Outcome {
     }
     let value = call
         .db
-        .inspect_string(key)
+        .string(key)
         .map_err(|_| Error::new("Key should be of string type if conditions are specified"))?;
     if value.is_none() {
         return call.reply.flag(false);

@@ -44,11 +44,14 @@ fn mget(call: &mut Call) -> Outcome {
     })
 }
 
-/// Sets a string, and propagates it without conditions and with an absolute deadline.
-fn store(call: &mut Call, key: Key, value: Blob, expiry: Expiry) {
-    call.db.set_string(key, value, expiry, SET);
+/// Sets a string, and propagates it without conditions and with an absolute deadline. `events`
+/// are what a write with a deadline announces: SET and MSETEX differ in their order.
+fn store(call: &mut Call, key: Key, value: Blob, expiry: Expiry, events: [Event; 2]) {
     if let Expiry::At(_) = expiry {
-        call.db.notify(key, Event::EXPIRE);
+        call.db.set_string(key, value, expiry, events[0]);
+        call.db.notify(key, events[1]);
+    } else {
+        call.db.set_string(key, value, expiry, SET);
     }
     call.db.propagate(|record| {
         record.arg("SET").arg(key).arg(value);
@@ -67,7 +70,7 @@ fn set_with(call: &mut Call, key: Key, value: Blob, options: Options) -> Outcome
     }
     let allowed = options.allow(call, key)?;
     if allowed {
-        store(call, key, value, expiry);
+        store(call, key, value, expiry, [SET, Event::EXPIRE]);
     }
     match (options.get, allowed) {
         (true, _) => Ok(()),
@@ -151,7 +154,7 @@ fn msetex(call: &mut Call) -> Outcome {
             return call.reply.flag(false);
         }
     }
-    pairs(given).for_each(|(key, value)| store(call, key, value, expiry));
+    pairs(given).for_each(|(key, value)| store(call, key, value, expiry, [Event::EXPIRE, SET]));
     call.reply.flag(true)
 }
 

@@ -66,7 +66,7 @@ fn lcs(call: &mut Call) -> Outcome {
     let keys = [call.args.key()?, call.args.key()?];
     let strings = call
         .db
-        .find_all(&keys)
+        .find_all(&keys, |_| true)?
         .into_iter()
         .map(|entry| entry.map_or(Some("".into()), |entry| entry.string()));
     let Some(&[a, b]) = strings.collect::<Option<Vec<Blob>>>().as_deref() else {
