@@ -1,0 +1,1 @@
+"""Sends the same random commands to Troupe and to an oracle, and compares all that comes back."""

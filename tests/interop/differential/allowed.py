@@ -1,0 +1,230 @@
+"""The ways in which two right replies may differ. docs/testing.md lists them for people."""
+
+import re
+from collections.abc import Callable, Iterator
+from itertools import groupby
+from typing import NamedTuple
+
+from wire import Command, Reply
+
+
+class Case(NamedTuple):
+    """Two replies whose bytes differ, and neither of which is an error."""
+
+    words: Command
+    """The command, in upper case."""
+    ours: Reply
+    theirs: Reply
+    before: Reply
+    """The oracle's reply to the command before."""
+    elapsed: int
+    """Milliseconds: the most by which the servers' clock readings can differ."""
+
+
+# Troupe's name and Redis's, where the route to a value can leave Redis with the larger form.
+LEANER_FORMS = {(b"int", b"embstr"), (b"listpack", b"quicklist"), (b"listpack", b"hashtable")}
+LONG_DOUBLE = re.compile(rb"-?(?=[\d.]{17})\d+(\.\d+)?(e[-+]\d+)?")
+Rule = Callable[[Case], bool]
+# No time that was counted from the clock is this late, in Unix seconds.
+FIXED_TIMES = range(8 * 10**9, 9 * 10**9 + 1)
+
+
+def _leaves(reply: Reply) -> Iterator[Reply]:
+    if reply.text or not reply.items:
+        yield reply
+    for item in reply.items:
+        yield from _leaves(item)
+
+
+def _same_outline(ours: Reply, theirs: Reply) -> bool:
+    return ours.kind == theirs.kind and len(ours.items) == len(theirs.items)
+
+
+def _same_items(ours: Reply, theirs: Reply, paired: bool) -> bool:
+    if paired:
+        return _same_outline(ours, theirs) and sorted(ours.pairs()) == sorted(theirs.pairs())
+    return (
+        bool(ours.items) and ours.kind == theirs.kind and sorted(ours.items) == sorted(theirs.items)
+    )
+
+
+def any_order(case: Case) -> bool:
+    return _same_items(case.ours, case.theirs, paired=case.words[0] == b"HGETALL")
+
+
+def scan(case: Case) -> bool:
+    """Whole scans must agree. How a scan is cut into pages is each server's own affair."""
+    (our_cursor, ours), (their_cursor, theirs) = case.ours.items, case.theirs.items
+    name, start = case.words[0], case.words[1 if case.words[0] == b"SCAN" else 2]
+    if start.strip(b"+0") or {our_cursor.text, their_cursor.text} != {b"0"}:
+        return b"1000" not in case.words or bool(start.strip(b"+0"))
+    paired = name == b"ZSCAN" or (name == b"HSCAN" and case.words[-1] != b"NOVALUES")
+    return _same_items(ours, theirs, paired and b"NOVALUES" not in case.words)
+
+
+def random_pick(case: Case) -> bool:
+    """The right number of picks, from the listing before, distinct unless the count is negative."""
+    listed = list(_leaves(case.before))
+    picked = list(_leaves(case.ours))
+    width = 2 if case.words[0] in (b"HRANDFIELD", b"ZRANDMEMBER") else 1
+    shown = 2 if len(case.words) == 4 else 1
+    choices = {tuple(listed[at : at + shown]) for at in range(0, len(listed), width)}
+    picks = [tuple(picked[at : at + shown]) for at in range(0, len(picked), shown)]
+    may_repeat = len(case.words) > 2 and case.words[2].startswith(b"-")
+    return (
+        _same_outline(case.ours, case.theirs)
+        and choices.issuperset(picks)
+        and (may_repeat or len(set(picks)) == len(picks))
+    )
+
+
+def unsorted_set(case: Case) -> bool:
+    is_unsorted = b"NOSORT" in case.words and case.before.text == b"set"
+    return is_unsorted and bool(case.ours.items) and _same_outline(case.ours, case.theirs)
+
+
+def _equal_but(
+    ours: Reply, theirs: Reply, excuse: Callable[[str, int, int], bool], path: str = ""
+) -> bool:
+    """Equal, but for integers that `excuse` accepts by their path of names and indexes."""
+    if ours == theirs:
+        return True
+    if ours.kind == theirs.kind == b":":
+        return excuse(path, int(ours.text), int(theirs.text))
+    if not ours.items or not _same_outline(ours, theirs):
+        return False
+    labels = [""] + [item.text.decode("latin1") for item in ours.items]
+    return all(
+        _equal_but(mine, other, excuse, f"{path}/{index}:{labels[index]}")
+        for index, (mine, other) in enumerate(zip(ours.items, theirs.items, strict=True))
+    )
+
+
+def _is_clock_skew(case: Case, ours: int, theirs: int, unit: int = 1) -> bool:
+    return min(ours, theirs) >= 0 and abs(ours - theirs) <= case.elapsed // unit + 1
+
+
+def lifetime(case: Case) -> bool:
+    unit = 1 if case.words[0].removeprefix(b"H").startswith(b"P") else 1000
+
+    def excuse(_: str, ours: int, theirs: int) -> bool:
+        return _is_clock_skew(case, ours, theirs, unit) and theirs * unit // 1000 not in FIXED_TIMES
+
+    return _equal_but(case.ours, case.theirs, excuse)
+
+
+def idle_time(index: int) -> Rule:
+    """For lists of entries that each have a time at `index`."""
+
+    def rule(case: Case) -> bool:
+        def excuse(path: str, ours: int, theirs: int) -> bool:
+            is_time = path.rsplit("/", 1)[-1].startswith(f"{index}:")
+            return is_time and _is_clock_skew(case, ours, theirs)
+
+        return _equal_but(case.ours, case.theirs, excuse)
+
+    return rule
+
+
+def stream_facts(case: Case) -> bool:
+    def excuse(path: str, ours: int, theirs: int) -> bool:
+        name = path.rsplit(":", 1)[-1]
+        is_delivery_time = ":pending/" in path and theirs > 10**12
+        is_time = is_delivery_time or name in ("idle", "inactive", "seen-time", "active-time")
+        return name.startswith("radix-tree-") or (is_time and _is_clock_skew(case, ours, theirs))
+
+    return own_wording(case) or _equal_but(case.ours, case.theirs, excuse)
+
+
+def object_facts(case: Case) -> bool:
+    if case.words[1] == b"ENCODING":
+        return (case.ours.text, case.theirs.text) in LEANER_FORMS
+    if case.words[1] == b"REFCOUNT":
+        return (case.ours.text, case.theirs.text) == (b"1", b"2147483647")
+    # Keys that hold the same small integer also share an idle time in Redis.
+    is_fresh = case.ours.kind == case.theirs.kind == b":" and _is_clock_skew(
+        case, int(case.ours.text), 0, 1000
+    )
+    return own_wording(case) or (case.words[1] == b"IDLETIME" and is_fresh)
+
+
+def own_wording(case: Case) -> bool:
+    is_about_the_server = case.words[0] == b"HELLO" or case.words[1] == b"HELP"
+    return is_about_the_server and case.ours.kind == case.theirs.kind
+
+
+RULES: dict[bytes, Rule] = {
+    name: rule
+    for names, rule in [
+        (b"KEYS SMEMBERS SINTER SUNION SDIFF HGETALL HKEYS HVALS", any_order),
+        (b"SCAN SSCAN HSCAN ZSCAN", scan),
+        (b"RANDOMKEY SPOP SRANDMEMBER HRANDFIELD ZRANDMEMBER", random_pick),
+        (b"SORT", unsorted_set),
+        (b"TTL PTTL EXPIRETIME PEXPIRETIME HTTL HPTTL HEXPIRETIME HPEXPIRETIME", lifetime),
+        (b"XPENDING XREADGROUP", idle_time(2)),
+        (b"XINFO", stream_facts),
+        (b"OBJECT", object_facts),
+        (b"HELLO XGROUP", own_wording),
+    ]
+    for name in names.split()
+}
+
+
+def _by_value(reply: Reply) -> Reply:
+    """Redis does not always give a double its shortest digits, so the long ones are respelt."""
+    if reply.kind in (b"$", b",") and LONG_DOUBLE.fullmatch(reply.text):
+        mantissa, _, exponent = repr(float(reply.text)).partition("e")
+        return reply._replace(
+            text=mantissa.encode() + (b"e%+d" % int(exponent) if exponent else b"")
+        )
+    return reply._replace(items=tuple(map(_by_value, reply.items)))
+
+
+def is_allowed(command: Command, ours: Reply, theirs: Reply, before: Reply, elapsed: int) -> bool:
+    words = [word.upper() for word in command]
+    if words[0].startswith((b"Z", b"BZ", b"GEO")):
+        ours, theirs = _by_value(ours), _by_value(theirs)
+        before = _by_value(before)
+        if ours == theirs:
+            return True
+    rule = RULES.get(words[0])
+    if rule is None or b"-" in (ours.kind, theirs.kind):
+        return False
+    return rule(Case(words, ours, theirs, before, elapsed))
+
+
+def same_events(ours: bytes, theirs: bytes) -> bool:
+    """SORT and KEYS meet keys in no set order, and Redis looks some keys up twice."""
+
+    def settled(events: bytes) -> list[list[bytes]]:
+        each = events.split(b"*4\r\n$8\r\npmessage\r\n")
+        runs = groupby(each, lambda event: b"\nkeymiss\r" in event or b"\nexpired\r" in event)
+        return [sorted(set(run)) if is_lookup else list(run) for is_lookup, run in runs]
+
+    return ours == theirs or settled(ours) == settled(theirs)
+
+
+NEGATIVE_OFFSET = re.compile(rb" LIMIT -")
+ORACLE_BUGS = {
+    # The offset means one thing for a small sorted set, and another for a large one.
+    b"ZRANGE": NEGATIVE_OFFSET,
+    b"ZRANGESTORE": NEGATIVE_OFFSET,
+    b"ZRANGEBYLEX": NEGATIVE_OFFSET,
+    b"ZRANGEBYSCORE": NEGATIVE_OFFSET,
+    b"ZREVRANGEBYLEX": NEGATIVE_OFFSET,
+    b"ZREVRANGEBYSCORE": NEGATIVE_OFFSET,
+    # Redis 8.10 replies twice to GET with a malformed digest.
+    b"SET": re.compile(rb"^(?=.* GET).* IFD(EQ|NE) (?!\w{16}( |$))"),
+    # The highest id is taken for ">".
+    b"XREADGROUP": re.compile(rb" 18446744073709551615-18446744073709551615"),
+    # The index is cut to 32 bits, so another element is overwritten.
+    b"LSET": re.compile(rb"^\S+ \S* -?\d{10}"),
+    # If every write fails, the string grows unannounced. And SAT takes the lowest numbers for high.
+    b"BITFIELD": re.compile(rb"^(?:(?! SET | INCRBY ).)* FAIL | SAT .*SET I\d+ \S+ -9\d{18}"),
+}
+
+
+def trips_an_oracle_bug(command: Command) -> bool:
+    """Commands that are not sent, because the oracle gets them wrong."""
+    bug = ORACLE_BUGS.get(command[0].upper())
+    return bug is not None and bug.search(b" ".join(command).upper()) is not None

@@ -1,0 +1,36 @@
+"""Clients and proxies route by COMMAND, so Troupe must describe each command as Redis does."""
+
+from command_docs import AWAITED, DATA_GROUPS, describe
+
+GROUPS = DATA_GROUPS | {"connection", "pubsub", "transactions"}
+
+
+def facts(description):
+    _, arity, flags, first, last, step, categories, tips, key_specs, _ = description.info.items
+    return {
+        "group": description.group,
+        "arity": str(arity),
+        "flags": str(flags),
+        "key range": f"{first} {last} {step}",
+        "ACL categories": str(categories),
+        "tips": str(tips),
+        "key specs": [
+            {name: str(value) for name, value in spec.fields().items() if name != b"notes"}
+            for spec in key_specs.items
+        ],
+    }
+
+
+def test_commands_are_described_as_in_redis(troupe, start):
+    ours = describe(troupe)
+    theirs = {name: it for name, it in describe(start("redis-8.0")).items() if it.group in GROUPS}
+    assert {it.group for it in theirs.values()} == GROUPS
+    assert theirs.keys() - ours.keys() <= AWAITED
+
+    differences = [
+        f"{name}: {fact} {facts(ours[name])[fact]}, but in Redis {expected}"
+        for name in sorted(theirs.keys() & ours.keys())
+        for fact, expected in facts(theirs[name]).items()
+        if facts(ours[name])[fact] != expected
+    ]
+    assert not differences, "\n".join(differences)
