@@ -81,8 +81,10 @@ impl Output {
         self.pieces(range).map(|piece| piece.bytes()).collect::<Vec<_>>().concat()
     }
 
-    pub(super) fn insert(&mut self, mark: Mark, bytes: &[u8]) {
-        self.flat.splice(mark.flat..mark.flat, bytes.iter().copied());
-        self.shared[mark.shared..].iter_mut().for_each(|(at, _)| *at += bytes.len());
+    /// Moves the bytes from offset `from` on, none of which are shared, back to a mark.
+    pub(super) fn move_tail(&mut self, from: usize, to: Mark) {
+        let len = self.flat.len() - from;
+        self.flat[to.flat..].rotate_right(len);
+        self.shared[to.shared..].iter_mut().for_each(|(at, _)| *at += len);
     }
 }

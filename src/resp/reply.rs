@@ -204,9 +204,9 @@ impl<'a> Reply<'a> {
     }
 
     fn end(&mut self, begin: Mark, write_header: impl FnOnce(&mut Reply) -> Outcome) -> Outcome {
-        let mut header = Output::default();
-        Reply::encode(&mut header, self.protocol, write_header);
-        self.out.insert(begin, &header.flat);
+        let end = self.out.flat.len();
+        Reply::encode(self.out, self.protocol, write_header);
+        self.out.move_tail(end, begin);
         self.check_room(0)
     }
 
