@@ -115,6 +115,7 @@ fn value(directive: &Directive, is_list: bool) -> Result<Vec<u8>, Problem> {
         }
         [value] => Ok(value.clone()),
         words @ [_, ..] if is_list => Ok(words.join(&b' ')),
+        [] if directive.name == "save" => Ok(Vec::new()),
         _ => Err(directive.problem("wrong number of arguments")),
     }
 }
@@ -125,7 +126,9 @@ fn apply(merged: &Merged) -> Result<Settings, Problem> {
         let Some(directives @ [.., last]) = merged.get(setting.name()).map(Vec::as_slice) else {
             continue;
         };
-        let values = directives.iter().map(|directive| value(directive, setting.is_list));
+        // A bare `save` drops the default rules like any other, and adds none.
+        let given = directives.iter().filter(|line| line.name != "save" || !line.args.is_empty());
+        let values = given.map(|directive| value(directive, setting.is_list));
         let values = values.collect::<Result<Vec<_>, _>>()?;
         // An empty value takes back the lines before it.
         let kept = values.rsplit(Vec::is_empty).next().unwrap_or_default();

@@ -97,6 +97,14 @@ fn includes_are_read_in_place_and_in_order() {
 }
 
 #[test]
+fn a_bare_save_line_adds_no_rule() {
+    for (file, rules) in [("save", ""), ("save 9 9\nsave", "9 9")] {
+        start(&Folder::new().write("redis.conf", file))
+            .play(&format!(r#"CONFIG GET save => ["save", "{rules}"]"#));
+    }
+}
+
+#[test]
 fn a_file_reads_the_same_however_it_was_saved() {
     let clean = "# caf\u{e9}\nhz 20\nrequirepass \"p w\"\n";
     let utf16 = |text: &str, unit: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(unit).collect();
