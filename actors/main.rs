@@ -1,6 +1,7 @@
 //! The `troupe` server: a module for each actor, and the messages between them.
 
 mod bio;
+mod check;
 mod connection;
 mod cron;
 mod executor;

@@ -8,6 +8,7 @@ const INDENT: &str = "      ";
 
 const USAGE: &str = "\
 Usage: troupe [FILE] [--NAME VALUE...]... [-]
+       troupe check [--fix] DATA-FILE
        troupe healthcheck [FILE] [--NAME VALUE...]...
        troupe healthcheck --pid PID
        troupe --help | --version
@@ -15,6 +16,9 @@ Usage: troupe [FILE] [--NAME VALUE...]... [-]
 FILE has the syntax of redis.conf, or is TOML if its name ends in .toml.
 With -, directives are also read from standard input. Variables such as
 TROUPE_IO_THREADS override the file, and flags override both.
+
+check reads an RDB file, an append-only file or its manifest, and says what
+is in it or where it is damaged. --fix cuts off an append-only file's bad end.
 
 healthcheck pings the server that has these settings or this process id,
 and exits with 0 if it answers.

@@ -39,6 +39,7 @@ impl Request {
         Ok(match args.first().map(Vec::as_slice) {
             Some(b"-h" | b"--help") => Self::Print(help::help()),
             Some(b"-v" | b"--version") => Self::Print(help::version()),
+            Some(b"check") => Self::Print(crate::check::run(&args[1..])?),
             Some(b"healthcheck") => Self::Print(healthcheck::run(&args[1..])?),
             _ => Self::Serve(Box::new(
                 Launch::read(&args)

@@ -43,6 +43,7 @@ const FAMILIES: &[Family] = &[
     (Group::Cluster, cluster::commands),
     (Group::Connection, connection::client::commands),
     (Group::Connection, connection::session::commands),
+    (Group::Generic, keys::dump::commands),
     (Group::Generic, keys::expiry::commands),
     (Group::Generic, keys::generic::commands),
     (Group::Generic, keys::object::commands),

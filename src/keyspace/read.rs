@@ -24,6 +24,14 @@ impl Keyspace {
         self.clock().wrapping_sub(entry_clock) & CLOCK_MASK
     }
 
+    /// Makes a key look as if it was last used so long ago. The cap leaves it time to age further.
+    pub fn set_idle(&mut self, key: Key, seconds: u64) {
+        let clock = self.clock().wrapping_sub(seconds.min(u64::from(CLOCK_MASK / 2)) as u32);
+        if let Some(position) = self.locate(key) {
+            self.current_mut().table.at_mut(position).set_clock(clock);
+        }
+    }
+
     /// Finds a live key. One that has expired is removed on the way.
     #[inline]
     pub(super) fn locate(&mut self, key: Key) -> Option<Position> {

@@ -1,7 +1,8 @@
 //! The limits that choose each collection's form, as commands and loaders hand them to the types.
 
 use super::Settings;
-use crate::types::{HashLimits, ListLimit, SetLimits};
+use crate::types::stream::BlockLimits;
+use crate::types::{HashLimits, ListLimit, SetLimits, sorted_set};
 
 impl Settings {
     #[inline]
@@ -21,5 +22,15 @@ impl Settings {
             entries: self.set_max_packed_entries,
             value: self.set_max_packed_value,
         }
+    }
+
+    #[inline]
+    pub fn sorted_set_limits(&self) -> sorted_set::Limits {
+        sorted_set::Limits { members: self.zset_packed_entries, name_len: self.zset_packed_value }
+    }
+
+    #[inline]
+    pub fn stream_limits(&self) -> BlockLimits {
+        BlockLimits { bytes: self.stream_node_max_bytes, entries: self.stream_node_max_entries }
     }
 }

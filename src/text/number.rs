@@ -94,14 +94,23 @@ impl Deref for DoubleText {
 
 /// Prints the shortest digits that read back as `value`, laid out as Redis lays them out.
 pub fn format_f64(value: f64) -> DoubleText {
+    double_text(value, (i64::MAX / 2) as f64)
+}
+
+/// The same, but a round whole number gets an exponent too, as it does in Redis's digests.
+pub fn format_f64_compactly(value: f64) -> DoubleText {
+    double_text(value, 0.0)
+}
+
+fn double_text(value: f64, max_integer: f64) -> DoubleText {
     let mut bytes = [0; 40];
     let mut rest = &mut bytes[..];
-    write_f64(&mut rest, value).expect("a double takes at most 32 bytes");
+    write_f64(&mut rest, value, max_integer).expect("a double takes at most 32 bytes");
     let len = 40 - rest.len();
     DoubleText { bytes, len }
 }
 
-fn write_f64(out: &mut impl Write, value: f64) -> std::io::Result<()> {
+fn write_f64(out: &mut impl Write, value: f64, max_integer: f64) -> std::io::Result<()> {
     if value.is_nan() {
         return out.write_all(b"nan");
     }
@@ -112,7 +121,7 @@ fn write_f64(out: &mut impl Write, value: f64) -> std::io::Result<()> {
     if value.is_infinite() {
         return out.write_all(b"inf");
     }
-    if value <= (i64::MAX / 2) as f64 && value == (value as i64) as f64 {
+    if value <= max_integer && value == (value as i64) as f64 {
         return out.write_all(itoa::Buffer::new().format(value as i64).as_bytes());
     }
     let mut shortest = ryu::Buffer::new();

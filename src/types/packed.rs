@@ -22,6 +22,20 @@ impl Packed {
         Self((u32::from(tag) << TAG_SHIFT).to_le_bytes().into())
     }
 
+    /// Packs strings with one allocation, unless they take `max_bytes` or more.
+    pub fn of<'a>(
+        strings: impl Iterator<Item = &'a [u8]> + Clone,
+        max_bytes: usize,
+    ) -> Option<Self> {
+        let (count, size) = strings.clone().fold((0, 0), |(count, size), string| {
+            (count + 1, size + varint_len(string.len()) + string.len())
+        });
+        let mut packed = (size < max_bytes).then(Self::default)?;
+        let gap = packed.make_gap(0..0, size, count);
+        strings.fold(0, |at, string| at + write_string(&mut gap[at..], string));
+        Some(packed)
+    }
+
     #[inline]
     fn header(&self) -> u32 {
         self.0.first_chunk().map_or(0, |header| u32::from_le_bytes(*header))

@@ -1,3 +1,4 @@
+pub mod dump;
 pub mod expiry;
 pub mod generic;
 pub mod object;

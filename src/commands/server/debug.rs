@@ -4,12 +4,23 @@ use std::time::Duration;
 
 use super::saving;
 use crate::commands::prelude::*;
+use crate::formats::rdb::payload::serialized_len;
 use crate::keyspace::Expiry;
 use crate::text::excerpt;
 
 type Probe = (&'static str, &'static str, fn(&mut Call) -> Outcome);
 
 const PROBES: &[Probe] = &[
+    (
+        "DIGEST",
+        "Gives a fingerprint of all the data, the same as Redis's.",
+        super::digest::of_everything,
+    ),
+    (
+        "DIGEST-VALUE <key> [<key> ...]",
+        "Gives a fingerprint of each value.",
+        super::digest::of_values,
+    ),
     ("HELP", "Lists the subcommands.", help),
     ("LOADAOF", "Replaces the data with what the append-only files hold.", saving::debug_loadaof),
     ("LOG <message>", "Writes a line to the log.", log),
@@ -58,9 +69,10 @@ fn object(call: &mut Call) -> Outcome {
     let key = call.args.key()?;
     let entry = call.db.current().get(key).ok_or(Error::NO_SUCH_KEY)?;
     let (encoding, clock) = (entry.encoding(), entry.clock());
+    let size = serialized_len(entry, call.state.settings.rdb_compression);
     let idle = call.db.idle_seconds(clock);
     call.reply.status(&format!(
-        "Value refcount:1 encoding:{encoding} lru:{clock} lru_seconds_idle:{idle}"
+        "Value refcount:1 encoding:{encoding} serializedlength:{size} lru:{clock} lru_seconds_idle:{idle}"
     ))
 }
 

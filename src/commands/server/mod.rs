@@ -3,6 +3,7 @@ pub mod command;
 pub mod config;
 pub mod databases;
 pub mod debug;
+mod digest;
 pub mod info;
 mod info_persistence;
 pub mod memory;

@@ -3,7 +3,6 @@
 use fastrand::Rng;
 use smallvec::SmallVec;
 
-use super::limits;
 use crate::commands::keys::scan::{ScanOptions, Scanned, parse_cursor, reply_cursor};
 use crate::commands::prelude::*;
 use crate::commands::sampling::{Draw, Population};
@@ -71,7 +70,7 @@ pub fn add(
     options: AddOptions,
     given: &[(f64, &[u8])],
 ) -> Outcome<bool> {
-    let limits = limits(&call.state.settings);
+    let limits = call.state.settings.sorted_set_limits();
     let event = Event::sorted_set(if options.increments { "zincr" } else { "zadd" });
     let mut edit = call.db.edit_or_create::<SortedSet>(key, event)?;
     let (set, mut added, mut updated, mut last) = (&mut *edit, 0, 0, None);

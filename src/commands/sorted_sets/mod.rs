@@ -10,18 +10,17 @@ use std::ops::Range;
 
 use crate::commands::prelude::*;
 use crate::keyspace::Edit;
-use crate::settings::Settings;
 use crate::types::Collection;
-use crate::types::sorted_set::{Limits, Member, SortedSet};
-
-pub fn limits(settings: &Settings) -> Limits {
-    Limits { members: settings.zset_packed_entries, name_len: settings.zset_packed_value }
-}
+use crate::types::sorted_set::{Member, SortedSet};
 
 /// Ends a `…STORE` command: stores members whose names differ, and replies with their number.
 pub fn store(call: &mut Call, key: Key, members: Vec<Member>, event: Event) -> Outcome {
     call.reply.int(members.len())?;
-    call.db.store(key, SortedSet::from_members(members, limits(&call.state.settings)), event);
+    call.db.store(
+        key,
+        SortedSet::from_members(members, call.state.settings.sorted_set_limits()),
+        event,
+    );
     Ok(())
 }
 

@@ -116,11 +116,6 @@ fn natural(args: &mut Args, option: &str) -> Outcome<usize> {
     value.map_err(|_| Error::new(format_args!("The {option} argument must be >= 0.")))
 }
 
-fn block_limits(call: &Call) -> BlockLimits {
-    let settings = &call.state.settings;
-    BlockLimits { bytes: settings.stream_node_max_bytes, entries: settings.stream_node_max_entries }
-}
-
 /// Returns how many entries went, and the exact trim that does the same wherever blocks end.
 fn apply(stream: &mut Edit<Stream>, trim: Trim) -> (usize, Trim) {
     let trimmed = stream.trim(trim);
@@ -141,7 +136,7 @@ fn record_trim(record: &mut FeedRecord, trim: Trim) {
 }
 
 fn xadd(call: &mut Call) -> Outcome {
-    let (key, limits, now) = (call.args.key()?, block_limits(call), call.db.now());
+    let (key, limits, now) = (call.args.key()?, call.state.settings.stream_limits(), call.db.now());
     let (mut options, mut creates) = (TrimOptions::default(), true);
     let wanted = loop {
         if call.args.eat("*") {
@@ -188,7 +183,7 @@ fn xtrim(call: &mut Call) -> Outcome {
     let (key, mut options) = (call.args.key()?, TrimOptions::default());
     while options.eat(&mut call.args)? {}
     call.args.finish()?;
-    let trim = options.finish(block_limits(call), true)?.expect("it is required");
+    let trim = options.finish(call.state.settings.stream_limits(), true)?.expect("it is required");
     let Some(mut stream) = call.db.edit::<Stream>(key, TRIM)? else { return call.reply.int(0) };
     let (removed, exact) = apply(&mut stream, trim);
     stream.changed_if(removed > 0);

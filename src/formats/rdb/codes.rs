@@ -48,7 +48,6 @@ pub mod prefix {
 }
 
 /// How a value is laid out.
-#[allow(dead_code)]
 pub mod form {
     pub const STRING: u8 = 0;
     pub const LIST: u8 = 1;
@@ -91,8 +90,13 @@ pub mod node {
     pub const LISTPACK: u64 = 2;
 }
 
+/// The flags of a stream's entry.
+pub mod entry_flag {
+    pub const DELETED: i64 = 1;
+    pub const SAME_NAMES: i64 = 2;
+}
+
 /// What stands between the values of a file.
-#[allow(dead_code)]
 pub mod op {
     pub const FIRST: u8 = 240;
     pub const HASH_TEMPLATE: u8 = 242;

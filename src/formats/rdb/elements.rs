@@ -82,6 +82,18 @@ impl<'a> Elements<'a> {
     }
 
     #[inline]
+    pub fn integer(&mut self) -> Checked<i64> {
+        match self.required()? {
+            Scalar::Int(value) => Ok(value),
+            Scalar::Text(_) => Err("a packed collection has text in place of a number".into()),
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.rest.is_empty()
+    }
+
+    #[inline]
     fn listpack_element(&mut self) -> Option<Scalar<'a>> {
         let before = self.rest.len();
         let first = self.unsigned(1)?;

@@ -40,6 +40,11 @@ impl Listpack {
     }
 
     #[inline]
+    pub fn extend<'a>(&mut self, elements: impl IntoIterator<Item = Scalar<'a>>) {
+        elements.into_iter().for_each(|element| self.push(element));
+    }
+
+    #[inline]
     fn put_int(&mut self, value: i64) {
         let (header, width) = match value {
             0..0x80 => return self.bytes.push(value as u8),

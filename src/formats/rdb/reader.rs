@@ -11,15 +11,13 @@ use crate::types::Entry;
 
 /// No request can carry a longer string, and no record can hold a longer key.
 const MAX_STRING: usize = u32::MAX as usize;
-/// A size hint cannot be checked before it is used, so it is believed only up to here.
-const MAX_RESERVE: u64 = 1 << 24;
 /// The most that an entry's clock holds.
 const MAX_IDLE: u64 = (1 << 24) - 1;
 
 pub enum Item {
     /// The database of the entries that follow, which exists. At first it is 0.
     Select(usize),
-    /// About this many keys follow.
+    /// About this many keys follow. The caller must not believe more than the file could hold.
     Reserve(usize),
     /// It may have expired, and so may its fields. Its clock holds its idle seconds.
     Entry(Entry),
@@ -86,7 +84,7 @@ impl<R: BufRead> Reader<R> {
                 op::SELECT => return self.select().map(Some),
                 op::SIZE_HINT => {
                     let (keys, _with_deadlines) = (source.number()?, source.number()?);
-                    return Ok(Some(Item::Reserve(keys.min(MAX_RESERVE) as usize)));
+                    return Ok(Some(Item::Reserve(keys as usize)));
                 }
                 op::END => self.verify_end()?,
                 other => self.side_record(other)?,
@@ -125,6 +123,7 @@ impl<R: BufRead> Reader<R> {
                 (0..source.number()?)
                     .try_for_each(|_| source.number().and(source.number()).map(drop))
             }
+            op::HASH_TEMPLATE if !is_valkey => self.decoder.template(),
             op::KEY_METADATA => Err("Troupe cannot hold a module's metadata for a key".into()),
             op::MODULE_AUX => Err(self.decoder.module_data("the global data")),
             op::FUNCTION | op::FUNCTION_PRERELEASE => {

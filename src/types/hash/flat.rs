@@ -10,6 +10,7 @@ use crate::types::{NEVER, Packed, PackedIter};
 
 const TIMED: u8 = 1;
 const DEADLINE_BYTES: usize = 6;
+const MAX_BYTES: usize = Packed::MAX_BYTES / 8;
 
 #[derive(Clone, Default)]
 pub struct Flat(Packed);
@@ -50,6 +51,11 @@ impl Flat {
         self.0.heap_bytes()
     }
 
+    /// From names and values in turn.
+    pub fn of<'a>(strings: impl Iterator<Item = &'a [u8]> + Clone) -> Option<Self> {
+        Packed::of(strings, MAX_BYTES).map(Self)
+    }
+
     #[inline]
     pub fn is_timed(&self) -> bool {
         self.0.tag() == TIMED
@@ -68,7 +74,7 @@ impl Flat {
     /// Whether so many bytes more could be packed, even if every field then gets a deadline.
     #[inline]
     pub fn has_room(&self, bytes: usize) -> bool {
-        self.0.end() + bytes < Packed::MAX_BYTES / 8
+        self.0.end() + bytes < MAX_BYTES
     }
 
     #[inline]

@@ -57,6 +57,24 @@ impl Hash {
     /// The latest deadline that Redis accepts for a field.
     pub const MAX_DEADLINE: i64 = (1 << 46) - 1;
 
+    /// A hash of names that differ, each with its value, in linear time.
+    pub fn from_distinct<'a>(
+        pairs: impl ExactSizeIterator<Item = [&'a [u8]; 2]> + Clone,
+        limits: HashLimits,
+    ) -> Self {
+        let strings = pairs.clone().flatten();
+        let fits = pairs.len() <= limits.entries
+            && strings.clone().all(|string| string.len() <= limits.value);
+        if fits && let Some(flat) = Flat::of(strings) {
+            return Self(Form::Flat(flat));
+        }
+        let mut large = Box::<Large>::default();
+        pairs.for_each(|[name, value]| {
+            _ = large.set(Field { name, value: value.into(), deadline: None })
+        });
+        Self(Form::Large(large))
+    }
+
     #[inline]
     pub fn len(&self) -> usize {
         match &self.0 {

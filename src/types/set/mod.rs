@@ -65,6 +65,29 @@ fn add_record(table: &mut Table<Record>, key: Key) {
 }
 
 impl Set {
+    /// A set of members that differ. Packed strings take linear time.
+    pub fn from_distinct<'a>(
+        members: impl ExactSizeIterator<Item = &'a [u8]> + Clone,
+        limits: SetLimits,
+    ) -> Self {
+        let are_ints = members.len() <= limits.ints
+            && members.clone().all(|member| parse_i64(member).is_some());
+        let fit = members.len() <= limits.entries
+            && members.clone().all(|member| member.len() <= limits.value);
+        if !are_ints
+            && fit
+            && let Some(flat) = Packed::of(members.clone(), Packed::MAX_BYTES)
+        {
+            return Self(Form::Flat(flat));
+        }
+        let mut set = Self::default();
+        if !are_ints {
+            set.move_to_table();
+        }
+        members.for_each(|member| _ = set.insert(member, limits));
+        set
+    }
+
     #[inline]
     pub fn len(&self) -> usize {
         match &self.0 {

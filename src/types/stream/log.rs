@@ -151,7 +151,7 @@ impl Log {
     }
 
     /// How many entries were ever added up to `id`, where the counters can tell.
-    pub(super) fn added_up_to(&self, id: StreamId) -> Option<u64> {
+    pub fn added_up_to(&self, id: StreamId) -> Option<u64> {
         if self.entries_added == 0 || (self.is_empty() && id <= self.last_id) {
             return Some(self.entries_added);
         }

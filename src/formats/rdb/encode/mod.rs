@@ -3,12 +3,15 @@
 //! Sets, hashes and sorted sets are written as plain runs of strings at any size, from which each
 //! server builds the form that its own settings ask for.
 
+mod stream;
+
 use std::io::{self, Write};
 use std::iter;
 
 use super::codes::{form, node};
 use super::listpack::Listpack;
 use super::sink::Sink;
+use crate::types::sorted_set::{Order, SortedSet};
 use crate::types::{Collection, End, Entry, Hash, List, NEVER, Set, Value};
 
 /// Redis keeps a list's nodes as it finds them, so they are of the size that it would choose.
@@ -19,10 +22,10 @@ pub fn form_of(entry: &Entry) -> u8 {
         None => form::STRING,
         Some(Value::List(_)) => form::LIST_OF_NODES,
         Some(Value::Set(_)) => form::SET,
+        Some(Value::SortedSet(_)) => form::ZSET,
         Some(Value::Hash(hash)) if hash.due() == NEVER => form::HASH,
         Some(Value::Hash(_)) => form::TIMED_HASH,
-        #[allow(unreachable_patterns)]
-        Some(_) => form::MODULE,
+        Some(Value::Stream(_)) => form::STREAM_3,
     }
 }
 
@@ -42,9 +45,9 @@ impl<W: Write> Encoder<W> {
             None => self.sink.string(&entry.string().expect("not an object")),
             Some(Value::List(list)) => self.list(list),
             Some(Value::Set(set)) => self.set(set),
+            Some(Value::SortedSet(set)) => self.sorted_set(set),
             Some(Value::Hash(hash)) => self.hash(hash),
-            #[allow(unreachable_patterns)]
-            Some(_) => Err(io::Error::other("this type cannot be saved")),
+            Some(Value::Stream(stream)) => self.stream(stream),
         }
     }
 
@@ -59,8 +62,7 @@ impl<W: Write> Encoder<W> {
                 continue;
             }
             self.listpack.start();
-            self.listpack.push(first);
-            elements.by_ref().take(len - 1).for_each(|element| self.listpack.push(element));
+            self.listpack.extend(iter::once(first).chain(elements.by_ref().take(len - 1)));
             self.sink.number(node::LISTPACK);
             self.sink.string(self.listpack.finish())?;
         }
@@ -70,6 +72,16 @@ impl<W: Write> Encoder<W> {
     fn set(&mut self, set: &Set) -> io::Result<()> {
         self.sink.count(set.len());
         set.iter().try_for_each(|member| self.sink.string(&member))
+    }
+
+    fn sorted_set(&mut self, set: &SortedSet) -> io::Result<()> {
+        self.sink.count(set.len());
+        // Redis's skip list loads fastest from the top down.
+        set.walk(0..set.len(), Order::Descending, |name, score| {
+            self.sink.string(name)?;
+            self.sink.bytes(&score.to_le_bytes());
+            Ok(())
+        })
     }
 
     fn hash(&mut self, hash: &Hash) -> io::Result<()> {

@@ -1,0 +1,171 @@
+//! `troupe check [--fix] FILE`: reads a data file as the server would, and says what is in it or
+//! where it is damaged.
+
+use std::collections::BTreeMap;
+use std::error::Error;
+use std::ffi::OsStr;
+use std::fmt;
+use std::fs::{self, File};
+use std::io::{self, BufRead, BufReader};
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+
+use troupe_engine::commands::{Resolved, resolve};
+use troupe_engine::formats::aof::{self, Manifest, Unit};
+use troupe_engine::formats::{Damage, rdb};
+use troupe_engine::settings::Settings;
+use troupe_engine::text::excerpt;
+
+const USAGE: &str = "Usage: troupe check [--fix] FILE\n\
+    FILE is an RDB file, an append-only file, or the manifest of an append-only folder.";
+const BUFFER_SIZE: usize = 1 << 20;
+const MAX_MANIFEST_SIZE: u64 = 1 << 20;
+
+/// The report, as an error if a file is left damaged.
+pub fn run(args: &[Vec<u8>]) -> Result<String, Box<dyn Error>> {
+    let (flags, paths): (Vec<_>, Vec<_>) = args.iter().partition(|arg| arg.starts_with(b"--"));
+    let ([path], true) = (&paths[..], flags.iter().all(|flag| *flag == b"--fix")) else {
+        return Err(USAGE.into());
+    };
+    let path = Path::new(OsStr::from_bytes(path));
+    let files = data_files(path).map_err(|error| format!("{}: {error}", path.display()))?;
+    let (mut lines, mut is_sound) = (Vec::new(), true);
+    for (index, file) in files.iter().enumerate() {
+        let is_last = index + 1 == files.len();
+        let verdict = judge(file, is_sound && is_last, !flags.is_empty());
+        is_sound &= verdict.is_ok();
+        lines.push(format!("{}: {}", file.display(), verdict.unwrap_or_else(|e| e.to_string())));
+    }
+    if is_sound { Ok(lines.join("\n")) } else { Err(lines.join("\n").into()) }
+}
+
+/// The files that a manifest lists, or else the file itself.
+fn data_files(path: &Path) -> Result<Vec<PathBuf>, Box<dyn Error>> {
+    if path.extension() != Some(OsStr::new("manifest")) {
+        return Ok(vec![path.into()]);
+    }
+    if fs::metadata(path)?.len() > MAX_MANIFEST_SIZE {
+        return Err("too large to be a manifest".into());
+    }
+    let manifest =
+        Manifest::parse(&fs::read(path)?).map_err(|damage| format!("damaged {damage}"))?;
+    Ok(manifest.live_files().map(|file| path.with_file_name(&file.name)).collect())
+}
+
+/// Only the last file may be cut, as the commands in later ones would build on what was lost.
+fn judge(path: &Path, may_cut: bool, fixes: bool) -> Result<String, Box<dyn Error>> {
+    let mut input = BufReader::with_capacity(BUFFER_SIZE, File::open(path)?);
+    let (size, mut contents) = (input.get_ref().metadata()?.len(), Contents::default());
+    if rdb::is_rdb(input.fill_buf()?) {
+        contents
+            .read_snapshot(&mut input)
+            .map_err(|damage| format!("cannot be loaded {damage}"))?;
+    }
+    let Err(damage) = contents.read_commands(input) else {
+        return match &contents.unknown_command {
+            None => Ok(format!("OK, {contents}")),
+            Some(damage) => Err(format!("cannot be loaded {damage}").into()),
+        };
+    };
+    let (kept, lost) = (contents.whole_until, size.saturating_sub(contents.whole_until));
+    // A file in which nothing is whole may well be some other kind of file.
+    if !may_cut || (kept == 0 && !contents.is_torn) {
+        return Err(format!("damaged {damage}").into());
+    }
+    if !fixes {
+        return Err(format!("damaged {damage}; --fix would cut off the last {lost} bytes").into());
+    }
+    let original =
+        cut(path, kept).map_err(|error| format!("damaged {damage}; not cut: {error}"))?;
+    Ok(format!(
+        "was damaged {damage}; cut off the last {lost} bytes, leaving {contents}; the original is {}",
+        original.display()
+    ))
+}
+
+/// Returns the path of a copy that is on disk before the file is touched.
+fn cut(path: &Path, size: u64) -> io::Result<PathBuf> {
+    let mut file = File::options().read(true).write(true).open(path)?;
+    let mut number = 1;
+    let (copy_path, mut copy) = loop {
+        let copy_path = path.with_added_extension(format!("damaged-{number}"));
+        match File::create_new(&copy_path) {
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => number += 1,
+            copy => break (copy_path, copy?),
+        }
+    };
+    copy.set_permissions(file.metadata()?.permissions())?;
+    io::copy(&mut file, &mut copy)?;
+    copy.sync_all()?;
+    File::open(std::path::absolute(path)?.with_file_name("."))?.sync_all()?;
+    file.set_len(size)?;
+    file.sync_all()?;
+    Ok(copy_path)
+}
+
+#[derive(Default)]
+struct Contents {
+    rdb_version: Option<u16>,
+    keys_by_type: BTreeMap<&'static str, u64>,
+    commands: u64,
+    /// The first. It is no reason to cut a file, since another server may know it.
+    unknown_command: Option<Damage>,
+    whole_until: u64,
+    is_torn: bool,
+}
+
+impl Contents {
+    fn read_snapshot(&mut self, input: impl BufRead) -> Result<(), Damage> {
+        let settings = Settings { databases: usize::MAX, ..Settings::defaults() };
+        let mut reader = rdb::Reader::new(input, &settings)?;
+        while let Some(item) = reader.next_item()? {
+            if let rdb::Item::Entry(entry) = item {
+                *self.keys_by_type.entry(entry.kind().name()).or_default() += 1;
+            }
+        }
+        (self.rdb_version, self.whole_until) = (Some(reader.version()), reader.offset());
+        Ok(())
+    }
+
+    fn read_commands(&mut self, input: impl BufRead) -> Result<(), Damage> {
+        let mut reader = aof::Reader::new(input, self.whole_until);
+        loop {
+            let (offset, unit) = (reader.offset(), reader.next_unit());
+            self.whole_until = reader.offset();
+            let commands = match unit? {
+                Unit::Commands(commands) => commands,
+                Unit::End => return Ok(()),
+                Unit::Torn => {
+                    self.is_torn = true;
+                    let cause = "the file ends inside a command or transaction".into();
+                    return Err(Damage { offset: self.whole_until, cause });
+                }
+            };
+            self.commands += commands.len() as u64;
+            let mut requests = commands.iter().map(|command| command.borrow());
+            if let Some(request) =
+                requests.find(|request| !matches!(resolve(*request), Resolved::Command(_)))
+            {
+                let cause =
+                    format!("Troupe cannot run the command {:?}", excerpt(request.arg(0), 128));
+                self.unknown_command.get_or_insert(Damage { offset, cause });
+            }
+        }
+    }
+}
+
+impl fmt::Display for Contents {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        if let Some(version) = self.rdb_version {
+            write!(f, "RDB version {version}, keys: {}", self.keys_by_type.values().sum::<u64>())?;
+            self.keys_by_type
+                .iter()
+                .try_for_each(|(kind, count)| write!(f, ", {kind}: {count}"))?;
+            if self.commands == 0 {
+                return Ok(());
+            }
+            f.write_str(", then ")?;
+        }
+        write!(f, "commands: {}", self.commands)
+    }
+}

@@ -1,0 +1,106 @@
+//! DUMP and RESTORE: a value as bytes that Redis and Valkey understand too.
+
+use crate::commands::prelude::*;
+use crate::formats::rdb::payload::{self, Refusal};
+use crate::keyspace::Free;
+
+fn dump(call: &mut Call) -> Outcome {
+    let (key, compression) = (call.args.key()?, call.state.settings.rdb_compression);
+    let payload = call.db.find(key).map(|entry| payload::dump(entry, compression));
+    call.reply.bulk_or_null(payload.map(bytes::Bytes::from).as_ref())
+}
+
+#[derive(Default)]
+struct Options {
+    replaces: bool,
+    is_absolute: bool,
+    idle_seconds: Option<i64>,
+    /// It applies only under an LFU policy.
+    frequency: Option<i64>,
+}
+
+impl Options {
+    fn parse(args: &mut Args) -> Outcome<Self> {
+        let mut options = Self::default();
+        while let Some(keyword) = args.keyword() {
+            match &*keyword {
+                "REPLACE" => options.replaces = true,
+                "ABSTTL" => options.is_absolute = true,
+                "IDLETIME" if !args.is_done() && options.frequency.is_none() => {
+                    options.idle_seconds = Some(not_negative(args.int()?, "IDLETIME")?);
+                }
+                "FREQ" if !args.is_done() && options.idle_seconds.is_none() => {
+                    options.frequency = Some(args.int()?).filter(|count| (0..=255).contains(count));
+                    if options.frequency.is_none() {
+                        return Err(Error::new("Invalid FREQ value, must be >= 0 and <= 255"));
+                    }
+                }
+                _ => return Err(Error::SYNTAX),
+            }
+        }
+        Ok(options)
+    }
+}
+
+fn not_negative(value: i64, name: &str) -> Outcome<i64> {
+    let error = || Error::new(format_args!("Invalid {name} value, must be >= 0"));
+    if value < 0 { Err(error()) } else { Ok(value) }
+}
+
+fn restore(call: &mut Call) -> Outcome {
+    let (key, mut ttl, payload) = (call.args.key()?, call.args.split_off(1)?, call.args.bytes()?);
+    let options = Options::parse(&mut call.args)?;
+    if !options.replaces && call.db.contains(key) {
+        return Err(Error::fixed("BUSYKEY Target key name already exists."));
+    }
+    let ttl = not_negative(ttl.int()?, "TTL")?;
+    let mut entry = payload::restore(&key, payload, &call.state.settings).map_err(refused)?;
+    let start = if options.is_absolute { 0 } else { call.db.now() };
+    let deadline = (ttl > 0).then(|| start.saturating_add(ttl));
+    let free = Free::lazily_if(call.state.settings.lazy_server_del);
+    if deadline.is_some_and(|deadline| deadline <= call.db.expiry_now()) {
+        if call.db.remove(key, free) {
+            call.db.propagate(|record| _ = record.arg(free.command()).arg(key));
+        }
+        call.db.garbage.discard_entry(entry, free);
+        return call.reply.ok();
+    }
+    if let Some(replaced) = call.db.take(key, Event::SILENT) {
+        call.db.garbage.discard_entry(replaced, free);
+    }
+    entry.set_deadline(deadline);
+    call.db.put(key, entry, Event::generic("restore"));
+    options.idle_seconds.inspect(|seconds| call.db.set_idle(key, *seconds as u64));
+    if let Some(deadline) = deadline.filter(|_| !options.is_absolute) {
+        let rest = call.args.request().args().skip(3);
+        call.db.propagate(|record| {
+            record.arg("RESTORE").arg(key).int(deadline).args(rest).arg("ABSTTL");
+        });
+    }
+    call.reply.ok()
+}
+
+fn refused(refusal: Refusal) -> Error {
+    match refusal {
+        Refusal::VersionOrChecksum => Error::new("DUMP payload version or checksum are wrong"),
+        Refusal::Value(damage) => {
+            log::info!("RESTORE refused a payload {damage}");
+            Error::new("Bad data format")
+        }
+    }
+}
+
+#[rustfmt::skip]
+pub fn commands() -> Vec<Command> {
+    const SYNTAX: &str = "key ttl serialized-value [REPLACE] [ABSTTL] [IDLETIME seconds] [FREQ frequency]";
+    const COST: &str = "O(N) in the value's size, and O(N log N) for a sorted set";
+    let restoring = |name, flags| Command::new(name, -4, restore, flags).key(1, OW | UPDATE).acl(ACL_DANGEROUS);
+    vec![
+        Command::new("dump", 2, dump, READONLY).key(1, RO | ACCESS).tips(&[tips::RANDOM])
+            .doc("2.6.0", "O(N) in the value's size", "key", "Gives a value as a payload for RESTORE."),
+        restoring("restore", WRITE | DENYOOM)
+            .doc("2.6.0", COST, SYNTAX, "Creates a key from a payload that DUMP gave."),
+        restoring("restore-asking", WRITE | DENYOOM | ASKING)
+            .doc("3.0.0", COST, SYNTAX, "Acts as RESTORE. A cluster's nodes send it when they migrate a key."),
+    ]
+}

@@ -1,0 +1,165 @@
+//! Reads streams. Each version of the form adds fields to the one before.
+//!
+//! ```text
+//! stream    count (first-id node)...  length last-id  [2: first-id max-deleted-id entries-added]
+//!           count group...  [4: idempotent producers]
+//! group     name last-id [2: entries-read]  count (id time deliveries)...  count consumer...
+//!           [5: count released-id...]
+//! consumer  name seen-at [3: active-at]  count id...
+//! node      a listpack: live deleted count name... 0 entry...
+//! entry     flags ms-offset seq-offset (value... | count (name value)...) its-number-of-elements
+//! ```
+
+use std::io::BufRead;
+
+use super::Decoder;
+use super::strings::Strings;
+use crate::formats::damage::{Checked, ensure};
+use crate::formats::rdb::codes::{entry_flag, form};
+use crate::formats::rdb::elements::{Elements, Packing};
+use crate::types::stream::{BlockLimits, Delivery, Group, Log, Rejection, Stream, StreamId};
+
+const MISCOUNTED: &str = "a stream's counts do not match its entries";
+/// Entries repeat their node's names. Under Redis's default limits they do so 100 times.
+const MAX_EXPANSION: usize = 4096;
+
+impl<R: BufRead> Decoder<R> {
+    pub(super) fn stream(&mut self, form: u8) -> Checked<Stream> {
+        let mut stream = Stream::default();
+        stream.log = self.log(form)?;
+        for _ in 0..self.source.number()? {
+            let name = self.source.string()?.into();
+            let group = self.group(form, &stream.log)?.into();
+            ensure(stream.groups.insert(name, group).is_none(), "a consumer group occurs twice")?;
+        }
+        if form >= form::STREAM_4 {
+            self.producers()?;
+        }
+        Ok(stream)
+    }
+
+    fn log(&mut self, form: u8) -> Checked<Log> {
+        let mut log = Log::default();
+        for _ in 0..self.source.number()? {
+            let base =
+                self.source.string()?.try_into().map_err(|_| "a stream node has a bad id")?;
+            let (base, node) =
+                (StreamId::from_bits(u128::from_be_bytes(base)), self.source.string()?);
+            append_node(&mut log, base, node, &mut self.staged, self.stream_limits)?;
+        }
+        ensure(self.source.number()? == log.len() as u64, MISCOUNTED)?;
+        let last_id = self.id()?;
+        ensure(last_id >= log.last_id, "a stream has entries after its last id")?;
+        log.last_id = last_id;
+        if form >= form::STREAM_2 {
+            let _first_id = self.id()?;
+            (log.max_deleted_id, log.entries_added) = (self.id()?, self.source.number()?);
+            ensure(log.entries_added >= log.len() as u64, MISCOUNTED)?;
+        }
+        Ok(log)
+    }
+
+    fn group(&mut self, form: u8, log: &Log) -> Checked<Group> {
+        let last_id = self.id()?;
+        let entries_read = match form {
+            form::STREAM_1 => log.added_up_to(last_id),
+            _ => Some(self.source.number()?).filter(|read| *read != u64::MAX),
+        };
+        let mut group = Group::new(last_id, entries_read);
+        let mut pending = Vec::new();
+        for _ in 0..self.source.number()? {
+            pending.push((self.raw_id()?, self.source.millis()?, self.source.number()?));
+        }
+        pending.sort_unstable();
+        let mut owners = vec![None; pending.len()];
+        for _ in 0..self.source.number()? {
+            self.source.string_into(&mut self.name)?;
+            let seen_at = self.source.millis()?;
+            let (slot, is_new) = group.enrol(&self.name, seen_at);
+            ensure(is_new, "a consumer occurs twice")?;
+            group.consumer_mut(slot).active_at =
+                if form >= form::STREAM_3 { self.source.deadline()? } else { Some(seen_at) };
+            for _ in 0..self.source.number()? {
+                let id = self.raw_id()?;
+                let index = pending.binary_search_by_key(&id, |(id, ..)| *id);
+                let is_free = index.is_ok_and(|index| owners[index].replace(slot).is_none());
+                ensure(is_free, "a consumer holds an entry that its group has not given it")?;
+            }
+        }
+        if form >= form::STREAM_5 {
+            ensure(self.source.number()? == 0, "Troupe cannot hold entries released by XNACK")?;
+        }
+        for ((id, time, count), owner) in pending.into_iter().zip(owners) {
+            let consumer = owner.ok_or("a pending entry has no consumer")?;
+            group.assign(id, Delivery { consumer, time, count });
+        }
+        Ok(group)
+    }
+
+    /// The limits and totals of XADD IDMP mean nothing without the ids that it remembers.
+    fn producers(&mut self) -> Checked {
+        let _limits = (self.source.number()?, self.source.number()?);
+        for _ in 0..self.source.number()? {
+            let _name = self.source.string()?;
+            ensure(
+                self.source.number()? == 0,
+                "Troupe cannot hold the ids remembered by XADD IDMP",
+            )?;
+        }
+        let _totals = (self.source.number()?, self.source.number()?);
+        Ok(())
+    }
+
+    fn id(&mut self) -> Checked<StreamId> {
+        Ok(StreamId { ms: self.source.number()?, seq: self.source.number()? })
+    }
+
+    fn raw_id(&mut self) -> Checked<StreamId> {
+        self.source.array().map(u128::from_be_bytes).map(StreamId::from_bits)
+    }
+}
+
+fn append_node(
+    log: &mut Log,
+    base: StreamId,
+    node: &[u8],
+    fields: &mut Strings,
+    limits: BlockLimits,
+) -> Checked {
+    let mut elements = Elements::new(Packing::Listpack, node)?;
+    let stated = [elements.integer()?, elements.integer()?];
+    let names =
+        (0..elements.integer()?).map(|_| elements.required()).collect::<Checked<Vec<_>>>()?;
+    ensure(elements.integer()? == 0, MISCOUNTED)?;
+    let (mut counted, mut allowance) = ([0, 0], node.len().saturating_mul(MAX_EXPANSION));
+    while !elements.is_empty() {
+        let flags = elements.integer()?;
+        let ms = base.ms.wrapping_add_signed(elements.integer()?);
+        let id = StreamId { ms, seq: base.seq.wrapping_add_signed(elements.integer()?) };
+        fields.clear();
+        let size = if flags & entry_flag::SAME_NAMES != 0 {
+            for name in &names {
+                fields.push_scalar(*name);
+                fields.push_scalar(elements.required()?);
+            }
+            3 + names.len()
+        } else {
+            for _ in 0..elements.integer()?.saturating_mul(2) {
+                fields.push_scalar(elements.required()?);
+            }
+            4 + fields.len()
+        };
+        ensure(fields.len() > 0 && elements.integer()? == size as i64, MISCOUNTED)?;
+        allowance =
+            allowance.checked_sub(fields.total_bytes()).ok_or("a stream node is too large")?;
+        let is_deleted = flags & entry_flag::DELETED != 0;
+        counted[usize::from(is_deleted)] += 1;
+        if !is_deleted {
+            log.append(id, fields.iter(), limits).map_err(|rejection| match rejection {
+                Rejection::NotNewest => "a stream's entries are out of order",
+                Rejection::TooLarge => "a stream's entry is too large",
+            })?;
+        }
+    }
+    ensure(elements.next()?.is_none() && counted == stated, MISCOUNTED)
+}

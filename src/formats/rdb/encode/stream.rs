@@ -1,0 +1,81 @@
+//! Writes streams, in version 3 of the layout that the decoder describes.
+
+use std::io::{self, Write};
+
+use super::Encoder;
+use crate::formats::rdb::codes::entry_flag;
+use crate::types::Scalar;
+use crate::types::stream::{Block, Group, Stream, StreamId};
+
+impl<W: Write> Encoder<W> {
+    pub(super) fn stream(&mut self, stream: &Stream) -> io::Result<()> {
+        let log = &stream.log;
+        self.sink.count(log.blocks().len());
+        log.blocks().try_for_each(|block| self.node(block))?;
+        self.sink.count(log.len());
+        [log.last_id, log.first_id(), log.max_deleted_id].into_iter().for_each(|id| self.id(id));
+        self.sink.number(log.entries_added);
+        self.sink.count(stream.groups.len());
+        stream.groups.iter().try_for_each(|(name, group)| self.group(name, group))
+    }
+
+    fn node(&mut self, block: &Block) -> io::Result<()> {
+        let first = block.entries().next().expect("no block is empty");
+        let names = first.fields().map(|[name, _]| name);
+        let (pack, count) = (&mut self.listpack, |count: usize| Scalar::Int(count as i64));
+        pack.start();
+        pack.extend([block.len(), 0, names.len()].map(count));
+        pack.extend(names.clone().chain([count(0)]));
+        for entry in block.entries() {
+            let fields = entry.fields();
+            let has_same_names = fields.clone().map(|[name, _]| name).eq(names.clone());
+            let flags = if has_same_names { entry_flag::SAME_NAMES } else { 0 };
+            let (ms, seq) = (entry.id.ms - first.id.ms, entry.id.seq.wrapping_sub(first.id.seq));
+            pack.extend([flags, ms as i64, seq as i64].map(Scalar::Int));
+            let len = fields.len();
+            if has_same_names {
+                pack.extend(fields.map(|[_, value]| value).chain([count(3 + len)]));
+            } else {
+                pack.push(count(len));
+                pack.extend(fields.flatten().chain([count(4 + 2 * len)]));
+            }
+        }
+        self.sink.string(&raw(first.id))?;
+        self.sink.string(pack.finish())
+    }
+
+    fn group(&mut self, name: &[u8], group: &Group) -> io::Result<()> {
+        self.sink.string(name)?;
+        self.id(group.last_id);
+        let sink = &mut self.sink;
+        sink.number(group.entries_read.unwrap_or(u64::MAX));
+        sink.count(group.pending_count());
+        for (id, delivery) in group.pending(StreamId::ZERO) {
+            sink.bytes(&raw(id));
+            sink.millis(delivery.time);
+            sink.number(delivery.count);
+            sink.spill()?;
+        }
+        sink.count(group.consumers().len());
+        for consumer in group.consumers() {
+            sink.string(&consumer.name)?;
+            sink.millis(consumer.seen_at);
+            sink.millis(consumer.active_at.unwrap_or(-1));
+            sink.count(consumer.pending_count());
+            for id in consumer.pending_from(StreamId::ZERO) {
+                sink.bytes(&raw(id));
+                sink.spill()?;
+            }
+        }
+        Ok(())
+    }
+
+    fn id(&mut self, id: StreamId) {
+        self.sink.number(id.ms);
+        self.sink.number(id.seq);
+    }
+}
+
+fn raw(id: StreamId) -> [u8; 16] {
+    id.to_bits().to_be_bytes()
+}
