@@ -8,6 +8,7 @@ the servers do, so the fair figure is operations per second of the server's CPU 
 import argparse
 import os
 import re
+import resource
 import time
 from contextlib import ExitStack
 from pathlib import Path
@@ -15,8 +16,8 @@ from statistics import median
 
 import persistence
 from generator import Generator, Result
-from servers import LOAD_CPU, Server, running
-from workloads import WORKLOADS, Workload
+from servers import LOAD_CPU, Connection, Server, running
+from workloads import SET, WORKLOADS, Workload
 
 PEERS = {
     "redis-8.0": "redis-server",
@@ -76,6 +77,19 @@ def pause_round_trips(generator: Generator, troupe: Path, io_threads: int) -> fl
         return int(fields["pauses"]) / elapsed
 
 
+def many_clients(generator: Generator, troupe: Path) -> None:
+    with running("troupe", troupe, "--io-threads", "4", "--maxclients", "10100", pinned=False) as server:
+        idle = [Connection(server.port) for _ in range(500)]
+        for connection in idle:
+            connection.call("PING")
+        before, seconds = server.cpu_seconds(), 10
+        time.sleep(seconds)
+        print(f"500 idle clients: {(server.cpu_seconds() - before) / seconds:.1%} of a core\n")
+        idle.clear()
+        busy = generator.measure(server, Workload("SET", SET, 100_000, pipeline=1, clients=10_000))
+        print(f"10,000 clients: {busy.per_second:,.0f} SETs a second\n")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--troupe", type=Path, required=True, help="the binary")
@@ -87,7 +101,7 @@ def main() -> None:
         "--only",
         default="",
         metavar="REGEX",
-        help="the rows to run, as in 'GET 16', 'pause' or 'persistence'",
+        help="the rows to run, such as 'GET 16', 'pause', 'clients' or 'persistence'",
     )
     parser.add_argument("--rounds", type=int, default=3)
     args = parser.parse_args()
@@ -98,6 +112,10 @@ def main() -> None:
             print(
                 f"Pause/Resume round trips at io-threads {threads}: {pause_round_trips(generator, args.troupe, threads):,.0f} a second\n"
             )
+
+    if re.match(args.only, "clients"):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (12_000, resource.getrlimit(resource.RLIMIT_NOFILE)[1]))
+        many_clients(generator, args.troupe)
 
     os.sched_setaffinity(0, {LOAD_CPU})
     binaries = {"troupe": args.troupe} | {
