@@ -78,7 +78,9 @@ def pause_round_trips(generator: Generator, troupe: Path, io_threads: int) -> fl
 
 
 def many_clients(generator: Generator, troupe: Path) -> None:
-    with running("troupe", troupe, "--io-threads", "4", "--maxclients", "10100", pinned=False) as server:
+    with running(
+        "troupe", troupe, "--io-threads", "4", "--maxclients", "10100", pinned=False
+    ) as server:
         idle = [Connection(server.port) for _ in range(500)]
         for connection in idle:
             connection.call("PING")
@@ -114,7 +116,9 @@ def main() -> None:
             )
 
     if re.match(args.only, "clients"):
-        resource.setrlimit(resource.RLIMIT_NOFILE, (12_000, resource.getrlimit(resource.RLIMIT_NOFILE)[1]))
+        resource.setrlimit(
+            resource.RLIMIT_NOFILE, (12_000, resource.getrlimit(resource.RLIMIT_NOFILE)[1])
+        )
         many_clients(generator, args.troupe)
 
     os.sched_setaffinity(0, {LOAD_CPU})

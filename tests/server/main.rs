@@ -20,6 +20,7 @@ mod network;
 mod process;
 mod protocol;
 mod pubsub;
+mod released_files;
 mod saving;
 mod sets;
 mod settings;

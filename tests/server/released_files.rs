@@ -1,0 +1,51 @@
+//! Files that released versions wrote. Every later version must open them, so none is ever changed:
+//! a new format version adds a folder to tests/fixtures.
+
+use std::fs;
+use std::path::Path;
+
+use crate::support::{Builder, Server};
+
+/// What every fixture holds.
+const CONTENTS: &str = r#"
+    DBSIZE ; MGET text number "\x00\xff"     => 11 ; ["hello", "-42", "binary"]
+    STRLEN padded ; GETRANGE padded -2 -1    => 20001 ; "\x00x"
+    PEXPIRETIME text                         => 8000000000000
+    LRANGE list 0 -1                         => ["a", "1", ""]
+    SMEMBERS ints ; SMEMBERS words           => ["-1", "70000"] ; sorted ["x", "y"]
+    ZRANGE ranks 0 -1 WITHSCORES             => ["low", "-inf", "mid", "1.5"]
+    HGETALL hash                             => sorted-pairs ["f", "v", "timed", "w"]
+    PFCOUNT visitors                         => 3
+    XRANGE stream - +                        => [["1-1", ["a", "1"]], ["3-0", ["b", "2", "c", "3"]]]
+    XPENDING stream group                    => [1, "1-1", "1-1", [["reader", "1"]]]
+    SELECT 5 ; ZCARD large ; ZRANK large 299 => OK ; 300 ; 299
+"#;
+
+fn with_files(mut builder: Builder, from: &Path, prefix: &str) -> Builder {
+    for file in fs::read_dir(from).unwrap().map(|entry| entry.unwrap().path()) {
+        let name = format!("{prefix}{}", file.file_name().unwrap().display());
+        builder = if file.is_dir() {
+            with_files(builder, &file, &format!("{name}/"))
+        } else {
+            builder.data(&name, fs::read(file).unwrap())
+        };
+    }
+    builder
+}
+
+#[test]
+fn every_released_format_opens_whole() {
+    for (fixture, append_only, field_deadline) in [
+        ("rdb-11", "no", -1),
+        ("rdb-12", "no", 8_000_000_000_000_i64),
+        ("aof-rdb-base", "yes", 8_000_000_000_000),
+        ("aof-command-base", "yes", 8_000_000_000_000),
+    ] {
+        println!("{fixture}");
+        let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(fixture);
+        let server =
+            with_files(Server::builder(), &folder, "").args(["--appendonly", append_only]).start();
+        server.play(CONTENTS);
+        server.play(&format!("HPEXPIRETIME hash FIELDS 1 timed => [{field_deadline}]"));
+    }
+}
