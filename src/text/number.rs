@@ -127,7 +127,7 @@ fn write_f64(out: &mut impl Write, value: f64, max_integer: f64) -> std::io::Res
     let mut shortest = ryu::Buffer::new();
     let shortest = shortest.format_finite(value);
     if (1e-3..1e4).contains(&value) {
-        return out.write_all(shortest.as_bytes());
+        return out.write_all(shortest.strip_suffix(".0").unwrap_or(shortest).as_bytes());
     }
     let (digits, scale) = digits_and_scale(shortest);
     let mut buffer = itoa::Buffer::new();
@@ -211,6 +211,13 @@ mod tests {
             100000000000000000 4611686018427387904 4611686018427389000 9223372036854776000";
         for text in texts.split(' ') {
             assert_eq!(&*format_f64(text.parse().unwrap()), text.as_bytes());
+        }
+    }
+
+    #[test]
+    fn whole_numbers_have_no_point_when_compact() {
+        for text in ["0", "1", "100", "9999", "10000", "1e+8", "2.5"] {
+            assert_eq!(&*format_f64_compactly(text.parse().unwrap()), text.as_bytes());
         }
     }
 

@@ -56,7 +56,8 @@ def test_redis_rebuilds_the_same_data_from_the_log(start):
         for number, steps in enumerate(islice(episodes("redis-8.0", 8), 60)):
             for command in ("FLUSHALL", "BGREWRITEAOF", "SAVE"):
                 assert ours.call(command).kind == b"+"
-            play(ours, steps)
+            # Settings are not logged, and the limit on sparse HyperLogLogs decides their bytes.
+            play(ours, [step for step in steps if step.commands[0][0] != b"CONFIG"])
             folder = "appendonlydir"
             shutil.copytree(troupe.folder / folder, redis.folder / folder, dirs_exist_ok=True)
             assert theirs.call("DEBUG LOADAOF").text == b"OK"
