@@ -16,6 +16,8 @@ pub struct Edit<'a, T: Stored> {
     position: Position,
     /// What the change is announced as.
     pub event: Event,
+    /// How many changes it counts as towards the `save` rules. With none it is not propagated.
+    pub changes: usize,
     further_events: Vec<Event>,
     created: bool,
     changed: bool,
@@ -63,6 +65,7 @@ impl Keyspace {
             key,
             position,
             event,
+            changes: 1,
             further_events,
             created,
             changed: false,
@@ -78,6 +81,11 @@ impl<T: Stored> Edit<'_, T> {
     #[inline]
     pub fn changed_if(mut self, changed: bool) {
         self.changed = changed;
+    }
+
+    /// Ends the edit, saying how many elements really changed.
+    pub fn changed_by(mut self, changes: usize) {
+        (self.changed, self.changes) = (changes > 0, changes);
     }
 
     /// Whether the key did not exist before this edit.
@@ -106,11 +114,11 @@ impl<T: Stored> Edit<'_, T> {
         if self.created {
             keyspace.notify(key, Event::NEW);
         }
+        keyspace.journal.writes += self.changes as u64;
         if self.quiet {
-            keyspace.journal.writes += 1;
             keyspace.notify(key, self.event);
         } else {
-            keyspace.record(key, self.event);
+            keyspace.journal.modified(keyspace.selected, &key, self.event);
         }
         self.further_events.iter().for_each(|event| keyspace.notify(key, *event));
     }

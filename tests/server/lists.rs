@@ -151,3 +151,14 @@ fn notifications() {
     "#,
     );
 }
+
+#[test]
+fn each_element_counts_as_a_change() {
+    check(
+        r#"
+        RPUSH l a b c d e f ; LPOP l 2 ; RPOPLPUSH l m => 6 ; ["a", "b"] ; "f"
+        LTRIM l 0 -1 ; LTRIM l 0 0                     => OK ; OK
+        INFO persistence => "…rdb_changes_since_last_save:11\r\n…"
+    "#,
+    );
+}

@@ -94,7 +94,7 @@ fn lrem(call: &mut Call) -> Outcome {
     };
     let from = if count < 0 { End::Back } else { End::Front };
     let removed = list.remove_equal(unwanted, from, all_if_zero(count), limit);
-    list.changed_if(removed > 0);
+    list.changed_by(removed);
     call.reply.int(removed)
 }
 
@@ -104,6 +104,7 @@ fn ltrim(call: &mut Call) -> Outcome {
     if let Some(mut list) = call.db.edit::<List>(key, Event::list("ltrim"))? {
         let len = list.len();
         let kept = index_range(start, stop, len);
+        list.changes = len - kept.len();
         trim(&mut list, End::Front, kept.start, limit);
         trim(&mut list, End::Back, len - kept.end, limit);
     }

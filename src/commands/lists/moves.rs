@@ -63,7 +63,9 @@ impl<'a> Move<'a> {
         list.push(to, Scalar::new(carried.text()), limit);
         drop(list);
         if source != destination {
-            call.db.edit_or_create::<List>(source, pop_event(from))?.trim(from, 1, limit);
+            let mut list = call.db.edit_or_create::<List>(source, pop_event(from))?;
+            list.trim(from, 1, limit);
+            list.changes = 0;
         }
         call.reply.bulk(carried.text())?;
         Ok(true)

@@ -10,7 +10,9 @@ use crate::types::{Kind, List, Scalar};
 #[inline]
 fn push(call: &mut Call, end: End) -> Outcome {
     let (key, limit) = (call.args.key()?, limit(call));
-    let list = &mut *call.db.edit_or_create::<List>(key, push_event(end))?;
+    let mut edit = call.db.edit_or_create::<List>(key, push_event(end))?;
+    edit.changes = call.args.len();
+    let list = &mut *edit;
     while let Ok(element) = call.args.blob() {
         list.push(end, Scalar::new(element), limit);
     }
@@ -37,9 +39,8 @@ fn pop_from(
     let count = elements.len();
     introduce(&mut call.reply, count)?;
     elements.try_for_each(|element| element.with_text(|text| call.reply.bulk(text)))?;
-    if count > 0 {
-        trim(&mut list, end, count, limit);
-    }
+    trim(&mut list, end, count, limit);
+    list.changed_by(count);
     Ok(Some(count))
 }
 

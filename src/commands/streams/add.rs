@@ -186,7 +186,7 @@ fn xtrim(call: &mut Call) -> Outcome {
     let trim = options.finish(call.state.settings.stream_limits(), true)?.expect("it is required");
     let Some(mut stream) = call.db.edit::<Stream>(key, TRIM)? else { return call.reply.int(0) };
     let (removed, exact) = apply(&mut stream, trim);
-    stream.changed_if(removed > 0);
+    stream.changed_by(removed);
     if removed > 0 {
         call.db.propagate(|record| record_trim(record.arg("XTRIM").arg(key), exact));
     }

@@ -13,7 +13,7 @@ fn xack(call: &mut Call) -> Outcome {
     let ids = ids::all_exact(call.args.clone())?;
     let (_, group) = log_and_group(&mut stream, name);
     let acknowledged = ids.filter(|id| group.acknowledge(*id)).count();
-    stream.changed_if(acknowledged > 0);
+    stream.changed_by(acknowledged);
     call.reply.int(acknowledged)
 }
 
@@ -21,7 +21,7 @@ fn xdel(call: &mut Call) -> Outcome {
     let key = call.args.key()?;
     let Some(mut stream) = call.db.edit::<Stream>(key, XDEL)? else { return call.reply.int(0) };
     let deleted = ids::all_exact(call.args.clone())?.filter(|id| stream.log.remove(*id)).count();
-    stream.changed_if(deleted > 0);
+    stream.changed_by(deleted);
     call.reply.int(deleted)
 }
 
