@@ -22,7 +22,12 @@ class Case(NamedTuple):
 
 
 # Troupe's name and Redis's, where the route to a value can leave Redis with the larger form.
-LEANER_FORMS = {(b"int", b"embstr"), (b"listpack", b"quicklist"), (b"listpack", b"hashtable")}
+LEANER_FORMS = {
+    (b"int", b"embstr"),
+    (b"listpack", b"quicklist"),
+    (b"listpack", b"hashtable"),
+    (b"listpack", b"listpackex"),
+}
 LONG_DOUBLE = re.compile(rb"-?(?=[\d.]{17})\d+(\.\d+)?(e[-+]\d+)?")
 Rule = Callable[[Case], bool]
 # No time that was counted from the clock is this late, in Unix seconds.

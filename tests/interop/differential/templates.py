@@ -19,6 +19,7 @@ NEAREST = "[ASC | DESC] [COUNT count [ANY]]"
 WITH = "[WITHCOORD] [WITHDIST] [WITHHASH]"
 BIT_READ = "GET encoding field_offset"
 BIT_WRITE = "<SET | INCRBY> encoding field_offset field_value"
+READ_GROUP = "XREADGROUP GROUP group consumer"
 REFERENCES = "KEEPREF | DELREF | ACKED"
 
 GENERIC = f"""
@@ -172,13 +173,13 @@ SORTED_SETS = f"""
 SORTS = f"""
     3* <RPUSH | SADD> sortable <0 | 1 | 2 | 3 | 10 | -5 | 2.5 | number>...
     0.3* <RPUSH | SADD> sortable member
-    2* ZADD sortable <score <0 | 1 | 2 | number>>...
+    2* ZADD sortable <<number | -1 | 2.5> <0 | 1 | 2 | number>>...
     2* <HSET hash 'a | SET string> <integer | integer | value>
     3* <SORT | SORT_RO> sortable [ALPHA] {SORTING}
     SORT sortable [ALPHA] {SORTING} STORE list
     2* ! <SORT | SORT_RO> sortable BY lookup {SORTING} [STORE list]
     TYPE sortable ; SORT $ BY 'nosort [DESC] [LIMIT index index | GET lookup] [STORE list]
-    0.3* DEL sortable ; RPUSH $ 0 1 2 ; MSET 's0 unique 's1 'm 's2 'n ; SORT $ BY 's* ALPHA {SORTING}
+    0.3* DEL sortable ; RPUSH $ 0 1 2 ; MSET 's0 unique 's1 M 's2 N ; SORT $ BY 's* ALPHA {SORTING}
 """
 
 STREAMS = f"""
@@ -197,8 +198,8 @@ STREAMS = f"""
     XGROUP <CREATECONSUMER | DELCONSUMER> stream group consumer
     0.2* XGROUP DESTROY stream group
     0.05* <XGROUP | XINFO> HELP
-    5* XREADGROUP GROUP group consumer [COUNT count] [NOACK] STREAMS stream <new | new | 0 | id>
-    XREADGROUP GROUP group consumer [BLOCK idle] STREAMS stream stream <new | id> new
+    5* {READ_GROUP} [COUNT count] [NOACK] STREAMS stream <new | new | 0 | id>
+    {READ_GROUP} [BLOCK idle] STREAMS stream stream <new | id> new
     XACK stream group id...
     2* XPENDING stream group [[IDLE idle] <- + | id_bound id_bound> count [consumer]]
     2* XCLAIM stream group consumer idle id... [FORCE] [JUSTID] [RETRYCOUNT index] [LASTID id]
@@ -256,9 +257,9 @@ LATER_STRINGS = f"""
 LATER_STREAMS = f"""
     8* ! XADD stream next_id field value
     2* ! XGROUP CREATE stream group <0 | 0 | last | id> [MKSTREAM]
-    3* ! XREADGROUP GROUP group consumer [COUNT 2] STREAMS stream new
+    3* ! {READ_GROUP} [COUNT 2] STREAMS stream new
     4* ! XCLAIM stream group consumer 0 id TIME long_ago FORCE
-    3* ! XREADGROUP GROUP group consumer [COUNT count] CLAIM long_idle [NOACK] STREAMS stream <new | 0>
+    3* ! {READ_GROUP} [COUNT count] CLAIM long_idle [NOACK] STREAMS stream <new | 0>
     ! <XACK stream group | XDEL stream> id
     ! XPENDING stream group - + 100
     2* XADD stream <{REFERENCES}> [{TRIM}] next_id field value
