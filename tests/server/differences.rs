@@ -1,6 +1,6 @@
 //! Places where the differential test found that Troupe differed. The replies are the oracle's.
 
-use crate::support::check_with;
+use crate::support::{check, check_with};
 
 /// Plays `transcript`, and then expects exactly `events`, each written as `key event`.
 #[track_caller]
@@ -57,4 +57,9 @@ fn a_read_of_several_keys_fails_where_redis_fails() {
 #[test]
 fn msetex_announces_the_deadline_first() {
     check_events("MSETEX 1 k v EX 100 => 1", &["k new", "k expire", "k set"]);
+}
+
+#[test]
+fn hgetex_that_ends_after_its_deadline_has_too_few_arguments() {
+    check("HGETEX h EX 100 FIELDS => -ERR wrong number of arguments for 'hgetex' command");
 }

@@ -136,6 +136,9 @@ fn hgetex(call: &mut Call) -> Outcome {
         None if call.args.eat("PERSIST") => Change::Persist,
         None => Change::Keep,
     };
+    if call.args.len() < 2 {
+        return Err(call.wrong_arity());
+    }
     let names = parse_fields(&mut call.args)?;
     call.db.expire_fields(key, names.clone());
     change.apply(call, key, names, |reply, field, _| {
