@@ -19,7 +19,7 @@ DATA_GROUPS = {
     "geo",
 }
 # These depend on persistence, replication or cluster mode, and Troupe may lack them.
-AWAITED = {"dump", "restore", "migrate", "wait", "waitaof"}
+AWAITED = {"dump", "restore", "restore-asking", "migrate", "wait", "waitaof"}
 
 
 class Description(NamedTuple):
