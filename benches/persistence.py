@@ -11,7 +11,7 @@ from pathlib import Path
 from statistics import median
 
 from generator import Generator
-from servers import Command, Server, running
+from servers import Command, Connection, Server, running
 from workloads import RANDOM, SET, Workload
 
 KEYS = 3_000_000
@@ -52,9 +52,10 @@ def save_under_writes(generator: Generator, server: Server) -> Figures:
             )
         finally:
             load.kill()
-    threading.Timer(0.5, server.control.send, [[["BGSAVE"]]]).start()
+    saver = Connection(server.port)
+    threading.Timer(0.5, saver.send, [[["BGSAVE"]]]).start()
     worst = generator.measure(server, OVERWRITES).worst
-    server.control.read()
+    saver.read()
     wait_while(server, "rdb_bgsave_in_progress")
     if server.control.info("rdb_last_bgsave_status") != "ok":
         raise RuntimeError(f"{server.name} failed to save")
