@@ -103,7 +103,7 @@ def main() -> None:
         "--only",
         default="",
         metavar="REGEX",
-        help="the rows to run, such as 'GET 16', 'pause', 'clients' or 'persistence'",
+        help="the rows to run, such as 'GET 16', 'pause', 'clients', 'always' or 'snapshot'",
     )
     parser.add_argument("--rounds", type=int, default=3)
     args = parser.parse_args()
@@ -136,9 +136,10 @@ def main() -> None:
                 stack.enter_context(running(name, binary)) for name, binary in binaries.items()
             ]
             compare(generator, servers, workloads, args.rounds)
-    if re.match(args.only, "persistence"):
-        print()
-        persistence.compare(generator, binaries, args.rounds)
+    if re.match(args.only, "always"):
+        persistence.compare_logging(generator, binaries, args.rounds)
+    if re.match(args.only, "snapshot"):
+        persistence.compare_snapshots(generator, binaries, args.rounds)
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from statistics import median
 
@@ -65,7 +66,7 @@ def save_under_writes(generator: Generator, server: Server) -> Figures:
     }
 
 
-def one_round(generator: Generator, name: str, binary: Path, dump: Path) -> Figures:
+def load_and_save(generator: Generator, name: str, binary: Path, dump: Path) -> Figures:
     with tempfile.TemporaryDirectory() as folder:
         os.link(dump, Path(folder, dump.name))
         started = time.monotonic()
@@ -74,25 +75,35 @@ def one_round(generator: Generator, name: str, binary: Path, dump: Path) -> Figu
             figures = {"loading the RDB file, s": time.monotonic() - started}
             if server.control.call("DBSIZE") != str(KEYS):
                 raise RuntimeError(f"{name} did not load every key")
-            figures |= save_under_writes(generator, server)
-    os.sync()
+            return figures | save_under_writes(generator, server)
+
+
+def synced_writes(generator: Generator, name: str, binary: Path) -> Figures:
     with running(name, binary, "--appendonly", "yes", "--appendfsync", "always") as server:
         wait_while(server, "loading")
         rate = generator.measure(server, Workload("SET", SET, 60_000, pipeline=1)).per_second
-    return figures | {"SET under `appendfsync always`, k ops/s": rate / 1000}
+    return {"SET under `appendfsync always`, k ops/s": rate / 1000}
 
 
-def compare(generator: Generator, binaries: dict[str, Path], rounds: int) -> None:
+def tabulate(binaries: dict[str, Path], rounds: int, run: Callable[[str, Path], Figures]) -> None:
+    samples: dict[str, list[Figures]] = {name: [] for name in binaries}
+    for _ in range(rounds):
+        for name, binary in binaries.items():
+            os.sync()
+            samples[name].append(run(name, binary))
+    print(f"\n| measure | {' | '.join(binaries)} |\n| --- |{' ---: |' * len(binaries)}")
+    for measure in samples["troupe"][0]:
+        medians = (median(figures[measure] for figures in results) for results in samples.values())
+        print(f"| {measure} | {' | '.join(f'{figure:.2f}' for figure in medians)} |", flush=True)
+
+
+def compare_logging(generator: Generator, binaries: dict[str, Path], rounds: int) -> None:
+    tabulate(binaries, rounds, partial(synced_writes, generator))
+
+
+def compare_snapshots(generator: Generator, binaries: dict[str, Path], rounds: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
         with running("troupe", binaries["troupe"], "--dir", folder) as server:
             server.control.load(dataset())
             server.control.call("SAVE")
-        dump = Path(folder, "dump.rdb")
-        samples: dict[str, list[Figures]] = {name: [] for name in binaries}
-        for _ in range(rounds):
-            for name, binary in binaries.items():
-                samples[name].append(one_round(generator, name, binary, dump))
-    print(f"| measure | {' | '.join(binaries)} |\n| --- |{' ---: |' * len(binaries)}")
-    for measure in samples["troupe"][0]:
-        medians = (median(figures[measure] for figures in results) for results in samples.values())
-        print(f"| {measure} | {' | '.join(f'{figure:.2f}' for figure in medians)} |")
+        tabulate(binaries, rounds, partial(load_and_save, generator, dump=Path(folder, "dump.rdb")))
