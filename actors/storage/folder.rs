@@ -90,12 +90,7 @@ impl Folder {
 
     /// The files to load, in order.
     pub fn files(&self) -> Vec<PathBuf> {
-        self.manifest
-            .base
-            .iter()
-            .chain(&self.manifest.incrementals)
-            .map(|file| self.path.join(&file.name))
-            .collect()
+        self.manifest.live_files().map(|file| self.path.join(&file.name)).collect()
     }
 
     /// The bytes in all the files.

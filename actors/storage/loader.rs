@@ -3,7 +3,7 @@
 //! No file is changed until all of them have been read without damage.
 
 use std::fs::File;
-use std::io::{BufRead, BufReader, ErrorKind};
+use std::io::{self, BufRead, BufReader, ErrorKind, Seek, SeekFrom};
 use std::mem;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
@@ -252,14 +252,19 @@ impl Loader<'_> {
                 "{problem}. Set aof-load-truncated to yes, or run 'troupe check --fix' on it."
             ));
         }
-        let cut = File::options()
-            .write(true)
-            .open(path)
-            .and_then(|file| file.set_len(offset).and_then(|()| file.sync_all()));
+        // A damaged length looks just like a torn tail, so what is cut off is not thrown away.
+        let kept = path.with_added_extension(format!("cut-at-{offset}"));
+        let cut = File::options().read(true).write(true).open(path).and_then(|mut file| {
+            file.seek(SeekFrom::Start(offset))?;
+            let mut tail = File::create(&kept)?;
+            io::copy(&mut file, &mut tail).and_then(|_| tail.sync_all())?;
+            file.set_len(offset).and_then(|()| file.sync_all())
+        });
         cut.map_err(|error| format!("{problem}, and it cannot be cut: {error}"))?;
         log::warn!(
-            "{problem}. Its last {} bytes are cut off, as aof-load-truncated allows.",
-            size - offset
+            "{problem}. Its last {} bytes are moved to {}, as aof-load-truncated allows.",
+            size - offset,
+            kept.display()
         );
         Ok(())
     }

@@ -149,6 +149,7 @@ fn a_torn_tail_is_cut_back_to_the_last_whole_unit() {
         let server = with_increments(&torn).start();
         server.play("MGET a b ; SET c 3 => [\"1\", nil] ; OK");
         assert_eq!(read(&server, FIRST_INCREMENT), resp("SET a 1; SELECT 0; SET c 3"));
+        assert_eq!(read(&server, &format!("{FIRST_INCREMENT}.cut-at-{}", whole.len())), tail);
     }
 }
 

@@ -141,7 +141,10 @@ impl<R: BufRead> Reader<R> {
         if self.decoder.version >= Version::FIRST_WITH_CHECKSUM {
             let stated = u64::from_le_bytes(source.array()?);
             source.settle()?;
-            ensure(stated == 0 || stated == computed, "the checksum does not match the data")?;
+            ensure(
+                stated == 0 || stated == computed,
+                "RDB CRC error: the checksum does not match the data",
+            )?;
         }
         self.has_ended = true;
         Ok(())
