@@ -1,11 +1,15 @@
 """Data of every type in each of its forms, and a way to read it all back."""
 
 import random
+from collections.abc import Callable
 from typing import Any
 
 import redis
 
 from servers import PATIENCE, Server
+
+# redis-py does not annotate `execute_command`.
+Call = Callable[..., Any]
 
 # Unix milliseconds, in the year 2286.
 LATER = 10**13
@@ -18,7 +22,7 @@ INTEGERS = [
         for by in (-1, 0)
     ),
 ]
-SCORES = ["inf", "-inf", "0", "0.1", "-1e-9", "1e300", "100000000", "1700000000000", "4e18"]
+SCORES = ["inf", "-inf", "0", "7", "0.1", "-1e-9", "1e300", "100000000", "1700000000000", "4e18"]
 
 
 def connect(server: Server, db: int = 0) -> redis.Redis:
@@ -33,7 +37,7 @@ def fill(client: redis.Redis, *, field_deadlines: bool) -> None:
     odd = [b"", b"007", b"-0", noise(40), *INTEGERS]
     long = [noise(64), b"ab" * 3000, noise(5000), b"z" * 70_000]
     pipeline = client.pipeline(transaction=False)
-    run = pipeline.execute_command
+    run: Call = pipeline.execute_command
     for index, string in enumerate([*odd, *long, noise(1000) * 1500]):
         run("SET", f"string:{index}", string)
     run("SET", noise(30), "expiring", "PXAT", LATER)
@@ -69,7 +73,7 @@ def fill(client: redis.Redis, *, field_deadlines: bool) -> None:
 
 def contents(client: redis.Redis) -> dict[bytes, Any]:
     """Each key of the selected database with its type, deadline and value."""
-    run = client.execute_command
+    run: Call = client.execute_command
     return {
         key: (run("TYPE", key), run("PEXPIRETIME", key), _value(client, key))
         for key in run("KEYS", "*")
@@ -77,7 +81,7 @@ def contents(client: redis.Redis) -> dict[bytes, Any]:
 
 
 def _value(client: redis.Redis, key: bytes) -> Any:
-    run = client.execute_command
+    run: Call = client.execute_command
     match run("TYPE", key):
         case b"string":
             return run("GET", key)
@@ -96,9 +100,10 @@ def _value(client: redis.Redis, key: bytes) -> Any:
 
 
 def _field_deadlines(client: redis.Redis, key: bytes, names: list[bytes]) -> Any:
-    if client.execute_command("COMMAND", "INFO", "HPEXPIRETIME") == [None]:
+    run: Call = client.execute_command
+    if run("COMMAND", "INFO", "HPEXPIRETIME") == [None]:
         return [-1] * len(names)
-    return client.execute_command("HPEXPIRETIME", key, "FIELDS", len(names), *names)
+    return run("HPEXPIRETIME", key, "FIELDS", len(names), *names)
 
 
 def _stream(info: dict[bytes, Any]) -> Any:
