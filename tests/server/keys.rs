@@ -184,7 +184,7 @@ fn object_facts() {
 
 #[test]
 fn memory_usage_is_near_what_the_allocator_counts() {
-    let server = Server::builder().start();
+    let server = Server::builder().args(["--save", ""]).start();
     let mut client = server.client();
     for add in ["APPEND k #", "RPUSH k #", "SADD k #", "HSET k # #", "ZADD k 1 #", "XADD k * f #"] {
         let commands: Vec<_> =
