@@ -63,3 +63,33 @@ fn msetex_announces_the_deadline_first() {
 fn hgetex_that_ends_after_its_deadline_has_too_few_arguments() {
     check("HGETEX h EX 100 FIELDS => -ERR wrong number of arguments for 'hgetex' command");
 }
+
+#[test]
+fn xgroup_misses_its_key_before_it_counts_its_options() {
+    check(
+        r#"
+        XGROUP SETID x g 9 ENTRIESREAD 6 ENTRIESREAD 6  => -ERR The XGROUP subcommand requires the key to exist…
+        XGROUP CREATE x g 9 MKSTREAM MKSTREAM MKSTREAM MKSTREAM ; EXISTS x => -ERR unknown subcommand or wrong number… ; 0
+        "#,
+    );
+}
+
+#[test]
+fn a_new_set_with_too_many_integers_is_packed_as_strings() {
+    check_with(
+        &["--set-max-intset-entries", "4"],
+        r#"SADD t 208 50 34 128 143 ; OBJECT ENCODING t => 5 ; "listpack""#,
+    );
+}
+
+/// Redis wraps round here.
+#[test]
+fn entries_read_stays_a_signed_integer() {
+    check(
+        r#"
+        XADD x 1 f v ; XGROUP CREATE x g $ ENTRIESREAD 9223372036854775807 => "1-0" ; OK
+        XADD x 2 f v ; XREADGROUP GROUP g c NOACK STREAMS x >              => "2-0" ; […]
+        XINFO GROUPS x => [[… "entries-read", 9223372036854775807, …]]
+        "#,
+    );
+}

@@ -24,8 +24,12 @@ fn change_each(set: &mut Set, members: &Args, change: impl Fn(&mut Set, &[u8]) -
 }
 
 fn sadd(call: &mut Call) -> Outcome {
-    let (key, limits) = (call.args.key()?, limits(call));
+    let (key, mut limits) = (call.args.key()?, limits(call));
     let mut set = call.db.edit_or_create::<Set>(key, SADD)?;
+    // Too many for the form for integers may still be few enough to pack as strings.
+    if set.is_new() && call.args.len() > limits.ints {
+        limits.ints = 0;
+    }
     set.reserve(call.args.len(), limits);
     let added = change_each(&mut set, &call.args, |set, member| set.insert(member, limits));
     set.changed_if(added > 0);

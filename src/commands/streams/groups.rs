@@ -14,6 +14,8 @@ const NO_KEY: Error = Error::fixed(
 struct Options {
     makes_stream: bool,
     entries_read: Option<u64>,
+    /// Options given too often are reported only after a missing key or group.
+    surplus: Option<Error>,
 }
 
 impl Options {
@@ -29,7 +31,8 @@ impl Options {
                 _ => return Err(call.bad_subcommand()),
             }
         }
-        if call.args.len() > 3 { Err(call.bad_subcommand()) } else { Ok(options) }
+        options.surplus = (call.args.len() > 3).then(|| call.bad_subcommand());
+        Ok(options)
     }
 }
 
@@ -57,6 +60,7 @@ fn create(call: &mut Call) -> Outcome {
         true => call.db.edit_or_create::<Stream>(key, CREATE)?,
         false => open(call.db, key, CREATE)?,
     };
+    options.surplus.map_or(Ok(()), Err)?;
     let last_id = if id == b"$" { stream.log.last_id } else { ids::exact(id)? };
     if stream.groups.contains_key(name) {
         return Err(Error::fixed("BUSYGROUP Consumer Group name already exists"));
@@ -69,6 +73,7 @@ fn set_id(call: &mut Call) -> Outcome {
     let (key, name, id) = (call.args.key()?, call.args.bytes()?, call.args.bytes()?);
     let options = Options::parse(call, false)?;
     let mut stream = open_group(call.db, key, name, Event::stream("xgroup-setid"))?;
+    options.surplus.map_or(Ok(()), Err)?;
     let last_id = if id == b"$" { stream.log.last_id } else { ids::or_extreme(id, 0)? };
     let (_, group) = log_and_group(&mut stream, name);
     (group.last_id, group.entries_read) = (last_id, options.entries_read);

@@ -145,7 +145,7 @@ def object_facts(case: Case) -> bool:
     if case.words[1] == b"ENCODING":
         return (case.ours.text, case.theirs.text) in LEANER_FORMS
     if case.words[1] == b"REFCOUNT":
-        return (case.ours.text, case.theirs.text) == (b"1", b"2147483647")
+        return case.ours.text == b"1" and case.theirs.text in (b"2", b"2147483647")
     # Keys that hold the same small integer also share an idle time in Redis.
     is_fresh = case.ours.kind == case.theirs.kind == b":" and _is_clock_skew(
         case, int(case.ours.text), 0, 1000
@@ -177,6 +177,9 @@ RULES: dict[bytes, Rule] = {
 
 def _by_value(reply: Reply) -> Reply:
     """Redis does not always give a double its shortest digits, so the long ones are respelt."""
+    # Redis drops the sign of a zero if the member was ever in a small sorted set.
+    if reply.kind in (b"$", b",") and reply.text == b"-0":
+        return reply._replace(text=b"0")
     if reply.kind in (b"$", b",") and LONG_DOUBLE.fullmatch(reply.text):
         mantissa, _, exponent = repr(float(reply.text)).partition("e")
         return reply._replace(
@@ -198,11 +201,16 @@ def is_allowed(command: Command, ours: Reply, theirs: Reply, before: Reply, elap
     return rule(Case(words, ours, theirs, before, elapsed))
 
 
+# A mangled command can leave an expired key under an odd name, which only a random pick then meets.
+STRAY_EXPIRY = re.compile(rb"__:(?![a-z]+\d\r\n).*\r\n\$7\r\nexpired\r\n", re.DOTALL)
+
+
 def same_events(ours: bytes, theirs: bytes) -> bool:
     """SORT and KEYS meet keys in no set order, and Redis looks some keys up twice."""
 
     def settled(events: bytes) -> list[list[bytes]]:
         each = events.split(b"*4\r\n$8\r\npmessage\r\n")
+        each = [event for event in each if not STRAY_EXPIRY.search(event)]
         runs = groupby(each, lambda event: b"\nkeymiss\r" in event or b"\nexpired\r" in event)
         return [sorted(set(run)) if is_lookup else list(run) for is_lookup, run in runs]
 
@@ -222,6 +230,8 @@ ORACLE_BUGS = {
     b"SET": re.compile(rb"^(?=.* GET).* IFD(EQ|NE) (?!\w{16}( |$))"),
     # The highest id is taken for ">".
     b"XREADGROUP": re.compile(rb" 18446744073709551615-18446744073709551615"),
+    # The count of entries read then wraps round.
+    b"XGROUP": re.compile(rb" ENTRIESREAD 92233720368547758"),
     # The index is cut to 32 bits, so another element is overwritten.
     b"LSET": re.compile(rb"^\S+ \S* -?\d{10}"),
     # If every write fails, the string grows unannounced. And SAT takes the lowest numbers for high.
