@@ -196,7 +196,7 @@ impl Group {
     pub fn advance(&mut self, log: &Log, id: StreamId) {
         let skips_nothing = self.last_id >= log.first_id() && !log.has_holes_from(self.last_id);
         self.entries_read = match self.entries_read {
-            Some(read) if skips_nothing => Some(read.saturating_add(1).min(i64::MAX as u64)),
+            Some(read) if skips_nothing => Some(read.saturating_add(1).min(super::log::MAX_COUNT)),
             _ => log.added_up_to(id),
         };
         self.last_id = id;

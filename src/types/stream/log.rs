@@ -4,6 +4,9 @@ use super::{Block, StreamEntry, StreamId};
 use crate::types::Chunk;
 use crate::types::chunk::release_slots;
 
+/// Counts of entries stop here, at the largest integer that a reply can hold.
+pub(super) const MAX_COUNT: u64 = i64::MAX as u64;
+
 /// The most bytes of names and values in one entry, and in one block.
 const MAX_BYTES: usize = 1 << 30;
 
@@ -126,7 +129,7 @@ impl Log {
         }
         self.blocks.back_mut().expect("one was added").to_mut().push(id, fields);
         (self.last_id, self.len) = (id, self.len + 1);
-        self.entries_added = self.entries_added.saturating_add(1);
+        self.entries_added = self.entries_added.saturating_add(1).min(MAX_COUNT);
         Ok(())
     }
 

@@ -201,16 +201,11 @@ def is_allowed(command: Command, ours: Reply, theirs: Reply, before: Reply, elap
     return rule(Case(words, ours, theirs, before, elapsed))
 
 
-# A mangled command can leave an expired key under an odd name, which only a random pick then meets.
-STRAY_EXPIRY = re.compile(rb"__:(?![a-z]+\d\r\n).*\r\n\$7\r\nexpired\r\n", re.DOTALL)
-
-
 def same_events(ours: bytes, theirs: bytes) -> bool:
     """SORT and KEYS meet keys in no set order, and Redis looks some keys up twice."""
 
     def settled(events: bytes) -> list[list[bytes]]:
         each = events.split(b"*4\r\n$8\r\npmessage\r\n")
-        each = [event for event in each if not STRAY_EXPIRY.search(event)]
         runs = groupby(each, lambda event: b"\nkeymiss\r" in event or b"\nexpired\r" in event)
         return [sorted(set(run)) if is_lookup else list(run) for is_lookup, run in runs]
 
@@ -230,8 +225,9 @@ ORACLE_BUGS = {
     b"SET": re.compile(rb"^(?=.* GET).* IFD(EQ|NE) (?!\w{16}( |$))"),
     # The highest id is taken for ">".
     b"XREADGROUP": re.compile(rb" 18446744073709551615-18446744073709551615"),
-    # The count of entries read then wraps round.
+    # The counts of entries then wrap round.
     b"XGROUP": re.compile(rb" ENTRIESREAD 92233720368547758"),
+    b"XSETID": re.compile(rb" ENTRIESADDED 92233720368547758"),
     # The index is cut to 32 bits, so another element is overwritten.
     b"LSET": re.compile(rb"^\S+ \S* -?\d{10}"),
     # If every write fails, the string grows unannounced. And SAT takes the lowest numbers for high.

@@ -7,6 +7,8 @@ different between the servers is deleted in the same line.
 EXPIRY = "EX seconds | PX millis | EXAT at_seconds | PXAT at_millis"
 SIDE = "<LEFT | RIGHT>"
 UNIT = "<M | KM | KM | KM | FT | MI>"
+# Removes every expired key, where which of them the next command meets is left to chance.
+PURGE = "SCAN 0 COUNT 1000"
 SCAN = "cursor [MATCH pattern] <COUNT 1000 | COUNT 1000 | [COUNT count]>"
 PAGE = "[LIMIT index index]"
 SOURCES = "<zset | zset | set>"
@@ -31,8 +33,8 @@ GENERIC = f"""
     <RENAME | RENAMENX> key key
     0.5* MOVE key db
     0.5* KEYS pattern
-    0.5* EXISTS every_key ; SCAN {SCAN} [TYPE type]
-    0.3* EXISTS every_key ; KEYS * ; RANDOMKEY
+    0.5* {PURGE} ; SCAN {SCAN} [TYPE type]
+    0.3* {PURGE} ; KEYS * ; RANDOMKEY
     2* OBJECT <ENCODING | ENCODING | ENCODING | FREQ | IDLETIME | REFCOUNT> key
     0.1* OBJECT HELP
     0.3* ! <SELECT db | SELECT 0 | SWAPDB db db | DBSIZE>
@@ -65,7 +67,7 @@ BITMAPS = f"""
     GETBIT string bit_offset
     3* BITCOUNT string [index index [BYTE | BIT]]
     3* BITPOS string bit [index [index [BYTE | BIT]] | index index <BYTE | BIT>]
-    2* BITOP <AND | OR | XOR | NOT> string string...
+    2* {PURGE} ; BITOP <AND | OR | XOR | NOT> string string...
     4* BITFIELD string <{BIT_READ} | {BIT_WRITE} | OVERFLOW <WRAP | SAT | FAIL>>...
     2* BITFIELD string {BIT_WRITE} OVERFLOW <SAT | FAIL> <{BIT_WRITE}>...
     BITFIELD_RO string [{BIT_READ}]... [OVERFLOW SAT | {BIT_WRITE}]

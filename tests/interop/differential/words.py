@@ -120,7 +120,6 @@ odd_time = one_of(b"0", b"-1", b"-100", MAX, MIN, b"9223372036854775", b"junk", 
 CLASSES: dict[str, Draw] = {
     **{kind: mostly(one_of(*keys, keys[0]), one_of(*ANY_KEY), 0.04) for kind, keys in KEYS.items()},
     "key": one_of(*ANY_KEY),
-    "every_key": lambda _, out: out.extend(ANY_KEY),
     # These stay apart from other keys. Lexical ranges are only defined where scores are equal,
     # places at one spot have no defined order, Redis writes past the end of a cut sketch, and its
     # SORT changes the form of a sorted set.
