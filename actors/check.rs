@@ -10,11 +10,10 @@ use std::io::{self, BufRead, BufReader};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use troupe_engine::commands::{Resolved, resolve};
+use troupe_engine::engine::needs_replay;
 use troupe_engine::formats::aof::{self, Manifest, Unit};
 use troupe_engine::formats::{Damage, rdb};
 use troupe_engine::settings::Settings;
-use troupe_engine::text::excerpt;
 
 const USAGE: &str = "Usage: troupe check [--fix] FILE\n\
     FILE is an RDB file, an append-only file, or the manifest of an append-only folder.";
@@ -85,28 +84,22 @@ fn judge(path: &Path, may_cut: bool, fixes: bool) -> Result<String, Box<dyn Erro
 
 /// Returns the path of a copy that is on disk before the file is touched.
 fn cut(path: &Path, size: u64) -> io::Result<PathBuf> {
-    let mut file = File::options().read(true).write(true).open(path)?;
     let mut number = 1;
-    let (copy_path, mut copy) = loop {
+    let (copy_path, copy) = loop {
         let copy_path = path.with_added_extension(format!("damaged-{number}"));
         match File::create_new(&copy_path) {
             Err(error) if error.kind() == io::ErrorKind::AlreadyExists => number += 1,
             copy => break (copy_path, copy?),
         }
     };
-    copy.set_permissions(file.metadata()?.permissions())?;
-    io::copy(&mut file, &mut copy)?;
-    copy.sync_all()?;
-    File::open(std::path::absolute(path)?.with_file_name("."))?.sync_all()?;
-    file.set_len(size)?;
-    file.sync_all()?;
-    Ok(copy_path)
+    crate::storage::cut_after_copying(path, size, 0, copy).map(|()| copy_path)
 }
 
 #[derive(Default)]
 struct Contents {
     rdb_version: Option<u16>,
     keys_by_type: BTreeMap<&'static str, u64>,
+    libraries: u64,
     commands: u64,
     /// The first. It is no reason to cut a file, since another server may know it.
     unknown_command: Option<Damage>,
@@ -119,8 +112,12 @@ impl Contents {
         let settings = Settings { databases: usize::MAX, ..Settings::defaults() };
         let mut reader = rdb::Reader::new(input, &settings)?;
         while let Some(item) = reader.next_item()? {
-            if let rdb::Item::Entry(entry) = item {
-                *self.keys_by_type.entry(entry.kind().name()).or_default() += 1;
+            match item {
+                rdb::Item::Entry(entry) => {
+                    *self.keys_by_type.entry(entry.kind().name()).or_default() += 1
+                }
+                rdb::Item::Library(_) => self.libraries += 1,
+                _ => {}
             }
         }
         (self.rdb_version, self.whole_until) = (Some(reader.version()), reader.offset());
@@ -142,12 +139,10 @@ impl Contents {
                 }
             };
             self.commands += commands.len() as u64;
-            let mut requests = commands.iter().map(|command| command.borrow());
-            if let Some(request) =
-                requests.find(|request| !matches!(resolve(*request), Resolved::Command(_)))
-            {
-                let cause =
-                    format!("Troupe cannot run the command {:?}", excerpt(request.arg(0), 128));
+            let refusal = commands
+                .iter()
+                .find_map(|command| needs_replay(command.borrow(), i32::MAX as usize).err());
+            if let Some(cause) = refusal {
                 self.unknown_command.get_or_insert(Damage { offset, cause });
             }
         }
@@ -161,6 +156,9 @@ impl fmt::Display for Contents {
             self.keys_by_type
                 .iter()
                 .try_for_each(|(kind, count)| write!(f, ", {kind}: {count}"))?;
+            if self.libraries > 0 {
+                write!(f, ", function libraries: {}", self.libraries)?;
+            }
             if self.commands == 0 {
                 return Ok(());
             }

@@ -1,5 +1,6 @@
 """What the servers are asked to do. redis-benchmark puts a random 12-digit number for `__rand_int__`."""
 
+import hashlib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
@@ -33,6 +34,42 @@ def small_hashes() -> Iterator[Command]:
 
 def sorted_set() -> Iterator[Command]:
     return (["ZADD", "zset", str(n), f"member:{n:012}"] for n in range(100_000))
+
+
+RATE_LIMITER = """
+local count = redis.call('INCR', KEYS[1])
+if count == 1 then redis.call('PEXPIRE', KEYS[1], ARGV[1]) end
+return count <= tonumber(ARGV[2]) and 1 or 0
+"""
+#: Adds a job and completes it, as a queue's scripts do: a dozen calls, JSON and MessagePack.
+QUEUE_JOB = """
+local prefix, data = KEYS[1], cjson.decode(ARGV[1])
+local options = cmsgpack.unpack(cmsgpack.pack({attempts = 3, priority = 2, keep = 1000}))
+local id = redis.call('INCR', prefix .. ':id')
+local job, wait, active = prefix .. ':' .. id, prefix .. ':wait', prefix .. ':active'
+if redis.call('EXISTS', job) == 1 or redis.call('HEXISTS', prefix .. ':meta', 'paused') == 1 then
+  return redis.error_reply('the job cannot be added')
+end
+redis.call('HSET', job, 'data', cjson.encode(data), 'opts', cjson.encode(options), 'tries', 0)
+redis.call('LPUSH', wait, id)
+redis.call('XADD', prefix .. ':events', 'MAXLEN', '~', options.keep, '*', 'event', 'added', 'id', id)
+redis.call('RPOPLPUSH', wait, active)
+redis.call('HINCRBY', job, 'tries', 1)
+local fields = redis.call('HGETALL', job)
+redis.call('LREM', active, -1, id)
+redis.call('ZADD', prefix .. ':done', id, id % options.keep)
+redis.call('DEL', job)
+return {id, fields}
+"""
+JOB_DATA = '{"to":"ada@example.com","template":"welcome","tags":["new","trial"],"credit":12.5}'
+
+
+def scripts() -> Iterator[Command]:
+    return (["SCRIPT", "LOAD", script] for script in (RATE_LIMITER, QUEUE_JOB))
+
+
+def evalsha(script: str, key: str, *args: str) -> Command:
+    return ["EVALSHA", hashlib.sha1(script.encode()).hexdigest(), "1", key, *args]
 
 
 @dataclass(frozen=True)
@@ -77,4 +114,13 @@ WORKLOADS = [
     Workload("ZRANGE of 100", ["ZRANGE", "zset", "50000", "50099"], 60_000, data=sorted_set),
     Workload("XADD", ["XADD", "stream", "*", "field", VALUE], 800_000, keeps_data=False),
     Workload("PUBLISH to 20", ["PUBLISH", "channel", VALUE], 300_000, subscribers=20),
+    Workload(
+        "EVALSHA rate limiter",
+        evalsha(RATE_LIMITER, f"rate:{RANDOM}", "60000", "100"),
+        400_000,
+        data=scripts,
+        key_range=100_000,
+        keeps_data=False,
+    ),
+    Workload("EVALSHA queue job", evalsha(QUEUE_JOB, "queue", JOB_DATA), 50_000, data=scripts),
 ]

@@ -4,7 +4,8 @@
 //!
 //! The engine has no sockets, threads or clocks. Time and randomness are handed in, and replies,
 //! log records and background jobs are handed out. Each layer uses only those before it:
-//! [`text`], [`resp`], [`types`], [`settings`], [`formats`], [`keyspace`], [`persistence`],
+//! [`text`], [`resp`], [`types`], [`settings`], [`formats`], [`scripting`],
+//! [`keyspace`], [`persistence`],
 //! [`state`], [`commands`], [`engine`].
 
 pub mod commands;
@@ -13,6 +14,7 @@ pub mod formats;
 pub mod keyspace;
 pub mod persistence;
 pub mod resp;
+pub mod scripting;
 pub mod settings;
 pub mod state;
 pub mod text;

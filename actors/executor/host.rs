@@ -13,7 +13,7 @@ use super::crew::{Crew, thread_count};
 use super::info;
 use crate::bio::Bios;
 use crate::listener::Port;
-use crate::process::{allocator, clock, logging, open_files};
+use crate::process::{allocator, clock, logging, open_files, usage};
 use crate::registry::Registry;
 use crate::startup::{self, Launch};
 
@@ -108,6 +108,11 @@ impl Host for ProcessHost {
 
     fn reset_stats(&mut self) {
         self.registry.reset();
+    }
+
+    fn memory_available(&self) -> usize {
+        let machine = usage::system_bytes().unwrap_or(u64::MAX);
+        usage::container_limit().unwrap_or(machine) as usize
     }
 
     fn link(&self, client: ClientId) -> Option<LinkReport> {

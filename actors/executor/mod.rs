@@ -46,6 +46,8 @@ pub struct Executor {
     bios: Bios,
     /// The deadline for which a timer is set.
     alarm: Option<(i64, SpawnHandle)>,
+    /// A script's next slice is on its way.
+    is_script_due: bool,
     held: HeldReplies,
     others: still_view::Others,
     /// The signal that has asked for a shutdown, until that begins.
@@ -82,6 +84,7 @@ impl Executor {
                 crew,
                 bios,
                 alarm: None,
+                is_script_due: false,
                 held: HeldReplies::default(),
                 others: still_view::Others::Running,
                 signal: None,
@@ -131,7 +134,24 @@ impl Executor {
         }
         drop(crew);
         self.set_alarm(ctx);
+        self.continue_script(ctx);
         self.direct_others(ctx);
+    }
+
+    /// Yielding lets the runtime poll the sockets, and so worker 0 and the mailbox have their turn.
+    fn continue_script(&mut self, ctx: &mut Context<Self>) {
+        if self.signal.is_some() {
+            self.engine.kill_harmless_script();
+        }
+        if self.engine.can_step_script() && !mem::replace(&mut self.is_script_due, true) {
+            ctx.spawn(tokio::task::yield_now().into_actor(self).map(|(), executor, ctx| {
+                let started = clock::nanos();
+                executor.is_script_due = false;
+                executor.engine.step_script();
+                executor.dispatch(ctx);
+                executor.meter.worked_since(started);
+            }));
+        }
     }
 
     /// A timer that is too early is left alone, as it costs less than resetting it for each waiter.

@@ -23,7 +23,10 @@ impl Executor {
     /// Pauses the others when that is needed, and ends the pause when it can.
     pub(super) fn direct_others(&mut self, ctx: &mut Context<Self>) {
         match self.others {
-            Others::Running if self.engine.wants_still_view() || self.signal.is_some() => {
+            Others::Running
+                if self.engine.wants_still_view()
+                    || (self.signal.is_some() && !self.engine.has_script()) =>
+            {
                 self.pause_others(ctx)
             }
             Others::Still { threads } => {
@@ -56,7 +59,7 @@ impl Executor {
         let (started, io_threads) = (clock::nanos(), self.engine.settings().io_threads);
         self.engine.run_with_still_view();
         let settings = self.engine.settings().clone();
-        if let Some(signal) = self.signal.take() {
+        if let Some(signal) = self.signal.take_if(|_| !self.engine.has_script()) {
             self.engine.begin_shutdown(if signal == "SIGINT" {
                 settings.on_sigint
             } else {

@@ -35,6 +35,30 @@ mod platform {
             std::fs::read_to_string("/proc/self/statm").ok()?.split(' ').nth(1)?.parse().ok()?;
         Some(pages * rustix::param::page_size() as u64)
     }
+
+    /// The lowest limit on the process's control group and those above it, in either version.
+    pub fn cgroup_limit() -> Option<u64> {
+        let groups = std::fs::read_to_string("/proc/self/cgroup").ok()?;
+        let limits = groups.lines().filter_map(|line| {
+            let (controllers, path) = line.split_once(':')?.1.split_once(':')?;
+            let (root, file) = match controllers {
+                "" => ("/sys/fs/cgroup", "memory.max"),
+                _ if controllers.split(',').any(|name| name == "memory") => {
+                    ("/sys/fs/cgroup/memory", "memory.limit_in_bytes")
+                }
+                _ => return None,
+            };
+            let read = |group: &std::path::Path| {
+                std::fs::read_to_string(format!("{root}{}/{file}", group.display()))
+                    .ok()?
+                    .trim()
+                    .parse()
+                    .ok()
+            };
+            std::path::Path::new(path).ancestors().filter_map(read).min()
+        });
+        limits.min()
+    }
 }
 
 #[cfg(not(target_os = "linux"))]
@@ -46,6 +70,10 @@ mod platform {
     pub fn resident_bytes() -> Option<u64> {
         None
     }
+
+    pub fn cgroup_limit() -> Option<u64> {
+        None
+    }
 }
 
 pub use platform::{resident_bytes, thread_cpu};
@@ -54,4 +82,9 @@ pub fn system_bytes() -> Option<u64> {
     // SAFETY: the call takes no pointers.
     let pages = unsafe { libc::sysconf(libc::_SC_PHYS_PAGES) };
     Some(u64::try_from(pages).ok()? * rustix::param::page_size() as u64)
+}
+
+/// A limit on memory that is below the machine's.
+pub fn container_limit() -> Option<u64> {
+    platform::cgroup_limit().filter(|limit| system_bytes().is_none_or(|machine| *limit < machine))
 }

@@ -3,7 +3,7 @@
 //! No file is changed until all of them have been read without damage.
 
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, ErrorKind, Seek, SeekFrom};
+use std::io::{BufRead, BufReader, ErrorKind};
 use std::mem;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
@@ -15,7 +15,7 @@ use troupe_engine::persistence::tasks::{DiskResult, Progress, Restored, Source};
 use troupe_engine::settings::Settings;
 use troupe_engine::types::Key;
 
-use super::{Folder, in_dir};
+use super::{Folder, cut_after_copying, in_dir};
 use crate::process::clock;
 
 /// The executor gets pieces of about this size, so that it can answer clients between them.
@@ -189,6 +189,9 @@ impl Loader<'_> {
                         format_args!("Database {index} is beyond the 'databases' setting"),
                     ));
                 }
+                Some(rdb::Item::Library(source)) => {
+                    self.send(Restored::Library(source.into()), offset)?
+                }
                 Some(rdb::Item::Reserve(keys)) => {
                     let keys = keys.min(reservable);
                     reservable -= keys;
@@ -254,12 +257,8 @@ impl Loader<'_> {
         }
         // A damaged length looks just like a torn tail, so what is cut off is not thrown away.
         let kept = path.with_added_extension(format!("cut-at-{offset}"));
-        let cut = File::options().read(true).write(true).open(path).and_then(|mut file| {
-            file.seek(SeekFrom::Start(offset))?;
-            let mut tail = File::create(&kept)?;
-            io::copy(&mut file, &mut tail).and_then(|_| tail.sync_all())?;
-            file.set_len(offset).and_then(|()| file.sync_all())
-        });
+        let cut =
+            File::create(&kept).and_then(|tail| cut_after_copying(path, offset, offset, tail));
         cut.map_err(|error| format!("{problem}, and it cannot be cut: {error}"))?;
         log::warn!(
             "{problem}. Its last {} bytes are moved to {}, as aof-load-truncated allows.",

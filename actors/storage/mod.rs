@@ -6,7 +6,7 @@ mod log_file;
 mod snapshot_file;
 
 use std::fs::{self, File};
-use std::io;
+use std::io::{self, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 
 pub use folder::Folder;
@@ -27,6 +27,23 @@ fn at(path: &Path) -> impl Fn(io::Error) -> io::Error {
 fn rename_durably(from: &Path, to: &Path) -> io::Result<()> {
     fs::rename(from, to).map_err(at(to))?;
     sync_parent(to)
+}
+
+/// Cuts a file to `len` bytes, once those from `copied_from` on are safe in `copy`, which is beside it.
+pub fn cut_after_copying(
+    path: &Path,
+    len: u64,
+    copied_from: u64,
+    mut copy: File,
+) -> io::Result<()> {
+    let mut file = File::options().read(true).write(true).open(path)?;
+    copy.set_permissions(file.metadata()?.permissions())?;
+    file.seek(SeekFrom::Start(copied_from))?;
+    io::copy(&mut file, &mut copy)?;
+    copy.sync_all()?;
+    sync_parent(&std::path::absolute(path)?)?;
+    file.set_len(len)?;
+    file.sync_all()
 }
 
 fn sync_parent(path: &Path) -> io::Result<()> {

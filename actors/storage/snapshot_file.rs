@@ -82,11 +82,13 @@ impl SnapshotFile {
                 is_cancelled: plan.is_cancelled.clone(),
                 unsynced: syncs_as_it_goes.then_some(0),
             };
-            Ok(if is_rdb {
+            let mut encoder = if is_rdb {
                 Encoder::Rdb(Box::new(rdb::Writer::new(sink, plan.options)?))
             } else {
                 Encoder::Commands(BufWriter::with_capacity(1 << 16, sink))
-            })
+            };
+            plan.libraries.iter().try_for_each(|source| encoder.library(source))?;
+            Ok(encoder)
         });
         Self { plan, temporary, encoder, selected: None }
     }
@@ -151,15 +153,24 @@ fn dawdle(plan: &Plan) -> io::Result<()> {
     Ok(())
 }
 
+fn write_command(out: &mut impl Write, args: &[&[u8]]) -> io::Result<()> {
+    let mut command = Vec::new();
+    encode_request(&mut command, args.iter());
+    out.write_all(&command)
+}
+
 impl Encoder {
     fn select(&mut self, db: usize, size: Option<(usize, usize)>) -> io::Result<()> {
         match self {
             Self::Rdb(writer) => writer.select(db, size),
-            Self::Commands(out) => {
-                let mut command = Vec::new();
-                encode_request(&mut command, ["SELECT", &db.to_string()].into_iter());
-                out.write_all(&command)
-            }
+            Self::Commands(out) => write_command(out, &[b"SELECT", db.to_string().as_bytes()]),
+        }
+    }
+
+    fn library(&mut self, source: &[u8]) -> io::Result<()> {
+        match self {
+            Self::Rdb(writer) => writer.library(source),
+            Self::Commands(out) => write_command(out, &[b"FUNCTION", b"LOAD", source]),
         }
     }
 

@@ -13,6 +13,7 @@ mod lists;
 mod multi_pop;
 mod pubsub;
 mod sampling;
+mod scripting;
 mod server;
 mod sets;
 mod sorted_sets;
@@ -25,10 +26,12 @@ pub use framework::{
     resolve, syntax,
 };
 
+pub use scripting::script_effect;
+
 /// What nearly every command file needs.
 mod prelude {
     pub use super::framework::flags::*;
-    pub use super::framework::{Args, Call, Command, KeySpec};
+    pub use super::framework::{Args, Call, Command, KeySpec, Origin};
     pub use crate::keyspace::Event;
     pub use crate::resp::{Error, Outcome, Reply};
     pub use crate::text::Blob;
@@ -60,6 +63,8 @@ const FAMILIES: &[Family] = &[
     (Group::List, lists::push_pop::commands),
     (Group::Generic, server::saving::waits),
     (Group::PubSub, pubsub::commands),
+    (Group::Scripting, scripting::eval::commands),
+    (Group::Scripting, scripting::functions::commands),
     (Group::Server, server::admin::commands),
     (Group::Server, server::command::commands),
     (Group::Server, server::config::commands),

@@ -1,8 +1,12 @@
 //! MULTI, EXEC and WATCH. Commands are queued by the engine, before they would be called.
 
 use super::prelude::*;
-use super::{Origin, Resolved, resolve};
-use crate::state::Transaction;
+use super::{Resolved, invoke, resolve};
+use crate::keyspace::Keyspace;
+use crate::resp::Output;
+use crate::state::{Client, State, Transaction, Unfinished, Wait};
+
+type Queue = std::vec::IntoIter<crate::resp::OwnedRequest>;
 
 fn multi(call: &mut Call) -> Outcome {
     if call.client.transaction.is_some() {
@@ -12,7 +16,42 @@ fn multi(call: &mut Call) -> Outcome {
     call.reply.ok()
 }
 
+/// Runs queued commands until they are done, or a script among them is left standing.
+fn run_queue(
+    queue: &mut Queue,
+    mut origin: Origin,
+    db: &mut Keyspace,
+    state: &mut State,
+    client: &mut Client,
+    out: &mut Output,
+) -> Option<Wait> {
+    while let Some(request) = queue.as_slice().first().map(|request| request.borrow()) {
+        let Resolved::Command(command) = resolve(request) else {
+            unreachable!("only known commands are queued")
+        };
+        if let wait @ Some(_) = invoke(command, request, origin, db, state, client, out) {
+            return wait;
+        }
+        origin = Origin::Transaction;
+        queue.next();
+    }
+    None
+}
+
+fn resume_exec(call: &mut Call, mut unfinished: Box<Unfinished>) -> Outcome {
+    let Unfinished { queue, replies } = &mut *unfinished;
+    call.wait = run_queue(queue, Origin::Retry, call.db, call.state, call.client, replies);
+    match call.wait {
+        Some(_) => call.client.unfinished = Some(unfinished),
+        None => call.reply.output().append(replies),
+    }
+    Ok(())
+}
+
 fn exec(call: &mut Call) -> Outcome {
+    if let Some(unfinished) = call.client.unfinished.take() {
+        return resume_exec(call, unfinished);
+    }
     let transaction =
         call.client.transaction.take().ok_or(Error::fixed("ERR EXEC without MULTI"))?;
     let watches_hold = call.state.watches.hold(call.client.id, call.db);
@@ -23,12 +62,19 @@ fn exec(call: &mut Call) -> Outcome {
     if !watches_hold {
         return call.reply.null_array();
     }
-    call.reply.array(transaction.queued.len())?;
-    for request in transaction.queued.iter().map(|request| request.borrow()) {
-        let Resolved::Command(command) = resolve(request) else {
-            unreachable!("only known commands are queued")
-        };
-        call.run_nested(command, request, Origin::Transaction);
+    let (begin, mut queue) = (call.reply.begin(), transaction.queued.into_iter());
+    call.reply.array(queue.len())?;
+    call.wait = run_queue(
+        &mut queue,
+        Origin::Transaction,
+        call.db,
+        call.state,
+        call.client,
+        call.reply.output(),
+    );
+    if call.wait.is_some() {
+        let replies = call.reply.output().split_off(begin);
+        call.client.unfinished = Some(Box::new(Unfinished { queue, replies }));
     }
     Ok(())
 }

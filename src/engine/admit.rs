@@ -2,7 +2,7 @@
 
 use super::Engine;
 use crate::commands::flags::*;
-use crate::commands::{Command, Origin, Resolved, invoke};
+use crate::commands::{Command, Origin, Resolved, invoke, script_effect};
 use crate::resp::{Error, Mark, Outcome, Reply, Request};
 use crate::state::{Client, Closing, ReplyMode, Wait};
 use crate::text::excerpt;
@@ -13,18 +13,25 @@ const QUOTED: usize = 128;
 impl Engine {
     #[inline]
     pub(super) fn process(&mut self, client: &mut Client, resolved: Resolved, request: Request) {
+        if self.offer_to_debugger(client, Some(request)) {
+            return;
+        }
         let mark = self.outboxes[client.route].output.mark();
         let command = if let Resolved::Command(command) = resolved { Some(command) } else { None };
         client.last_command = command.map(|command| command.name);
         match self.check(client, resolved, request) {
             Err(error) => self.refuse(client, command, request, error),
-            Ok(command) if let Some(wait) = self.reason_to_hold(client, command) => {
+            Ok((command, effect))
+                if let Some(wait) = self.reason_to_hold(client, command, effect) =>
+            {
                 return self.begin_wait(client, wait, request);
             }
-            Ok(command) if client.transaction.is_some() && !command.flags.has(UNQUEUED) => {
-                self.enqueue(client, command, request)
+            Ok((command, effect))
+                if client.transaction.is_some() && !command.flags.has(UNQUEUED) =>
+            {
+                self.enqueue(client, effect, request)
             }
-            Ok(command) => {
+            Ok((command, _)) => {
                 if let Some(wait) = self.call(client, command, request, Origin::Client) {
                     return self.begin_wait(client, wait, request);
                 }
@@ -45,13 +52,16 @@ impl Engine {
     ) -> Option<Wait> {
         self.keyspace.set_now(self.state.clock.unix_millis());
         self.keyspace.keeps_expired = self.state.pause.is_some();
-        let fed = self.keyspace.feed.offset();
+        let fed = self.keyspace.feed.log.offset();
         let out = &mut self.outboxes[client.route].output;
         let wait =
             invoke(command, request, origin, &mut self.keyspace, &mut self.state, client, out);
-        self.keyspace.feed.end_unit();
-        if self.keyspace.feed.offset() != fed {
-            client.write_offset = self.keyspace.feed.offset();
+        self.keyspace.is_mid_script = self.has_script();
+        if !self.keyspace.is_mid_script {
+            self.keyspace.feed.end_unit();
+        }
+        if self.keyspace.feed.log.offset() != fed {
+            client.write_offset = self.keyspace.feed.log.offset();
         }
         wait
     }
@@ -86,7 +96,7 @@ impl Engine {
         client: &Client,
         resolved: Resolved,
         request: Request,
-    ) -> Outcome<&'static Command> {
+    ) -> Outcome<(&'static Command, Flags)> {
         let Resolved::Command(command) = resolved else { return Err(unknown(resolved, request)) };
         let flags = command.flags;
         if !command.accepts(request.argc()) {
@@ -114,14 +124,15 @@ impl Engine {
         if client.is_monitor && flags.has(READONLY | WRITE | MAY_REPLICATE) {
             return Err(Error::fixed("ERR Replica can't interact with the keyspace"));
         }
-        self.check_disk(command, effect(client, command), request)?;
-        Ok(command)
+        let effect = self.effect(client, command, request);
+        self.check_disk(command, effect, request)?;
+        self.check_busy(command, request)?;
+        Ok((command, effect))
     }
 
     #[inline]
-    fn reason_to_hold(&self, client: &Client, command: &Command) -> Option<Wait> {
-        let (flags, runs_now) =
-            (effect(client, command), client.transaction.is_none() || command.flags.has(UNQUEUED));
+    fn reason_to_hold(&self, client: &Client, command: &Command, flags: Flags) -> Option<Wait> {
+        let runs_now = client.transaction.is_none() || command.flags.has(UNQUEUED);
         if self.state.pause.is_some_and(|pause| pause.reads_too || flags.has(WRITE | MAY_REPLICATE))
         {
             return Some(Wait::Unpause);
@@ -132,10 +143,22 @@ impl Engine {
         (flags.has(STILL_VIEW) && runs_now && !self.has_still_view).then_some(Wait::StillView)
     }
 
-    fn enqueue(&mut self, client: &mut Client, command: &Command, request: Request) {
+    /// The flags of what the command will do: for EXEC its transaction's, and for a script its own.
+    #[inline]
+    fn effect(&self, client: &Client, command: &Command, request: Request) -> Flags {
+        match &client.transaction {
+            Some(transaction) if command.name == "exec" => Flags(transaction.flags),
+            _ if command.flags.has(RUNS_SCRIPT) => {
+                script_effect(command, request, &self.state, &self.keyspace)
+            }
+            _ => command.flags,
+        }
+    }
+
+    fn enqueue(&mut self, client: &mut Client, effect: Flags, request: Request) {
         let transaction = client.transaction.as_mut().expect("a transaction is open");
         if !transaction.is_spoiled {
-            transaction.flags |= command.flags.0;
+            transaction.flags |= effect.0;
             transaction.bytes += request.frame.len() + size_of_val(request.spans);
             transaction.queued.push(request.to_owned());
         }
@@ -195,13 +218,6 @@ impl Engine {
         }
         client.closing = Some(Closing::Now);
     }
-}
-
-/// The flags of what the command will do, which for EXEC are those of its transaction.
-#[inline]
-fn effect(client: &Client, command: &Command) -> Flags {
-    let transaction = client.transaction.as_ref().filter(|_| command.name == "exec");
-    transaction.map_or(command.flags, |transaction| Flags(transaction.flags))
 }
 
 #[cold]

@@ -24,10 +24,13 @@ impl Engine {
     pub fn tick(&mut self) -> Duration {
         self.sync_clock();
         self.state.stats.sample_rate(self.state.clock.nanos());
-        let is_resting = !self.state.cron_enabled || self.state.persistence.loading.is_some();
+        let is_resting = !self.state.cron_enabled || !self.is_data_whole();
         let is_done = self.state.persistence.tick(&mut self.keyspace, &self.state.settings)
             & (is_resting
-                || (self.expire_step() & self.shrink_step() & self.state.trim_tracked_keys()));
+                || (self.expire_step()
+                    & self.shrink_step()
+                    & self.state.trim_tracked_keys()
+                    & self.collect_script_garbage()));
         self.settle();
         self.send_broadcasts();
         if is_done { Duration::from_secs(1) / self.state.hz() } else { BUSY_INTERVAL }
@@ -48,6 +51,11 @@ impl Engine {
         state.stats.expire_steps_cut_short += u64::from(!is_done);
         state.absorb_changes(keyspace, None);
         is_done
+    }
+
+    fn collect_script_garbage(&mut self) -> bool {
+        let mut has_time = time_limit(&*self.state.host, SHRINK_STEP);
+        self.state.scripts.cache.tidy(&mut has_time) && self.keyspace.libraries.tidy(has_time)
     }
 
     fn shrink_step(&mut self) -> bool {

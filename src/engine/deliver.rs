@@ -7,17 +7,23 @@ use crate::resp::{Outcome, Protocol, Reply};
 use crate::state::{ClientId, Closing, FollowUp, Push, TrackingMode};
 
 impl Engine {
+    /// Not in the middle of a load, or of a script.
+    #[inline]
+    pub(super) fn is_data_whole(&self) -> bool {
+        self.state.persistence.loading.is_none() && !self.has_script()
+    }
+
     #[inline]
     pub(super) fn is_unsettled(&self) -> bool {
         !self.state.follow_ups.is_empty()
-            || (self.state.blocking.has_ready() && self.state.persistence.loading.is_none())
+            || (self.state.blocking.has_ready() && self.is_data_whole())
     }
 
     /// No client may be lent out. Each step can cause more, so this loops instead of recursing.
     pub(super) fn settle(&mut self) {
         while self.is_unsettled() {
             self.follow_up();
-            if self.state.persistence.loading.is_none()
+            if self.is_data_whole()
                 && let Some((db, key)) = self.state.blocking.pop_ready()
             {
                 self.serve_waiters(db, &key);

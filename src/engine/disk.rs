@@ -11,13 +11,7 @@ use crate::persistence::{Event, Mode};
 use crate::resp::parse::{Limits, Parsed, Parser};
 use crate::resp::{Error, Outcome, Protocol, Reply, Request};
 use crate::settings::{FsyncPolicy, ShutdownOptions};
-use crate::state::{AckWait, Wait};
-
-const DUMP_FAILED: Error = Error::fixed(
-    "MISCONF Redis is configured to save RDB snapshots, but it's currently unable to persist to disk. Commands that may modify the \
-     data set are disabled, because this instance is configured to report errors during writes if RDB snapshotting fails \
-     (stop-writes-on-bgsave-error option). Please check the Redis logs for details about the RDB error.",
-);
+use crate::state::{AckWait, Wait, log_failure};
 
 /// The keys whose last writes could not be synced under `appendfsync always`. Nobody may see them.
 #[derive(Default)]
@@ -45,12 +39,17 @@ impl Unsynced {
 
     fn is_seen_by(&self, command: &Command, request: Request) -> bool {
         let keys = command.find_keys(request).unwrap_or_default();
-        let may_read_any = keys.is_empty() || command.name == "sort_ro";
-        command.flags.has(READONLY)
+        let may_read_any =
+            keys.is_empty() || command.name == "sort_ro" || command.flags.has(RUNS_SCRIPT);
+        command.flags.has(READONLY | RUNS_SCRIPT)
             && (self.everything
                 || may_read_any
                 || keys.iter().any(|(index, _)| self.keys.contains(request.arg(*index))))
     }
+}
+
+fn needs_data(command: &Command, flags: Flags) -> bool {
+    !command.flags.has(LOADING) || flags.has(READONLY | WRITE | RUNS_SCRIPT)
 }
 
 /// Whether the replies that depend on the feed so far may leave.
@@ -63,10 +62,6 @@ pub enum Gate {
     Open,
     /// Replies that are being held must never leave. Their clients get this instead.
     Failed(Error),
-}
-
-fn log_failure(error: &str) -> Error {
-    Error::with_code("MISCONF", format_args!("Errors writing to the AOF file: {error}"))
 }
 
 impl Engine {
@@ -82,9 +77,9 @@ impl Engine {
 
     #[cold]
     fn check_troubled_disk(&self, command: &Command, flags: Flags, request: Request) -> Outcome {
-        let (persistence, settings) = (&self.state.persistence, &self.state.settings);
+        let persistence = &self.state.persistence;
         if persistence.loading.is_some() {
-            let is_refused = !command.flags.has(LOADING) || flags.has(READONLY | WRITE);
+            let is_refused = needs_data(command, flags);
             return if is_refused
                 && self.loading_grace().is_some_and(|end| self.state.clock.unix_micros() >= end)
             {
@@ -96,19 +91,12 @@ impl Engine {
         // PING fails too, as in Redis, so that a health check notices.
         let is_write = flags.has(WRITE) || command.name == "ping";
         let sees = |unsynced: &Unsynced| {
-            unsynced.is_seen_by(command, request) || (command.name == "exec" && flags.has(READONLY))
+            unsynced.is_seen_by(command, request)
+                || (command.name == "exec" && flags.has(READONLY | RUNS_SCRIPT))
         };
         match persistence.log.error() {
-            Some(error) if is_write || self.unsynced.as_ref().is_some_and(sees) => {
-                Err(log_failure(error))
-            }
-            _ if is_write
-                && persistence.dumps.consecutive_failures > 0
-                && settings.stop_writes_on_error
-                && !settings.save_rules.is_empty() =>
-            {
-                Err(DUMP_FAILED)
-            }
+            _ if is_write => self.state.check_disk_takes_writes(),
+            Some(error) if self.unsynced.as_ref().is_some_and(sees) => Err(log_failure(error)),
             _ => Ok(()),
         }
     }
@@ -123,16 +111,15 @@ impl Engine {
     #[inline]
     pub(super) fn is_held_by_disk(&self, command: &Command, flags: Flags) -> bool {
         let persistence = &self.state.persistence;
-        (persistence.loading.is_some()
-            && (!command.flags.has(LOADING) || flags.has(READONLY | WRITE)))
-            || (flags.has(WRITE)
+        (persistence.loading.is_some() && needs_data(command, flags))
+            || (flags.has(WRITE | MAY_REPLICATE)
                 && persistence.job.as_ref().is_some_and(|job| job.holds_writes(&self.keyspace)))
     }
 
     pub fn gate(&self) -> Gate {
         let log = &self.state.persistence.log;
         match &log.append_error {
-            None => Gate::Until { written: log.written, fed: self.keyspace.feed.offset() },
+            None => Gate::Until { written: log.written, fed: self.keyspace.feed.log.offset() },
             Some(error) if self.unsynced.is_some() => Gate::Failed(log_failure(error)),
             Some(_) => Gate::Open,
         }
@@ -208,7 +195,7 @@ impl Engine {
         {
             self.unsynced = None;
         } else if self.unsynced.is_none() {
-            log.drain(&mut self.keyspace.feed);
+            log.drain(&mut self.keyspace.feed.log);
             let unsynced = self.unsynced.insert(Unsynced::default());
             log.unconfirmed().iter().for_each(|fed| unsynced.add(fed));
         }

@@ -3,6 +3,7 @@
 mod admit;
 mod background;
 mod batch;
+mod busy;
 mod decoder;
 mod deliver;
 mod disk;
@@ -163,6 +164,9 @@ impl Engine {
     }
 
     fn forget(&mut self, id: ClientId) -> Option<Box<Client>> {
+        if self.outlives_its_socket(id) {
+            return None;
+        }
         let mut client = self.state.clients.remove(id)?;
         self.end_wait(&mut client);
         self.state.release(&mut client);

@@ -7,6 +7,7 @@ use crate::commands::flags::WRITE;
 use crate::commands::{Origin, Resolved, invoke, resolve};
 use crate::persistence::tasks::{DiskResult, Progress, Restored};
 use crate::resp::{Mark, Output, OwnedRequest, Request};
+use crate::scripting::Conflict;
 use crate::state::Client;
 use crate::text::excerpt;
 use crate::text::number::parse_i64;
@@ -33,6 +34,8 @@ pub fn needs_replay(request: Request, databases: usize) -> Result<bool, String> 
         )),
         // Redis counts this as a read, yet logs it when it updates the cached count.
         "pfcount" => Ok(true),
+        // Before 7.0 it logged scripts, not their effects.
+        "eval" | "evalsha" | "script|load" | "script|flush" => Ok(true),
         "ping" | "publish" | "spublish" => Ok(false),
         _ if command.flags.has(WRITE) => Ok(true),
         _ => Err(format!("Unexpected command '{}'", name())),
@@ -48,6 +51,13 @@ impl Engine {
             Restored::Entries { db, entries } => {
                 self.keyspace.restore(db, entries).map_err(|key| {
                     format!("The key {} is there twice", quote(&key[..key.len().min(128)]))
+                })?;
+            }
+            Restored::Library(source) => {
+                let loaded =
+                    self.state.load_libraries(&mut self.keyspace, &[source], Conflict::Refuse);
+                loaded.map_err(|error| {
+                    format!("A library of functions cannot be loaded: {}", error.message())
                 })?;
             }
             Restored::Commands(requests) => self.replay(&requests),

@@ -31,6 +31,10 @@ impl Host for Bench {
 
     fn reset_stats(&mut self) {}
 
+    fn memory_available(&self) -> usize {
+        1 << 30
+    }
+
     fn link(&self, _: ClientId) -> Option<LinkReport> {
         None
     }

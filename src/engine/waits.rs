@@ -59,7 +59,7 @@ impl Engine {
     }
 
     /// Runs a blocked command again. If it still finds nothing, it keeps its place and deadline.
-    fn retry(&mut self, id: ClientId) {
+    pub(super) fn retry(&mut self, id: ClientId) {
         let Some(mut client) = self.state.clients.lend(id) else { return };
         let mut waiting = client.waiting.take().expect("only waiting clients are queued");
         let request = waiting.request.borrow();
@@ -151,7 +151,7 @@ impl Engine {
 
     pub(super) fn release_paused(&mut self) {
         // A write that ran after the last snapshot began would be acknowledged and lost.
-        if self.is_shutting_down() {
+        if self.is_shutting_down() || self.has_script() {
             return;
         }
         let held: Vec<_> = self.state.blocking.paused.values().copied().collect();
@@ -219,7 +219,7 @@ impl Engine {
     fn ring_alarm(&mut self, id: ClientId, now: i64) {
         const POSTPONED_MICROS: i64 = 100_000;
         let may_write = self.state.pause.is_none()
-            && self.state.persistence.loading.is_none()
+            && self.is_data_whole()
             && !self.is_shutting_down()
             && self.state.host.link(id).is_some();
         let waiting = self.state.clients.get_mut(id).and_then(|client| client.waiting.as_mut());

@@ -1,13 +1,22 @@
 use crate::resp::{put_bulk, put_header};
 use crate::text::number::format_f64;
 
-/// The stream of commands that repeats every write by its effect, for the log and for replicas.
+/// The commands that repeat every write by its effect. Each is built once, for the log and the replicas.
 #[derive(Default)]
 pub struct Feed {
-    /// While nobody reads the feed, records are not even built.
-    pub is_enabled: bool,
+    pub log: FeedStream,
+    pub replicas: FeedStream,
     /// Whether the running command has propagated itself.
     pub rewritten: bool,
+    record: FeedRecord,
+}
+
+/// The feed as one kind of reader gets it.
+#[derive(Default)]
+pub struct FeedStream {
+    pub is_enabled: bool,
+    /// A script is keeping its writes from these readers.
+    pub is_muted: bool,
     bytes: Vec<u8>,
     /// How many bytes have been taken before these.
     taken: u64,
@@ -16,7 +25,6 @@ pub struct Feed {
     /// Where the records that must apply atomically begin, and how many they are.
     unit_start: usize,
     unit_records: usize,
-    record: FeedRecord,
 }
 
 /// One command being built.
@@ -45,31 +53,58 @@ impl FeedRecord {
         self.arg(&*format_f64(value))
     }
 
-    fn move_to(&mut self, out: &mut Vec<u8>) {
+    fn copy_to(&self, out: &mut Vec<u8>) {
+        put_header(out, b'*', self.count);
+        out.extend_from_slice(&self.bulks);
+    }
+
+    fn clear(&mut self) {
         const KEPT_CAPACITY: usize = 64 * 1024;
-        put_header(out, b'*', std::mem::take(&mut self.count));
-        out.append(&mut self.bulks);
+        self.count = 0;
+        self.bulks.clear();
         self.bulks.shrink_to(KEPT_CAPACITY);
     }
 }
 
 impl Feed {
+    /// While nobody reads the feed, records are not even built.
+    #[inline]
+    pub fn is_read(&self) -> bool {
+        self.log.is_enabled || self.replicas.is_enabled
+    }
+
     #[inline]
     pub fn append(&mut self, db: usize, build: impl FnOnce(&mut FeedRecord)) {
-        if !self.is_enabled {
-            return;
+        if self.is_read() {
+            build(&mut self.record);
+            self.log.append(db, &self.record);
+            self.replicas.append(db, &self.record);
+            self.record.clear();
         }
-        if self.db.replace(db) != Some(db) {
-            self.record.arg("SELECT").int(db).move_to(&mut self.bytes);
-        }
-        build(&mut self.record);
-        self.record.move_to(&mut self.bytes);
-        self.unit_records += 1;
     }
 
     /// Ends a command, transaction or script. Several records are wrapped in a transaction.
     #[inline]
     pub fn end_unit(&mut self) {
+        self.log.end_unit();
+        self.replicas.end_unit();
+    }
+}
+
+impl FeedStream {
+    fn append(&mut self, db: usize, record: &FeedRecord) {
+        if !self.is_enabled || self.is_muted {
+            return;
+        }
+        if self.db.replace(db) != Some(db) {
+            FeedRecord::default().arg("SELECT").int(db).copy_to(&mut self.bytes);
+        }
+        record.copy_to(&mut self.bytes);
+        self.unit_records += 1;
+    }
+
+    #[inline]
+    fn end_unit(&mut self) {
         if self.unit_records > 1 {
             self.bytes.splice(self.unit_start..self.unit_start, *b"*1\r\n$5\r\nMULTI\r\n");
             self.bytes.extend_from_slice(b"*1\r\n$4\r\nEXEC\r\n");
@@ -77,10 +112,10 @@ impl Feed {
         (self.unit_start, self.unit_records) = (self.bytes.len(), 0);
     }
 
-    /// How many bytes have been fed since start-up.
+    /// How many bytes of whole units have been fed since start-up.
     #[inline]
     pub fn offset(&self) -> u64 {
-        self.taken + self.bytes.len() as u64
+        self.taken + self.unit_start as u64
     }
 
     /// Makes the next record name its database, for a reader that starts there.
@@ -88,10 +123,15 @@ impl Feed {
         self.db = None;
     }
 
-    /// Takes what has been fed so far. Call it between units.
+    /// Takes the whole units that have been fed so far.
     pub fn take(&mut self) -> Vec<u8> {
-        self.unit_start = 0;
         self.taken = self.offset();
-        std::mem::take(&mut self.bytes)
+        match std::mem::take(&mut self.unit_start) {
+            0 => Vec::new(),
+            whole => {
+                let open = self.bytes.split_off(whole);
+                std::mem::replace(&mut self.bytes, open)
+            }
+        }
     }
 }

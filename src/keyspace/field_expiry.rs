@@ -62,7 +62,7 @@ impl Keyspace {
         cause: Cause,
         remove: impl FnOnce(&mut Hash, &mut dyn FnMut(&[u8])),
     ) {
-        let (is_fed, mut names, mut count) = (self.feed.is_enabled, Vec::new(), 0);
+        let (is_fed, mut names, mut count) = (self.feed.is_read(), Vec::new(), 0);
         let touches = std::mem::replace(&mut self.touches, false);
         self.update(position, |entry| {
             let hash = entry.object_mut().and_then(Hash::of_mut);
@@ -149,7 +149,7 @@ mod tests {
     fn removals_are_fed_as_hdel_unless_expired_fields_are_kept() {
         let mut keyspace = keyspace_with(1..4);
         keyspace.set_now(10);
-        keyspace.feed.is_enabled = true;
+        keyspace.feed.log.is_enabled = true;
         let hdel = |name| format!("*3\r\n$4\r\nHDEL\r\n$1\r\nh\r\n$1\r\n{name}\r\n");
         let all = format!("*2\r\n$6\r\nSELECT\r\n$1\r\n0\r\n{}", [3, 1, 2].map(hdel).concat());
         for (keeps_expired, fed, keys) in [(true, "", 1), (false, &all, 0)] {
@@ -157,7 +157,7 @@ mod tests {
             keyspace.expire_fields(Key::new(b"h"), [b"3".as_slice(), b"3", b"9"].into_iter());
             keyspace.feed.end_unit();
             assert!(sweep_for(&mut keyspace, 1000));
-            assert_eq!(String::from_utf8(keyspace.feed.take()).unwrap(), fed);
+            assert_eq!(String::from_utf8(keyspace.feed.log.take()).unwrap(), fed);
             assert_eq!(keyspace.dbs()[0].len(), keys);
         }
     }

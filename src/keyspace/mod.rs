@@ -18,12 +18,13 @@ mod write;
 
 pub use db::Db;
 pub use edit::Edit;
-pub use feed::{Feed, FeedRecord};
+pub use feed::{Feed, FeedRecord, FeedStream};
 pub use garbage::{Free, Garbage};
 pub use journal::{Change, Event, Journal};
 pub use snapshot::{DbSize, Part, Slice};
 pub use write::Expiry;
 
+use crate::scripting::Libraries;
 use crate::settings::Settings;
 
 #[derive(Default)]
@@ -45,6 +46,9 @@ pub struct Keyspace {
     pub keeps_expired: bool,
     /// While set, nothing expires: a log is being replayed, which says itself when things did.
     pub is_replaying: bool,
+    /// A script has been left standing, so this is no instant for a snapshot to begin at.
+    pub is_mid_script: bool,
+    pub libraries: Libraries,
     pub journal: Journal,
     pub feed: Feed,
     pub garbage: Garbage,
@@ -68,6 +72,8 @@ impl Keyspace {
             keeps_expired: false,
             is_replaying: false,
             snapshot: Default::default(),
+            is_mid_script: false,
+            libraries: Libraries::default(),
             journal: Journal::default(),
             feed: Feed::default(),
             garbage: Garbage::default(),
@@ -146,6 +152,16 @@ impl Keyspace {
             }
             true
         })
+    }
+
+    /// Counts a change to the libraries as a write.
+    pub fn note_write(&mut self) {
+        self.journal.writes += 1;
+    }
+
+    pub fn flush_libraries(&mut self) {
+        let effort = self.libraries.vm_memory();
+        self.garbage.discard(self.libraries.flush(), effort, Free::Lazily);
     }
 
     /// Says how the running command is to be logged and replicated, in place of its own arguments.

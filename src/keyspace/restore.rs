@@ -6,6 +6,7 @@ use crate::types::{Entry, Key, PREFETCH_WINDOW};
 impl Keyspace {
     /// Empties every database, for a load to fill them again.
     pub fn clear_for_load(&mut self) {
+        self.flush_libraries();
         for index in 0..self.dbs.len() {
             let db = std::mem::take(&mut self.dbs[index]);
             self.retire(db, Free::Lazily);

@@ -153,9 +153,18 @@ impl Keyspace {
     /// Stores the result of a `…STORE` command. An empty result deletes the key.
     pub fn store<T: Stored>(&mut self, key: Key, value: T, event: Event) {
         if value.is_spent() {
-            self.delete(key);
+            self.store_nothing(key);
         } else {
             self.put(key, Entry::from_object(&key, value.into(), None), event);
+        }
+    }
+
+    /// Deletes a destination. As in Redis, one that has expired counts as deleted too.
+    pub fn store_nothing(&mut self, key: Key) {
+        if let Some((position, _)) = self.current().table.find(key) {
+            self.record(key, Event::DEL);
+            let entry = self.unlink(position);
+            self.garbage.discard_entry(entry, self.free_overwritten);
         }
     }
 

@@ -57,6 +57,7 @@ impl Job {
             settings: settings.clone(),
             options,
             sizes: keyspace.begin_snapshot(),
+            libraries: keyspace.libraries.sources(),
             is_cancelled: Arc::default(),
         };
         Self {

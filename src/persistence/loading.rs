@@ -81,8 +81,8 @@ impl Persistence {
         match outcome {
             Ok(Some(size)) => {
                 (self.log.mode, self.log.size, self.log.settled_size) = (Mode::On, size, size);
-                keyspace.feed.is_enabled = true;
-                keyspace.feed.forget_selection();
+                keyspace.feed.log.is_enabled = true;
+                keyspace.feed.log.forget_selection();
             }
             Ok(None) if loading.is_startup && settings.append_only => {
                 return loading.phase = Phase::FoundingLog;

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 
 use super::tasks::{DiskResult, LogTask, Step, Sync};
-use crate::keyspace::Feed;
+use crate::keyspace::FeedStream;
 use crate::settings::{FsyncPolicy, Settings};
 
 const SYNC_EVERY_MILLIS: i64 = 1000;
@@ -67,13 +67,13 @@ impl Log {
     }
 
     /// Takes over the feed's bytes, so that what is fed later can go elsewhere.
-    pub fn drain(&mut self, feed: &mut Feed) {
+    pub fn drain(&mut self, feed: &mut FeedStream) {
         self.unconfirmed
             .extend(Some(feed.take()).filter(|bytes| !bytes.is_empty()).map(Bytes::from));
     }
 
     /// Stops logging. What has been fed so far is still appended.
-    pub(super) fn close(&mut self, feed: &mut Feed) {
+    pub(super) fn close(&mut self, feed: &mut FeedStream) {
         feed.is_enabled = false;
         self.queue(Step::Close);
     }
@@ -94,7 +94,7 @@ impl Log {
     /// The next task, if one is due and none is under way.
     pub(super) fn next_task(
         &mut self,
-        feed: &mut Feed,
+        feed: &mut FeedStream,
         policy: FsyncPolicy,
         settings: &Arc<Settings>,
         now: i64,

@@ -78,9 +78,13 @@ impl Persistence {
         self.awaited_dump
     }
 
+    fn may_begin_snapshot(&self, keyspace: &Keyspace) -> bool {
+        self.job.is_none() && !keyspace.is_walking() && !keyspace.is_mid_script
+    }
+
     /// Starts a dump at this instant if no other snapshot is in the way. Returns whether it did.
     pub fn try_dump(&mut self, keyspace: &mut Keyspace, settings: &Arc<Settings>) -> bool {
-        if self.job.is_some() || keyspace.is_walking() {
+        if !self.may_begin_snapshot(keyspace) {
             return false;
         }
         ::log::info!("Background saving started");
@@ -93,7 +97,7 @@ impl Persistence {
 
     /// The log must be idle, so that the file changes exactly at the snapshot's instant.
     fn try_rewrite(&mut self, keyspace: &mut Keyspace, settings: &Arc<Settings>) {
-        if self.job.is_some() || keyspace.is_walking() || !self.log.is_idle() {
+        if !self.may_begin_snapshot(keyspace) || !self.log.is_idle() {
             return;
         }
         ::log::info!("Background append only file rewriting started");
@@ -105,8 +109,8 @@ impl Persistence {
             Mode::Starting => Increment::Provisional,
             Mode::On => Increment::Listed,
         }));
-        keyspace.feed.is_enabled = self.log.mode != Mode::Off;
-        keyspace.feed.forget_selection();
+        keyspace.feed.log.is_enabled = self.log.mode != Mode::Off;
+        keyspace.feed.log.forget_selection();
     }
 
     pub fn cancel(&mut self, purpose: Purpose, keyspace: &mut Keyspace) {
@@ -138,8 +142,9 @@ impl Persistence {
             if is_sync_suspended { FsyncPolicy::Never } else { settings.fsync_policy },
             keyspace.now(),
         );
-        self.tasks
-            .extend(self.log.next_task(&mut keyspace.feed, policy, settings, now).map(Task::Log));
+        self.tasks.extend(
+            self.log.next_task(&mut keyspace.feed.log, policy, settings, now).map(Task::Log),
+        );
         self.advance_loading(keyspace, settings);
     }
 
@@ -151,7 +156,7 @@ impl Persistence {
         self.rewrites.is_scheduled = settings.append_only;
         self.log.mode = if settings.append_only { Mode::Starting } else { Mode::Off };
         if !settings.append_only {
-            self.log.close(&mut keyspace.feed);
+            self.log.close(&mut keyspace.feed.log);
         }
     }
 
@@ -226,7 +231,7 @@ impl Persistence {
     fn end_rewrite(&mut self, job: &Job, outcome: DiskResult, keyspace: &mut Keyspace) {
         self.rewrites.end(outcome.is_ok(), keyspace.now());
         // The log may have been turned off and on again while this rewrite was being committed.
-        let was_first = self.log.mode == Mode::Starting && keyspace.feed.is_enabled;
+        let was_first = self.log.mode == Mode::Starting && keyspace.feed.log.is_enabled;
         match &outcome {
             Ok(()) => {
                 ::log::info!("Background AOF rewrite finished successfully");
@@ -239,7 +244,7 @@ impl Persistence {
             Err(error) => {
                 ::log::warn!("Background AOF rewrite failed: {error}");
                 if was_first {
-                    self.log.close(&mut keyspace.feed);
+                    self.log.close(&mut keyspace.feed.log);
                 }
             }
         }

@@ -38,7 +38,9 @@ impl Persistence {
         keyspace: &mut Keyspace,
         settings: &Settings,
     ) {
-        let is_forced = options.contains(ShutdownOptions::FORCE);
+        // Half a script is never saved, so nothing may wait for a snapshot.
+        let is_forced = options.contains(ShutdownOptions::FORCE) || keyspace.is_mid_script;
+        self.dumps.is_scheduled &= !keyspace.is_mid_script;
         let then_save = options.contains(ShutdownOptions::SAVE)
             || !(options.contains(ShutdownOptions::NOSAVE) || settings.save_rules.is_empty());
         // Half a load must not replace the files that it came from.
@@ -76,7 +78,7 @@ impl Persistence {
             }
             Phase::Clearing { .. } | Phase::Saved if self.log.mode != Mode::Off => {
                 log::info!("Calling fsync() on the AOF file.");
-                self.log.close(&mut keyspace.feed);
+                self.log.close(&mut keyspace.feed.log);
                 phase = Phase::ClosingLog;
             }
             Phase::Clearing { .. } | Phase::Saved | Phase::ClosingLog if self.log.is_idle() => {

@@ -34,6 +34,7 @@ pub struct Plan {
     pub settings: Arc<Settings>,
     pub options: rdb::Options,
     pub sizes: Vec<DbSize>,
+    pub libraries: Vec<Bytes>,
     /// Set by the engine. The writer then drops what it is given, even half-way through a value.
     pub is_cancelled: Arc<AtomicBool>,
 }
@@ -127,6 +128,7 @@ pub enum Restored {
         db: usize,
         entries: Vec<(u64, Entry)>,
     },
+    Library(Bytes),
     /// Commands that are known to exist, and to suit their arity.
     Commands(Vec<OwnedRequest>),
     /// Each file of commands starts in database 0.

@@ -33,6 +33,11 @@ impl Error {
         Self(Cow::Owned(format!("{code} {message}")))
     }
 
+    /// `text` includes the code.
+    pub fn verbatim(text: String) -> Self {
+        Self(Cow::Owned(text))
+    }
+
     pub fn wrong_arity(command: &str) -> Self {
         Self::new(format_args!("wrong number of arguments for '{command}' command"))
     }

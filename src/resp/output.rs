@@ -42,6 +42,12 @@ impl Output {
         self.shared.truncate(mark.shared);
     }
 
+    /// Takes out what comes after a mark.
+    pub fn split_off(&mut self, mark: Mark) -> Self {
+        let shared = self.shared.drain(mark.shared..).map(|(at, bytes)| (at - mark.flat, bytes));
+        Self { shared: shared.collect(), flat: self.flat.split_off(mark.flat) }
+    }
+
     /// Empties the buffer for reuse, keeping at most `capacity` bytes allocated.
     pub fn recycle(&mut self, capacity: usize) {
         self.truncate(Mark::default());

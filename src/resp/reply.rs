@@ -58,12 +58,11 @@ impl<'a> Reply<'a> {
     }
 
     pub fn status(&mut self, text: &str) -> Outcome {
-        self.line(b'+', text);
-        self.check_room(0)
+        self.line(b'+', text.as_bytes())
     }
 
     pub fn error(&mut self, error: &Error) {
-        self.line(b'-', error.text());
+        _ = self.line(b'-', error.text().as_bytes());
     }
 
     #[inline]
@@ -136,11 +135,34 @@ impl<'a> Reply<'a> {
 
     /// Text meant for people, which redis-cli prints without quoting.
     pub fn verbatim(&mut self, text: &str) -> Outcome {
+        self.verbatim_as(b"txt", text.as_bytes())
+    }
+
+    /// A format has three letters, and is padded or cut to that.
+    pub fn verbatim_as(&mut self, format: &[u8], text: &[u8]) -> Outcome {
         if !self.is_resp3() {
             return self.bulk(text);
         }
         put_header(&mut self.out.flat, b'=', text.len() + 4);
-        ["txt:", text, "\r\n"].iter().try_for_each(|part| self.raw(part.as_bytes()))
+        self.out.flat.extend(format.iter().chain(b"   ").take(3));
+        [b":", text, b"\r\n"].into_iter().try_for_each(|part| self.raw(part))
+    }
+
+    /// RESP2 has 1 and 0 for it.
+    pub fn boolean(&mut self, value: bool) -> Outcome {
+        if self.is_resp3() {
+            self.raw(if value { b"#t\r\n" } else { b"#f\r\n" })
+        } else {
+            self.flag(value)
+        }
+    }
+
+    pub fn big_number(&mut self, digits: &[u8]) -> Outcome {
+        if self.is_resp3() {
+            self.line(b'(', digits)
+        } else {
+            self.bulk(&on_one_line(digits).collect::<Vec<_>>())
+        }
     }
 
     #[inline]
@@ -216,13 +238,11 @@ impl<'a> Reply<'a> {
         self.check_room(len.saturating_mul(MIN_ELEMENT))
     }
 
-    /// Line breaks become spaces, so that quoted input cannot forge a reply.
-    fn line(&mut self, kind: u8, text: &str) {
+    /// A reply of a type that is one line.
+    pub fn line(&mut self, kind: u8, text: &[u8]) -> Outcome {
         self.out.flat.push(kind);
-        self.out.flat.extend(
-            text.bytes().map(|byte| if matches!(byte, b'\r' | b'\n') { b' ' } else { byte }),
-        );
-        self.out.flat.extend_from_slice(b"\r\n");
+        self.out.flat.extend(on_one_line(text));
+        self.raw(b"\r\n")
     }
 
     #[inline]
@@ -233,4 +253,9 @@ impl<'a> Reply<'a> {
             Ok(())
         }
     }
+}
+
+/// Line breaks become spaces, so that quoted input cannot forge a reply.
+fn on_one_line(text: &[u8]) -> impl Iterator<Item = u8> {
+    text.iter().map(|byte| if matches!(byte, b'\r' | b'\n') { b' ' } else { *byte })
 }

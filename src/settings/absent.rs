@@ -124,9 +124,9 @@ pub static GAPS: &[Gap] = &[
             cluster-slot-migration-sync-buffer-drain-timeout slot-migration-max-failover-repl-bytes",
     },
     Gap {
-        reason: "Troupe does not run scripts yet",
+        reason: "Troupe never gives scripts getfenv, setfenv or newproxy",
         guards: &[],
-        ignored: "busy-reply-threshold lua-enable-deprecated-api lua-enable-insecure-api lua-time-limit",
+        ignored: "lua-enable-deprecated-api=no lua-enable-insecure-api=no",
     },
     Gap {
         reason: "Troupe keeps no slow log or latency history yet",

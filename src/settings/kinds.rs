@@ -105,6 +105,50 @@ impl Kind<usize> for Memory {
     }
 }
 
+/// A size, or a share of some other.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Amount {
+    Bytes(usize),
+    Percent(usize),
+}
+
+impl Default for Amount {
+    fn default() -> Self {
+        Self::Bytes(0)
+    }
+}
+
+impl Amount {
+    #[inline]
+    pub fn of(self, whole: usize) -> usize {
+        match self {
+            Self::Bytes(bytes) => bytes,
+            Self::Percent(percent) => (whole as u128 * percent as u128 / 100) as usize,
+        }
+    }
+}
+
+pub struct MemoryOrPercent;
+
+impl Kind<Amount> for MemoryOrPercent {
+    fn parse(&self, text: &[u8], _: &Amount) -> Result<Amount, String> {
+        const MALFORMED: &str = "argument must be a memory or percent value";
+        match text.strip_suffix(b"%").map(parse_i64) {
+            Some(Some(percent @ 0..=100)) => Ok(Amount::Percent(percent as usize)),
+            Some(Some(101..)) => Err("percentage argument must be less or equal to 100".into()),
+            Some(_) => Err(MALFORMED.into()),
+            None => Ok(Amount::Bytes(parse_memory(text).ok_or(MALFORMED)? as usize)),
+        }
+    }
+
+    fn print(&self, value: &Amount) -> Vec<u8> {
+        match value {
+            Amount::Bytes(bytes) => bytes.to_string().into(),
+            Amount::Percent(percent) => format!("{percent}%").into(),
+        }
+    }
+}
+
 /// Unix permission bits.
 pub struct Octal;
 

@@ -16,7 +16,7 @@ pub use absent::{Absent, GAPS, Verdict, no_effect};
 use directive::respell;
 pub use directive::{Directive, Problem};
 pub use events::EventClasses;
-pub use kinds::{Choice, IoThreads, LogLevel, Permission, Supervision};
+pub use kinds::{Amount, Choice, IoThreads, LogLevel, Permission, Supervision};
 pub use layers::{Loaded, load, preview};
 pub use output_limits::{ClientClass, OutputLimit, OutputLimits};
 pub use saving::{FsyncPolicy, SaveRule, ShutdownOptions};

@@ -150,6 +150,12 @@ settings! {
     /// The same for SIGTERM.
     on_sigterm: ShutdownOptions = ["shutdown-on-sigterm"], "default", ShutdownWords, Live;
 
+    /// Milliseconds after which a script lets other clients be told `-BUSY`, and can be killed. 0 is never.
+    busy_threshold: u64 = ["busy-reply-threshold", "lua-time-limit"], "5000", Int(0, LONG_MAX), Live;
+    /// The most memory for EVAL's interpreter, and again for the functions': a size, or a share of the
+    /// machine's or container's memory. At least 1 MB and at most 2 GB is used.
+    script_memory_limit: Amount = ["script-memory-limit"], "25%", MemoryOrPercent, Live;
+
     /// The number of databases.
     databases: usize = ["databases"], "16", Int(1, 1 << 20), StartupOnly;
     /// How many times a second background work runs.

@@ -112,6 +112,8 @@ pub enum Wait {
     /// It is answered only if the shutdown fails.
     Shutdown,
     Acks(AckWait),
+    /// Its script has been left standing, and goes on when the command is run again.
+    Script,
 }
 
 impl Wait {
@@ -198,6 +200,7 @@ impl Blocking {
                         .for_each(|key| _ = index.entry(db, key.clone()).insert(ticket, client));
                 }
             }
+            Wait::Script => {}
             other => _ = self.queue_for(other).insert(ticket, client),
         }
         self.deadlines.extend(wait.alarm(client));
@@ -216,6 +219,7 @@ impl Blocking {
                     }
                 }
             }
+            Wait::Script => {}
             other => _ = self.queue_for(other).remove(ticket),
         }
         waiting.wait.alarm(client).inspect(|alarm| _ = self.deadlines.remove(alarm));

@@ -1,5 +1,5 @@
 use super::{IdMap, Subscriptions, TrackingOptions, Wait, Waiting};
-use crate::resp::{OwnedRequest, Protocol};
+use crate::resp::{Output, OwnedRequest, Protocol};
 use crate::settings::ClientClass;
 
 /// Never reused within a run.
@@ -43,6 +43,21 @@ pub struct Transaction {
     pub is_spoiled: bool,
 }
 
+/// An EXEC that waits for a script in it. No part of its reply may leave before the rest.
+pub struct Unfinished {
+    /// From the script on.
+    pub queue: std::vec::IntoIter<OwnedRequest>,
+    pub replies: Output,
+}
+
+/// What SCRIPT DEBUG has asked for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Debugging {
+    /// Redis undoes such a session's writes by forking. Here they are refused.
+    ReadOnly,
+    Synchronous,
+}
+
 /// A client's protocol state. Its socket and buffers belong to an IO worker.
 #[derive(Default)]
 pub struct Client {
@@ -64,6 +79,8 @@ pub struct Client {
     pub write_offset: u64,
     pub last_command: Option<&'static str>,
     pub transaction: Option<Transaction>,
+    pub unfinished: Option<Box<Unfinished>>,
+    pub debugging: Option<Debugging>,
     pub waiting: Option<Box<Waiting>>,
     pub tracking: Option<Box<TrackingOptions>>,
     pub subscriptions: Subscriptions,
@@ -80,9 +97,9 @@ impl Client {
 
     /// The waits that the server imposes for a moment do not count.
     pub fn is_blocked(&self) -> bool {
-        self.waiting
-            .as_ref()
-            .is_some_and(|waiting| !matches!(waiting.wait, Wait::StillView | Wait::Disk))
+        self.waiting.as_ref().is_some_and(|waiting| {
+            !matches!(waiting.wait, Wait::StillView | Wait::Disk | Wait::Script)
+        })
     }
 
     /// Who gets the client's invalidations: an id, 0 for itself, or -1 if it does not track.

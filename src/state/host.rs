@@ -16,6 +16,9 @@ pub trait Host {
 
     fn reset_stats(&mut self);
 
+    /// The bytes of the machine, or the limit of its container if that is less.
+    fn memory_available(&self) -> usize;
+
     /// The state of a client's socket as of the last pause, or `None` if its IO worker has seen it
     /// close. The engine hears of a close a moment later.
     fn link(&self, client: ClientId) -> Option<LinkReport>;

@@ -6,6 +6,8 @@ mod client;
 mod host;
 mod per_key;
 mod pubsub;
+mod refusals;
+mod scripts;
 mod stats;
 mod tracking;
 mod watch;
@@ -16,9 +18,13 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 pub use blocking::{AckWait, Blocking, KeyWait, TimeoutReply, Wait, Waiting};
-pub use client::{Client, ClientId, Clients, Closing, Peer, ReplyMode, Transaction};
+pub use client::{
+    Client, ClientId, Clients, Closing, Debugging, Peer, ReplyMode, Transaction, Unfinished,
+};
 pub use host::{Clock, Host, Info, LinkReport, Refusal};
 pub use pubsub::{PubSub, Subscriptions, Topic};
+pub use refusals::log_failure;
+pub use scripts::{Running, Scripts, Standing};
 pub use stats::{CommandStats, Stats};
 pub use tracking::{Tracking, TrackingMode, TrackingOptions};
 pub use watch::Watches;
@@ -83,6 +89,9 @@ pub struct State {
     pub pubsub: PubSub,
     pub tracking: Tracking,
     pub persistence: Persistence,
+    pub scripts: Scripts,
+    /// The memory of the machine, or of the container if that is less.
+    pub memory_available: usize,
     pub monitors: Vec<ClientId>,
     pub pause: Option<Pause>,
     pub follow_ups: Vec<FollowUp>,
@@ -106,6 +115,8 @@ impl State {
         Self {
             run_id: (0..40).map(|_| rng.digit(16)).collect(),
             started_at: clock.unix_micros(),
+            scripts: Scripts::new(rng.fork()),
+            memory_available: host.memory_available(),
             host,
             clock,
             rng,
@@ -151,7 +162,7 @@ impl State {
 
     /// Ends everything that a client has signed up for, as RESET and a disconnect do.
     pub fn release(&mut self, client: &mut Client) {
-        client.transaction = None;
+        (client.transaction, client.debugging) = (None, None);
         self.watches.unwatch(client.id);
         self.pubsub.unsubscribe_all(client);
         self.tracking.disable(client);

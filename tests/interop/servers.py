@@ -21,6 +21,7 @@ class Server:
     name: str
     port: int
     folder: Path
+    command: list[str]
     process: subprocess.Popen[bytes]
 
     def log(self) -> str:
@@ -28,6 +29,13 @@ class Server:
 
     def has_started_or_failed(self) -> bool:
         return READY in self.log() or self.process.poll() is not None
+
+    def restart(self) -> None:
+        """Kills it, and starts it again with the same port, folder and flags."""
+        self.process.kill()
+        self.process.wait()
+        self.process = _launch(self.command, self.folder)
+        wait_until(f"{self.name} is back", lambda: READY in self.log())
 
 
 def program(name: str, tool: str = "server") -> Path:
@@ -54,11 +62,15 @@ def _spawn(name: str, flags: tuple[str, ...], folder: Path) -> Server:
     port = free_port()
     command = [str(program(name)), "--bind", "127.0.0.1", "--port", str(port)]
     command += ["--enable-debug-command", "yes", "--save", ""]
+    command += flags
+    return Server(name, port, folder, command, _launch(command, folder))
+
+
+def _launch(command: list[str], folder: Path) -> subprocess.Popen[bytes]:
     with (folder / "output.log").open("wb") as log:
-        process = subprocess.Popen(
-            [*command, *flags], cwd=folder, stdin=subprocess.DEVNULL, stdout=log, stderr=log
+        return subprocess.Popen(
+            command, cwd=folder, stdin=subprocess.DEVNULL, stdout=log, stderr=log
         )
-    return Server(name, port, folder, process)
 
 
 @contextmanager

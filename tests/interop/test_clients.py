@@ -47,10 +47,8 @@ def test_cli_loads_and_surveys_keys(troupe, peer):
 
 @pytest.mark.parametrize("peer", ["redis-8.0", "valkey-8.1"])
 def test_benchmark_runs_every_data_type(troupe, peer):
-    # valkey-benchmark's default list also has FCALL, which needs scripting.
-    chosen = "ping,set,get,incr,lpush,rpush,lpop,rpop,sadd,hset,spop,zadd,zpopmin,lrange,mset,xadd"
     load = ["-n", "200", "-c", "4", "-P", "4"]
-    table = run(peer, "benchmark", troupe, *load, "-t", chosen, "--csv")
+    table = run(peer, "benchmark", troupe, *load, "--csv")
     tests = {row["test"] for row in csv.DictReader(table.splitlines())}
     assert tests >= {"PING_INLINE", "SET", "GET", "LPUSH", "SADD", "HSET", "ZADD", "XADD"}
     assert "errorstat_" not in run(peer, "cli", troupe, "INFO", "errorstats")

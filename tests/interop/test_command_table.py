@@ -2,7 +2,7 @@
 
 from command_docs import AWAITED, DATA_GROUPS, describe
 
-GROUPS = DATA_GROUPS | {"connection", "pubsub", "transactions"}
+GROUPS = DATA_GROUPS | {"connection", "pubsub", "scripting", "transactions"}
 
 
 def facts(description):

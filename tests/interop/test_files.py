@@ -139,12 +139,15 @@ def test_what_troupe_cannot_hold_is_named_and_stops_the_start(start, commands, c
         load(start, "troupe", peer.folder)
 
 
+def libraries(server):
+    return connect(server).execute_command("FUNCTION", "LIST", "WITHCODE")
+
+
 @pytest.mark.parametrize("sample", SAMPLES, ids=lambda path: path.stem)
 def test_a_sample_loads_as_it_does_in_its_own_server(start, tmp_path, sample):
     shutil.copy(sample, tmp_path / "dump.rdb")
     name = "valkey-9.1" if sample.read_bytes().startswith(b"VALKEY") else "redis-8.0"
     peer = load(start, name, tmp_path)
-    if connect(peer).execute_command("FUNCTION", "LIST"):
-        assert "Troupe cannot hold the function library" in check(sample).stderr
-    else:
-        assert everything(load(start, "troupe", tmp_path)) == everything(peer)
+    troupe = load(start, "troupe", tmp_path)
+    assert everything(troupe) == everything(peer)
+    assert libraries(troupe) == libraries(peer)

@@ -13,6 +13,25 @@ fn bullmq_gets_every_reply_before_quit_closes() {
 }
 
 #[test]
+fn bull_gets_earlier_replies_at_once_and_one_pop_for_each_push() {
+    check(
+        r#"
+        @w SET a 1 ; PING ; BLPOP q 0 ; BLPOP q 0   => OK ; PONG
+        EVAL "return redis.call('rpush', 'q', 'x')" 0 => 1
+        @w                                          => ["q", "x"]
+        INFO clients                                ~> "…blocked_clients:1…"
+        RPUSH q y                                   => 1
+        @w                                          => ["q", "y"]
+    "#,
+    );
+}
+
+#[test]
+fn go_redis_recognises_an_unknown_script() {
+    check("EVALSHA ffffffffffffffffffffffffffffffffffffffff 0 => -NOSCRIPT …");
+}
+
+#[test]
 fn sidekiq_sets_long_expiries_and_reads_info() {
     check(
         r#"

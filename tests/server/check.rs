@@ -59,10 +59,7 @@ fn what_a_cut_would_not_mend_is_left_alone() {
     for (name, report) in [
         ("base", "base: cannot be loaded at byte 20: key \"s\": the data ends early"),
         ("notes", "notes: damaged at byte 0: expected a command, got 'h'"),
-        (
-            "foreign",
-            "foreign: cannot be loaded at byte 0: Troupe cannot run the command \"JSON.SET\"",
-        ),
+        ("foreign", "foreign: cannot be loaded at byte 0: Unknown command 'JSON.SET'"),
         ("a.manifest", "one: damaged at byte 20: "),
         ("b.manifest", "b.manifest: damaged at byte 0: a file is given by a path"),
         ("missing", "missing: No such file"),

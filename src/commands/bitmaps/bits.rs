@@ -103,7 +103,7 @@ fn bitop(call: &mut Call) -> Outcome {
     let keys: Vec<_> = call.args.keys().collect();
     let result = Bytes::from(bitmap::combine(operation, &call.db.strings(&keys)?));
     if result.is_empty() {
-        call.db.delete(destination);
+        call.db.store_nothing(destination);
     } else {
         let mut entry = Entry::from_string(&destination, (&result).into(), None);
         entry.mark_edited();

@@ -12,7 +12,7 @@ fn ping(call: &mut Call) -> Outcome {
         return Err(call.wrong_arity());
     }
     match call.args.blob().ok() {
-        message if call.client.is_in_subscriber_mode() => {
+        message if call.client.is_in_subscriber_mode() && call.origin != Origin::Script => {
             call.reply.bulks(["pong".into(), message.unwrap_or("".into())].into_iter())
         }
         Some(message) => call.reply.bulk(message),

@@ -11,9 +11,10 @@ use crate::types::{Key, Kind};
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Origin {
     Client,
-    /// It had blocked, and one of its keys has changed.
+    /// It had blocked, and one of its keys has changed; or its script is to go on.
     Retry,
     Transaction,
+    Script,
 }
 
 /// All that a handler works with.
@@ -27,6 +28,8 @@ pub struct Call<'a> {
     pub origin: Origin,
     /// Set by a handler that has not replied, for the client to wait.
     pub wait: Option<Wait>,
+    /// Set by a handler whose error is that of a command that it has called.
+    pub is_error_counted: bool,
 }
 
 /// Runs a command that has passed its checks, and does the bookkeeping that every command needs.
@@ -49,27 +52,39 @@ pub fn invoke(
     let reply =
         if command.flags.has(READONLY) { Reply::bounded } else { Reply::new }(out, client.protocol);
     let args = Args::new(request, command.first_argument);
-    let mut call = Call { command, args, db, reply, client, state, origin, wait: None };
+    let mut call = Call {
+        command,
+        args,
+        db,
+        reply,
+        client,
+        state,
+        origin,
+        wait: None,
+        is_error_counted: false,
+    };
     let outcome = (command.handler)(&mut call);
-    let wait = call.wait;
+    let Call { wait, is_error_counted, .. } = call;
 
     if let Err(error) = &outcome {
         out.truncate(mark);
         Reply::new(out, client.protocol).error(error);
-        state.stats.count_error(error);
+        if !is_error_counted {
+            state.stats.count_error(error);
+        }
     }
     if command.flags.has(WRITE) && db.journal.writes() != writes && !db.feed.rewritten {
         db.feed.append(client.db, |record| _ = record.args(request.args()));
     }
     state.absorb_changes(db, Some(client.id));
-    if client.tracking.is_some() && command.flags.has(READONLY) {
+    if client.tracking.is_some() && command.flags.has(READONLY) && !command.flags.has(RUNS_SCRIPT) {
         track_reads(command, request, state, client);
     }
-    if !state.monitors.is_empty() && origin != Origin::Retry {
-        monitor::report(command, request, state, client);
+    if !state.monitors.is_empty() && origin != Origin::Retry && !command.flags.has(SKIP_MONITOR) {
+        monitor::report(command, request, origin, state, client);
     }
 
-    let completed = u64::from(!matches!(wait, Some(Wait::Keys(_))));
+    let completed = u64::from(!matches!(wait, Some(Wait::Keys(_) | Wait::Script)));
     let nanos = state.clock.read(&*state.host) - started;
     state.stats.commands_processed += completed;
     let stats = state.stats.command(command.id);
@@ -89,11 +104,6 @@ fn track_reads(command: &Command, request: Request, state: &mut State, client: &
 }
 
 impl Call<'_> {
-    /// Runs another command as a part of this one, and appends its reply.
-    pub fn run_nested(&mut self, command: &'static Command, request: Request, origin: Origin) {
-        invoke(command, request, origin, self.db, self.state, self.client, self.reply.output());
-    }
-
     /// Whether the client can be made to wait. Inside a transaction it cannot.
     pub fn can_wait(&self) -> bool {
         matches!(self.origin, Origin::Client | Origin::Retry)

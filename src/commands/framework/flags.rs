@@ -18,6 +18,11 @@ macro_rules! named_flags {
                 self.0 & flags.0 != 0
             }
 
+            #[inline]
+            pub fn without(self, flags: Self) -> Self {
+                Self(self.0 & !flags.0)
+            }
+
             pub fn words(self) -> impl Iterator<Item = &'static str> + Clone {
                 Self::WORDS.iter().filter(move |(flag, word)| self.has(*flag) && !word.is_empty()).map(|(_, word)| *word)
             }
@@ -74,6 +79,8 @@ named_flags!(Flags {
     DEBUG_ONLY = "",
     /// Its arguments may hold a password, and are never shown.
     SECRET = "",
+    /// What it does depends on the flags of the script that it names.
+    RUNS_SCRIPT = "",
 });
 
 named_flags! {
@@ -129,6 +136,8 @@ pub mod tips {
     pub const TO_KEYS_SHARDS: &str = "request_policy:multi_shard";
     pub const SPECIAL_REQUEST: &str = "request_policy:special";
     pub const ALL_SUCCEED: &str = "response_policy:all_succeeded";
+    pub const ONE_SUCCEEDS: &str = "response_policy:one_succeeded";
+    pub const ALL_TRUE: &str = "response_policy:agg_logical_and";
     pub const LEAST: &str = "response_policy:agg_min";
     pub const SUM: &str = "response_policy:agg_sum";
     pub const SPECIAL_RESPONSE: &str = "response_policy:special";

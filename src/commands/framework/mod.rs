@@ -5,7 +5,7 @@ mod call;
 mod command;
 pub mod flags;
 mod key_spec;
-mod monitor;
+pub mod monitor;
 pub mod syntax;
 mod table;
 

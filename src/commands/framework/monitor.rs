@@ -1,18 +1,26 @@
-use super::Command;
-use super::flags::{ADMIN, SECRET, SKIP_MONITOR};
+use super::flags::{ADMIN, SECRET};
+use super::{Command, Origin};
 use crate::resp::Request;
 use crate::state::{Client, FollowUp, Push, State};
 use crate::text::quoting::quote;
 
 /// Shows a command to the clients that ran MONITOR.
 #[cold]
-pub fn report(command: &Command, request: Request, state: &mut State, client: &Client) {
-    if command.flags.has(ADMIN | SKIP_MONITOR) {
+pub fn report(
+    command: &Command,
+    request: Request,
+    origin: Origin,
+    state: &mut State,
+    client: &Client,
+) {
+    if command.flags.has(ADMIN) {
         return;
     }
     let micros = state.clock.unix_micros();
     let address = &client.peer.address;
-    let source = if client.peer.is_unix {
+    let source = if origin == Origin::Script {
+        "lua".into()
+    } else if client.peer.is_unix {
         format!("unix:{}", address.trim_end_matches(":0"))
     } else {
         address.clone()

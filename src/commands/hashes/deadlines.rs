@@ -59,7 +59,7 @@ impl Change {
             }
         };
         call.reply.array(names.len())?;
-        let (is_fed, mut changed, mut count) = (call.db.feed.is_enabled, Vec::new(), 0);
+        let (is_fed, mut changed, mut count) = (call.db.feed.is_read(), Vec::new(), 0);
         let Some(mut hash) = call.db.edit::<Hash>(key, event)? else {
             return (0..names.len()).try_for_each(|_| answer(&mut call.reply, None, NO_FIELD));
         };

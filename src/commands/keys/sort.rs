@@ -207,7 +207,8 @@ fn sort(call: &mut Call) -> Outcome {
     let mut query = Query::parse(&mut call.args, call.command.flags.has(WRITE))?;
     let entry = call.db.find(key);
     // A set's own order differs from server to server, so it must not decide what is stored.
-    let needs_order = query.destination.is_some() && entry.map(Entry::kind) == Some(Kind::Set);
+    let is_kept = query.destination.is_some() || call.origin == Origin::Script;
+    let needs_order = is_kept && entry.map(Entry::kind) == Some(Kind::Set);
     if needs_order && !query.sorts() {
         (query.by, query.is_alphabetic) = (Pattern::Element, true);
     }

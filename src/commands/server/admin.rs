@@ -3,7 +3,11 @@
 use crate::commands::prelude::*;
 
 fn time(call: &mut Call) -> Outcome {
-    let micros = call.state.clock.unix_micros();
+    let micros = if call.origin == Origin::Script {
+        call.state.scripts.frozen_micros
+    } else {
+        call.state.clock.unix_micros()
+    };
     call.reply.array(2)?;
     call.reply.bulk_int(micros / 1_000_000)?;
     call.reply.bulk_int(micros % 1_000_000)

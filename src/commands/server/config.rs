@@ -135,6 +135,7 @@ fn resetstat(call: &mut Call) -> Outcome {
     call.db.stats = Default::default();
     call.state.host.reset_stats();
     call.state.persistence.reset_stats();
+    call.state.scripts.cache.evictions = 0;
     call.reply.ok()
 }
 

@@ -32,12 +32,18 @@ const PROBES: &[Probe] = &[
         "Creates strings called <prefix>:0 and so on.",
         populate,
     ),
+    ("PROTOCOL <type>", "Replies with an example of a RESP3 type.", protocol),
     (
         "RELOAD [NOSAVE]",
         "Saves the RDB file, and replaces the data with what it holds.",
         saving::debug_reload,
     ),
     ("SET-ACTIVE-EXPIRE <0|1>", "Turns background expiry off or on.", set_active_expire),
+    (
+        "SET-DISABLE-DENY-SCRIPTS <0|1>",
+        "Lets scripts call DEBUG and CLIENT LIST, or stops them.",
+        allow_script_probes,
+    ),
     ("SLEEP <seconds>", "Holds the executor still.", sleep),
 ];
 
@@ -97,6 +103,45 @@ fn populate(call: &mut Call) -> Outcome {
             call.db.set_string(key, (&value).into(), Expiry::Clear, Event::SILENT);
         }
     }
+    call.reply.ok()
+}
+
+/// Clients' test suites expect these very examples.
+fn protocol(call: &mut Call) -> Outcome {
+    let reply = &mut call.reply;
+    match call.args.keyword().as_deref().ok_or(Error::SYNTAX)? {
+        "STRING" => reply.bulk("Hello World"),
+        "INTEGER" => reply.int(12345),
+        "DOUBLE" => reply.double_text(b"3.141"),
+        "BIGNUM" => reply.big_number(b"1234567999999999999999999999999999999"),
+        "NULL" => reply.null(),
+        "ARRAY" => reply.array(3).and_then(|()| (0..3).try_for_each(|item| reply.int(item))),
+        "SET" => reply.set(3).and_then(|()| (0..3).try_for_each(|item| reply.int(item))),
+        "MAP" => reply.map(3).and_then(|()| {
+            (0..3).try_for_each(|key| reply.int(key).and_then(|()| reply.boolean(key == 1)))
+        }),
+        "ATTRIB" => {
+            if reply.is_resp3() {
+                reply.raw(b"|1\r\n$14\r\nkey-popularity\r\n*2\r\n$7\r\nkey:123\r\n:90\r\n")?;
+            }
+            reply.bulk("Some real reply following the attribute")
+        }
+        "PUSH" if reply.is_resp3() => {
+            reply.bulk("Some real reply following the push reply")?;
+            reply.push(2)?;
+            reply.field("server-cpu-usage")?.int(42)
+        }
+        "PUSH" => Err(Error::new("RESP2 is not supported by this command")),
+        "VERBATIM" => reply.verbatim("This is a verbatim\nstring"),
+        word @ ("TRUE" | "FALSE") => reply.boolean(word == "TRUE"),
+        _ => Err(Error::new(
+            "Wrong protocol type name. Please use one of the following: string|integer|double|bignum|null|array|set|map|attrib|push|verbatim|true|false",
+        )),
+    }
+}
+
+fn allow_script_probes(call: &mut Call) -> Outcome {
+    call.state.scripts.allows_probes = call.args.int()? != 0;
     call.reply.ok()
 }
 

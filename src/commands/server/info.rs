@@ -68,7 +68,18 @@ fn clients(call: &Call, info: &mut Info) {
         .field("total_blocking_keys_on_nokey", state.blocking.missing_key_count());
 }
 
-fn memory(_: &Call, info: &mut Info) {
+fn memory(call: &Call, info: &mut Info) {
+    let (cache, libraries) = (&call.state.scripts.cache, &call.db.libraries);
+    info.bytes("used_memory_lua", cache.vm_memory() as u64)
+        .field("used_memory_vm_eval", cache.vm_memory())
+        .field("used_memory_scripts_eval", cache.own_memory())
+        .field("number_of_cached_scripts", cache.count())
+        .field("number_of_functions", libraries.function_count())
+        .field("number_of_libraries", libraries.iter().len())
+        .field("used_memory_vm_functions", libraries.vm_memory())
+        .bytes("used_memory_vm_total", (cache.vm_memory() + libraries.vm_memory()) as u64)
+        .field("used_memory_functions", libraries.own_memory())
+        .bytes("used_memory_scripts", (cache.own_memory() + libraries.own_memory()) as u64);
     info.bytes("maxmemory", 0).field("maxmemory_policy", "noeviction");
 }
 
@@ -81,6 +92,7 @@ fn stats(call: &Call, info: &mut Info) {
         .field("expired_time_cap_reached_count", stats.expire_steps_cut_short)
         .field("expire_cycle_cpu_milliseconds", stats.expire_nanos / 1_000_000)
         .field("evicted_keys", 0)
+        .field("evicted_scripts", state.scripts.cache.evictions)
         .field("keyspace_hits", keys.hits)
         .field("keyspace_misses", keys.misses)
         .field("pubsub_channels", state.pubsub.names(Topic::Channel).len())

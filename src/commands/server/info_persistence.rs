@@ -55,7 +55,7 @@ pub fn write(call: &Call, info: &mut Info) {
         info.field("aof_current_size", log.size)
             .field("aof_base_size", log.settled_size)
             .field("aof_pending_rewrite", u8::from(rewrites.is_scheduled))
-            .field("aof_buffer_length", call.db.feed.offset() - log.written)
+            .field("aof_buffer_length", call.db.feed.log.offset() - log.written)
             .field("aof_pending_bio_fsync", u8::from(log.is_syncing));
     }
     if let Some(loading) = &persistence.loading {

@@ -123,7 +123,7 @@ fn spop(call: &mut Call) -> Outcome {
 
 fn pop_some(call: &mut Call, key: Key, count: usize) -> Outcome {
     const MEMBERS_PER_RECORD: usize = 1024;
-    let (is_fed, mut popped) = (call.db.feed.is_enabled, Vec::new());
+    let (is_fed, mut popped) = (call.db.feed.is_read(), Vec::new());
     let Some(mut set) = call.db.edit::<Set>(key, SPOP)? else { return call.reply.null() };
     for _ in 0..count {
         let replied = set.pop(&mut call.state.rng, |member| {

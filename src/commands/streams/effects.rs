@@ -52,7 +52,7 @@ impl Membership<'_> {
         key: Key,
         work: impl FnOnce(&mut Visit) -> Outcome<R>,
     ) -> Outcome<R> {
-        let (now, claims) = (db.now(), db.feed.is_enabled.then(Vec::new));
+        let (now, claims) = (db.now(), db.feed.is_read().then(Vec::new));
         let mut stream = edit_with_group(db, key, self.group)?
             .ok_or_else(|| no_key_or_group(key, self.group, ""))?;
         let (log, group) = log_and_group(&mut stream, self.group);

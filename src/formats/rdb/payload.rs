@@ -2,7 +2,9 @@
 
 use std::io::{self, Write};
 
-use super::codes::{CRC, Version, form};
+use bytes::Bytes;
+
+use super::codes::{CRC, Version, form, op};
 use super::decode::Decoder;
 use super::encode::{Encoder, form_of};
 use super::sink::Sink;
@@ -46,6 +48,31 @@ pub fn restore(key: &[u8], payload: &[u8], settings: &Settings) -> Result<Entry,
     entry
         .and_then(|entry| entry.ok_or_else(|| "the collection is empty".into()))
         .map_err(|fault| Refusal::Value(fault.at(decoder.source.offset())))
+}
+
+/// What FUNCTION DUMP gives: the records that a file would have, in the same framing.
+pub fn dump_libraries(sources: &[Bytes], compression: bool) -> Vec<u8> {
+    let mut sink = Sink::new(Vec::new(), compression, true);
+    let written = sources.iter().try_for_each(|source| {
+        sink.byte(op::FUNCTION);
+        sink.string(source)
+    });
+    sink.bytes(&Version::to_write(false).0.to_le_bytes());
+    written.and_then(|()| sink.finish()).expect("a vector takes any write")
+}
+
+pub fn restore_libraries(payload: &[u8]) -> Result<Vec<Bytes>, Refusal> {
+    const MAX_SOURCE: usize = 1 << 30;
+    let (records, _) = verify(payload).ok_or(Refusal::VersionOrChecksum)?;
+    let (mut source, mut libraries) = (Source::new(records, MAX_SOURCE), Vec::new());
+    while source.offset() < records.len() as u64 {
+        let library = source.byte().and_then(|code| match code {
+            op::FUNCTION => source.string().map(Bytes::copy_from_slice),
+            _ => Err("given type is not a function".into()),
+        });
+        libraries.push(library.map_err(|fault| Refusal::Value(fault.at(source.offset())))?);
+    }
+    Ok(libraries)
 }
 
 fn verify(payload: &[u8]) -> Option<(&[u8], Version)> {

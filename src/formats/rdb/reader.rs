@@ -6,7 +6,7 @@ use super::source::Source;
 use crate::formats::Damage;
 use crate::formats::damage::{Checked, Fault, ensure};
 use crate::settings::Settings;
-use crate::text::{excerpt, quoting};
+use crate::text::quoting;
 use crate::types::Entry;
 
 /// No request can carry a longer string, and no record can hold a longer key.
@@ -21,6 +21,8 @@ pub enum Item {
     Reserve(usize),
     /// It may have expired, and so may its fields. Its clock holds its idle seconds.
     Entry(Entry),
+    /// The text of a library of functions.
+    Library(Vec<u8>),
 }
 
 /// Whether a file that starts so is an RDB file. Five bytes are enough to tell.
@@ -86,6 +88,7 @@ impl<R: BufRead> Reader<R> {
                     let (keys, _with_deadlines) = (source.number()?, source.number()?);
                     return Ok(Some(Item::Reserve(keys as usize)));
                 }
+                op::FUNCTION => return Ok(Some(Item::Library(source.string()?.into()))),
                 op::END => self.verify_end()?,
                 other => self.side_record(other)?,
             }
@@ -126,11 +129,7 @@ impl<R: BufRead> Reader<R> {
             op::HASH_TEMPLATE if !is_valkey => self.decoder.template(),
             op::KEY_METADATA => Err("Troupe cannot hold a module's metadata for a key".into()),
             op::MODULE_AUX => Err(self.decoder.module_data("the global data")),
-            op::FUNCTION | op::FUNCTION_PRERELEASE => {
-                let first_line = source.string()?.split(|byte| *byte == b'\n').next();
-                let name = excerpt(first_line.unwrap_or_default(), 128);
-                Err(Fault::new(format_args!("Troupe cannot hold the function library {name:?}")))
-            }
+            op::FUNCTION_PRERELEASE => Err("a function is in the format of Redis 7.0's release candidates, which Redis refuses too".into()),
             _ => Err(Fault::new(format_args!("a record is of the unknown type {code}"))),
         }
     }

@@ -39,6 +39,11 @@ impl<W: Write> Writer<W> {
         Ok(Self { encoder: Encoder::new(sink), has_field_expiry: options.has_field_expiry })
     }
 
+    pub fn library(&mut self, source: &[u8]) -> io::Result<()> {
+        self.encoder.sink.byte(op::FUNCTION);
+        self.encoder.sink.string(source)
+    }
+
     /// The hint counts the database's keys, and those that have a deadline.
     pub fn select(&mut self, db: usize, size_hint: Option<(usize, usize)>) -> io::Result<()> {
         let sink = &mut self.encoder.sink;

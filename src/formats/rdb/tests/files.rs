@@ -47,8 +47,8 @@ fn records_between_keys_are_read_or_refused_by_name() {
         ("REDIS0013", b"\xf3\x01", "Troupe cannot hold a module's metadata for a key"),
         (
             "REDIS0011",
-            b"\xf5\x0e#!lua name=a\nx",
-            "Troupe cannot hold the function library \"#!lua name=a\"",
+            b"\xf6\x01f",
+            "a function is in the format of Redis 7.0's release candidates, which Redis refuses too",
         ),
         (
             "REDIS0011",

@@ -1,0 +1,231 @@
+//! Runs a script, and serves what it asks for.
+
+use std::mem;
+
+use crate::commands::framework::monitor;
+use crate::commands::prelude::*;
+use crate::commands::{Resolved, invoke, resolve};
+use crate::resp::{Protocol, Request};
+use crate::scripting::{Ask, Failure, Flavour, Program, ScriptFlags, Sha};
+use crate::state::{Closing, Debugging, Running, Standing, Wait};
+use crate::text::excerpt;
+
+/// Once a script is past `busy-reply-threshold`, other clients are answered this often.
+const SLICE_NANOS: u64 = 2_000_000;
+
+/// The keys and the other arguments, after their count.
+pub fn split_arguments<'a>(args: &mut Args<'a>, count: i64) -> Outcome<[Args<'a>; 2]> {
+    let count =
+        usize::try_from(count).map_err(|_| Error::new("Number of keys can't be negative"))?;
+    let keys = args
+        .split_off(count)
+        .map_err(|_| Error::new("Number of keys can't be greater than number of args"))?;
+    Ok([keys, args.clone()])
+}
+
+/// Makes a handler of `find`, which gives the program, its arguments, and its text if it can be debugged.
+pub fn run<'a>(
+    call: &mut Call<'a>,
+    find: impl FnOnce(&mut Call<'a>) -> Outcome<(Program, [Args<'a>; 2], Option<&'a [u8]>)>,
+) -> Outcome {
+    if let Some(standing) = call.state.scripts.standing.take() {
+        return drive(call, standing.script, Some(standing.request));
+    }
+    // A monitor sees the script before its commands.
+    if !call.state.monitors.is_empty() {
+        monitor::report(call.command, call.args.request(), call.origin, call.state, call.client);
+    }
+    let (program, [keys, args], source) = find(call)?;
+    let (flavour, mut flags) = (program.flavour, program.flags);
+    if call.command.flags.has(READONLY)
+        && !flags.intersects(ScriptFlags::UNDECLARED | ScriptFlags::NO_WRITES)
+    {
+        return Err(Error::new("Can not execute a script with write flag using *_ro command."));
+    }
+    let debugged =
+        source.filter(|_| call.client.debugging.is_some() && call.origin == Origin::Client);
+    if call.command.flags.has(READONLY) || call.client.debugging == Some(Debugging::ReadOnly) {
+        flags |= ScriptFlags::NO_WRITES;
+    }
+    let run = program.start(keys, args, call.state.script_memory_limit(), debugged);
+    // A transaction's clock has stood still since before its script.
+    let now = call.state.clock.unix_micros().min(call.db.now() * 1000 + 999);
+    let script = Running {
+        run,
+        flavour,
+        flags,
+        db: call.client.db,
+        has_written: false,
+        started_at: call.state.clock.nanos(),
+        now,
+    };
+    drive(call, script, None)
+}
+
+/// `kept` is the request, if the script has been left standing before.
+fn drive(call: &mut Call, mut script: Running, kept: Option<crate::resp::OwnedRequest>) -> Outcome {
+    let threshold = call.state.settings.busy_threshold.saturating_mul(1_000_000);
+    let busy_at = if threshold == 0 || call.db.is_replaying {
+        u64::MAX
+    } else {
+        script.started_at.saturating_add(threshold)
+    };
+    let stop_at =
+        if kept.is_some() { busy_at.max(call.state.clock.nanos() + SLICE_NANOS) } else { busy_at };
+    call.db.set_now(script.now / 1000);
+    call.state.scripts.frozen_micros = script.now;
+    let last_ask = loop {
+        let Some(ask) = script.run.resume() else { return finish(call, script) };
+        let now = call.state.clock.read(&*call.state.host);
+        match ask {
+            Ask::Call | Ask::Permission => serve(call, &mut script, ask),
+            Ask::Heartbeat => {}
+            Ask::Debugger => break ask,
+        }
+        if now >= stop_at {
+            break ask;
+        }
+    };
+    let awaits_debugger = last_ask == Ask::Debugger;
+    if awaits_debugger {
+        send_debugger_output(call, &script, None)?;
+    } else {
+        call.wait = Some(Wait::Script);
+        if kept.is_none() {
+            let millis = call.state.settings.busy_threshold;
+            log::warn!(
+                "Slow script detected: {} is still running after {millis} milliseconds. Other clients get -BUSY until it ends or is killed.",
+                name(call, script.flavour)
+            );
+        }
+    }
+    let request = kept.unwrap_or_else(|| call.args.request().to_owned());
+    call.state.scripts.standing =
+        Some(Box::new(Standing { script, client: call.client.id, request, awaits_debugger }));
+    Ok(())
+}
+
+fn name(call: &Call, flavour: Flavour) -> String {
+    let named = call.args.request().arg(1);
+    match flavour {
+        Flavour::Function => excerpt(named, 256).into(),
+        Flavour::Script if call.command.name.starts_with("evalsha") => {
+            excerpt(named, 40).to_lowercase()
+        }
+        Flavour::Script => Sha::of(named).to_string(),
+    }
+}
+
+fn send_debugger_output(call: &mut Call, script: &Running, last: Option<&str>) -> Outcome {
+    let mut lines =
+        script.run.debugger().map(|mut debugger| debugger.take_output()).unwrap_or_default();
+    lines.extend(last.map(Into::into));
+    call.reply.array(lines.len())?;
+    lines.iter().try_for_each(|line| call.reply.status(line))
+}
+
+fn finish(call: &mut Call, script: Running) -> Outcome {
+    let is_debugged = script.run.debugger().is_some();
+    if is_debugged {
+        send_debugger_output(call, &script, Some("<endsession>"))?;
+        call.client.closing.get_or_insert(Closing::AfterReplies);
+    }
+    let begin = call.reply.begin();
+    let Err((Failure { error, is_counted }, place)) = script.run.finish(&mut call.reply) else {
+        return Ok(());
+    };
+    let error = match place {
+        Some(place) => Error::verbatim(format!(
+            "{} script: {}, on {place}.",
+            error.text(),
+            name(call, script.flavour)
+        )),
+        None => error,
+    };
+    if !is_debugged {
+        call.is_error_counted = is_counted;
+        return Err(error);
+    }
+    call.reply.output().truncate(begin);
+    call.reply.error(&error);
+    Ok(())
+}
+
+fn serve(call: &mut Call, script: &mut Running, ask: Ask) {
+    let mut exchange = script.run.exchange();
+    let (protocol, skips) = (exchange.protocol, (exchange.skips_log, exchange.skips_replicas));
+    let (request, out) = exchange.parts();
+    let resolved = resolve(request);
+    if ask == Ask::Permission {
+        let mut reply = Reply::new(out, Protocol::Resp3);
+        if let Err(error) =
+            permits(resolved, request).and_then(|is_permitted| reply.boolean(is_permitted))
+        {
+            reply.error(&error);
+        }
+        return;
+    }
+    let command = match check(call, script, resolved, request) {
+        Ok(command) => command,
+        Err(error) => {
+            if let Resolved::Command(command) = resolved {
+                call.state.stats.command(command.id).rejected += 1;
+            }
+            call.state.stats.count_error(&error);
+            return Reply::new(out, protocol).error(&error);
+        }
+    };
+    let (client, feed) = (&mut *call.client, &mut call.db.feed);
+    let own =
+        (mem::replace(&mut client.db, script.db), mem::replace(&mut client.protocol, protocol));
+    (feed.log.is_muted, feed.replicas.is_muted) = skips;
+    invoke(command, request, Origin::Script, call.db, call.state, client, out);
+    (call.db.feed.log.is_muted, call.db.feed.replicas.is_muted) = (false, false);
+    script.db = client.db;
+    script.has_written |= command.flags.has(WRITE);
+    (client.db, client.protocol) = own;
+}
+
+const WRONG_ARITY: Error =
+    Error::fixed("ERR Wrong number of args calling Redis command from script");
+
+fn permits(resolved: Resolved, request: Request) -> Outcome<bool> {
+    match resolved {
+        Resolved::Command(command) if command.accepts(request.argc()) => Ok(true),
+        Resolved::Command(_) => Err(Error::new("Wrong number of args for redis.acl_check_cmd()")),
+        _ => Err(Error::new("Invalid command passed to redis.acl_check_cmd()")),
+    }
+}
+
+fn check(
+    call: &mut Call,
+    script: &Running,
+    resolved: Resolved,
+    request: Request,
+) -> Outcome<&'static Command> {
+    let Resolved::Command(command) = resolved else {
+        return Err(Error::new("Unknown Redis command called from script"));
+    };
+    let flags = command.flags;
+    if !command.accepts(request.argc()) {
+        return Err(WRONG_ARITY);
+    }
+    if flags.has(NOSCRIPT)
+        && !(call.state.scripts.allows_probes && matches!(command.name, "debug" | "client|list"))
+    {
+        return Err(Error::new("This Redis command is not allowed from script"));
+    }
+    if flags.has(WRITE | MAY_REPLICATE) && script.flags.contains(ScriptFlags::NO_WRITES) {
+        return Err(Error::new(match call.client.debugging {
+            Some(Debugging::ReadOnly) => {
+                "Write commands cannot be undone after SCRIPT DEBUG YES. Use SCRIPT DEBUG SYNC, or redis-cli --ldb-sync-mode."
+            }
+            _ => "Write commands are not allowed from read-only scripts.",
+        }));
+    }
+    // A script that has begun to write is not stopped half-way.
+    if flags.has(WRITE) && !script.has_written && !call.db.is_replaying {
+        call.state.check_disk_takes_writes()?;
+    }
+    Ok(command)
+}

@@ -1,0 +1,163 @@
+//! EVAL's scripts, compiled, by the SHA-1 of their text.
+
+use std::collections::HashMap;
+use std::fmt;
+use std::rc::Rc;
+
+use lru::LruCache;
+use sha1_smol::Sha1;
+
+use super::lua::{Handle, Value, Vm};
+use super::{Flavour, Program, ScriptFlags, run, sandbox};
+use crate::resp::{Error, Outcome};
+use crate::text::excerpt;
+
+/// Of the scripts that only EVAL has brought, so many of the most recently used are kept.
+const MAX_EVICTABLE: usize = 500;
+
+/// In lower-case hexadecimal.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Sha([u8; 40]);
+
+impl Sha {
+    pub fn of(source: &[u8]) -> Self {
+        let bytes = Sha1::from(source).digest().bytes();
+        Self(std::array::from_fn(|index| {
+            b"0123456789abcdef"[usize::from(bytes[index / 2] >> (4 - index % 2 * 4)) & 15]
+        }))
+    }
+
+    #[inline]
+    pub fn parse(text: &[u8]) -> Option<Self> {
+        let mut digits: [u8; 40] = text.try_into().ok().filter(|_| text.is_ascii())?;
+        digits.make_ascii_lowercase();
+        Some(Self(digits))
+    }
+
+    pub fn as_str(&self) -> &str {
+        str::from_utf8(&self.0).expect("it is ASCII")
+    }
+}
+
+impl fmt::Display for Sha {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(self.as_str())
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Script {
+    function: Handle,
+    flags: ScriptFlags,
+}
+
+pub struct Cache {
+    /// Built when it is first needed.
+    vm: Option<Rc<Vm>>,
+    /// SCRIPT LOAD's, which stay until they are flushed.
+    pinned: HashMap<Sha, Script, ahash::RandomState>,
+    evictable: LruCache<Sha, Script, ahash::RandomState>,
+    rng: fastrand::Rng,
+    pub evictions: u64,
+}
+
+impl Cache {
+    pub fn new(mut rng: fastrand::Rng) -> Self {
+        let hasher = ahash::RandomState::with_seed(rng.usize(..));
+        Self {
+            vm: None,
+            pinned: HashMap::with_hasher(hasher.clone()),
+            evictable: LruCache::unbounded_with_hasher(hasher),
+            rng,
+            evictions: 0,
+        }
+    }
+
+    pub fn count(&self) -> usize {
+        self.pinned.len() + self.evictable.len()
+    }
+
+    pub fn vm_memory(&self) -> usize {
+        self.vm.as_ref().map_or(0, |vm| vm.used_memory())
+    }
+
+    /// The bytes of the index. The scripts' text is not kept.
+    pub fn own_memory(&self) -> usize {
+        (self.pinned.capacity() + self.evictable.len()) * size_of::<(Sha, Script)>()
+    }
+
+    /// It does not count as a use.
+    #[inline]
+    pub fn flags(&self, sha: &Sha) -> Option<ScriptFlags> {
+        self.pinned.get(sha).or_else(|| self.evictable.peek(sha)).map(|script| script.flags)
+    }
+
+    #[inline]
+    pub fn program(&mut self, sha: &Sha) -> Option<Program> {
+        let Script { function, flags } =
+            *self.pinned.get(sha).or_else(|| self.evictable.get(sha))?;
+        Some(Program { vm: self.vm.clone()?, function, flags, flavour: Flavour::Script })
+    }
+
+    pub fn load(&mut self, source: &[u8], pins: bool, memory_limit: usize) -> Outcome<Sha> {
+        let sha = Sha::of(source);
+        if self.flags(&sha).is_none() {
+            let (flags, code) = ScriptFlags::of_script(source)?;
+            let vm = self
+                .vm
+                .get_or_insert_with(|| Rc::new(sandbox::build(Flavour::Script, self.rng.u64(..))));
+            let function = compile(vm, code, "@user_script", memory_limit).map_err(|problem| {
+                Error::new(format_args!("Error compiling script (new function): {problem}"))
+            })?;
+            if !pins
+                && self.evictable.len() == MAX_EVICTABLE
+                && let Some((_, oldest)) = self.evictable.pop_lru()
+            {
+                vm.enter(|frame| frame.release(oldest.function));
+                self.evictions += 1;
+            }
+            self.evictable.put(sha, Script { function, flags });
+        }
+        if pins {
+            self.pinned.extend(self.evictable.pop_entry(&sha));
+        }
+        Ok(sha)
+    }
+
+    /// Returns what is left to be freed.
+    pub fn flush(&mut self) -> impl Send + use<> {
+        self.evictable.clear();
+        let index = std::mem::replace(
+            &mut self.pinned,
+            HashMap::with_hasher(ahash::RandomState::with_seed(self.rng.usize(..))),
+        );
+        (self.vm.take().and_then(Rc::into_inner), index)
+    }
+
+    /// Collects garbage while `has_time` allows, and returns whether it is done. No script may be running.
+    pub fn tidy(&self, has_time: impl FnMut() -> bool) -> bool {
+        self.vm.as_ref().is_none_or(|vm| run::tidy(vm, has_time))
+    }
+}
+
+pub(super) fn compile(
+    vm: &Vm,
+    code: &[u8],
+    name: &str,
+    memory_limit: usize,
+) -> Result<Handle, String> {
+    vm.limit_memory(memory_limit);
+    vm.enter(|frame| {
+        _ = frame.check_memory(code.len());
+        if frame.compile(code, name.as_bytes()) {
+            return Ok(frame.keep());
+        }
+        let problem = if let Value::Text(problem) = frame.value(1) {
+            excerpt(problem, 1024).into()
+        } else {
+            String::new()
+        };
+        frame.pop();
+        Err(problem)
+    })
+}
