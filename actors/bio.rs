@@ -14,9 +14,9 @@ use troupe_engine::settings::Settings;
 
 use crate::executor::Executor;
 use crate::mailbox::{self, Inbox, Mailbox, Receive, metered};
-use crate::messages::{Barrier, Close, Free, Freed, Fsync, Load, Restore, SyncLog};
+use crate::messages::{Barrier, Close, Free, Freed, Fsync, Load, Purge, Restore, SyncLog};
 use crate::meter::Meter;
-use crate::process::allocator;
+use crate::process::{affinity, allocator};
 use crate::registry::{Registry, Role};
 use crate::storage::{self, Folder, SnapshotFile};
 
@@ -44,7 +44,11 @@ pub struct Bios {
 }
 
 impl Bios {
-    pub fn start(registry: &Arc<Registry>, executor: &Mailbox<Executor>) -> io::Result<Self> {
+    pub fn start(
+        registry: &Arc<Registry>,
+        executor: &Mailbox<Executor>,
+        cpus: Vec<usize>,
+    ) -> io::Result<Self> {
         let mut inboxes: Vec<(Role, Arc<Meter>, Inbox<Bio>)> = Vec::new();
         let [aof, close, fsync, lazy_free, snapshot] =
             ["aof", "close_file", "fsync", "lazy_free", "snapshot"].map(|job| {
@@ -55,7 +59,9 @@ impl Bios {
         let bios = Self { aof, close, fsync, lazy_free, snapshot };
         for (role, meter, inbox) in inboxes {
             let (registry, executor, others) = (registry.clone(), executor.clone(), bios.clone());
-            inbox.start_on(&mailbox::thread(&role.name())?, || Bio {
+            let (thread, cpus) = (mailbox::thread(&role.name())?, cpus.clone());
+            thread.spawn_fn(move || affinity::pin(&cpus));
+            inbox.start_on(&thread, || Bio {
                 meter,
                 registry,
                 executor,
@@ -83,6 +89,12 @@ impl Receive<Free> for Bio {
         self.registry.garbage_freed.add(objects as u64);
         self.registry.garbage_pending.sub(objects as u64);
         self.executor.send(Freed(receipt));
+    }
+}
+
+impl Receive<Purge> for Bio {
+    fn receive(&mut self, _: Purge, _: &mut Context<Self>) {
+        allocator::purge();
     }
 }
 

@@ -11,17 +11,16 @@ use futures::channel::mpsc;
 use futures::future::{Either, FusedFuture, FutureExt, select};
 use socket2::{Socket, TcpKeepalive};
 use std::pin::pin;
-use tokio::io::Interest;
-use tokio::io::unix::AsyncFd;
+
 use tokio::time::timeout;
-use troupe_engine::settings::Settings;
+
 use troupe_engine::state::ClientId;
 
 use crate::io_worker::{Worker, WriteQueue};
 use crate::mailbox::{Mailbox, Receive, metered};
-use crate::messages::{Arm, Dismiss, Drain, Elapsed, Greeted, Newcomer};
+use crate::messages::{Arm, Dismiss, Drain, Elapsed, Greeted, Newcomer, Terms};
 use crate::meter::Meter;
-use crate::process::readiness;
+use crate::net::{Transport, Wire};
 use crate::registry::{Registry, Seat};
 
 /// A closing client that reads nothing for this long loses the rest of its replies.
@@ -44,12 +43,12 @@ pub struct Connection {
     meter: Arc<Meter>,
     registry: Arc<Registry>,
     worker: Worker,
-    timers: [Option<SpawnHandle>; 2],
+    timers: [Option<SpawnHandle>; 3],
     _presence: Presence,
 }
 
 /// Prepares the socket of a client that has just been accepted.
-pub struct Handshake(pub Newcomer, pub Arc<Settings>);
+pub struct Handshake(pub Newcomer<Socket>, pub Arc<Terms>);
 
 impl Connection {
     pub fn start(
@@ -66,7 +65,7 @@ impl Connection {
             meter,
             registry,
             worker,
-            timers: [None; 2],
+            timers: [None; 3],
             _presence: presence,
         });
         mailbox
@@ -84,8 +83,18 @@ impl Actor for Connection {
 metered!(Connection);
 
 impl Receive<Handshake> for Connection {
-    fn receive(&mut self, Handshake(newcomer, settings): Handshake, ctx: &mut Context<Self>) {
-        if settings.protected_mode && settings.password.is_empty() && !newcomer.peer.is_local {
+    fn receive(
+        &mut self,
+        Handshake(Newcomer { socket, peer, seat }, terms): Handshake,
+        ctx: &mut Context<Self>,
+    ) {
+        let (settings, tls) = (&terms.settings, peer.is_tls.then(|| terms.tls.accept()));
+        if let Some(None) = tls {
+            ctx.stop();
+            return self.worker.send(Greeted(self.client, None));
+        }
+        let newcomer = Newcomer { socket: Transport::new(socket, tls.flatten()), peer, seat };
+        if settings.protected_mode && terms.welcome.has_no_password && !newcomer.peer.is_local {
             self.registry.traffic.rejected_connections.add(1);
             self.worker.send(Greeted(self.client, None));
             let mut output = WriteQueue::default();
@@ -94,16 +103,17 @@ impl Receive<Handshake> for Connection {
                 .receive(Drain { socket: newcomer.socket, output, seat: newcomer.seat }, ctx);
         }
         if !newcomer.peer.is_unix
-            && let Err(error) = tune(&newcomer.socket, settings.tcp_keepalive)
+            && let Err(error) = tune(&newcomer.socket.socket, settings.tcp_keepalive)
         {
             log::debug!("Could not set the socket options of {}: {error}", newcomer.peer.address);
         }
+
         self.registry.traffic.total_connections_received.add(1);
         self.worker.send(Greeted(self.client, Some(newcomer)));
     }
 }
 
-fn tune(socket: &Socket, keepalive_seconds: u64) -> io::Result<()> {
+pub fn tune(socket: &Socket, keepalive_seconds: u64) -> io::Result<()> {
     const PROBES: u32 = 3;
     /// The most that Linux accepts.
     const MAX_SECONDS: u64 = 32_767;
@@ -154,25 +164,32 @@ impl Receive<Drain> for Connection {
 }
 
 async fn drain(
-    socket: Socket,
+    transport: Transport,
     mut output: WriteQueue,
     seat: Seat,
     may_linger: bool,
 ) -> io::Result<()> {
-    let socket = readiness::watch(socket, Interest::READABLE | Interest::WRITABLE)?;
+    let wire = Wire::new(transport)?;
+    if wire.transport().is_handshaking() && !output.is_empty() {
+        timeout(LINGER, wire.handshake()).await??;
+    }
     // A client may not read until it has sent everything, so its input is consumed meanwhile.
-    let mut discarding = pin!(discard_input(&socket).fuse());
+    let mut discarding = pin!(discard_input(&wire).fuse());
     while !output.is_empty() {
-        let write = timeout(
-            DRAIN_STALL,
-            socket.async_io(Interest::WRITABLE, |socket| output.write_to(socket)),
-        );
+        let write =
+            timeout(DRAIN_STALL, wire.when_writable(|transport| output.write_to(transport)));
         if let Either::Left((written, _)) = select(pin!(write), &mut discarding).await {
             written??;
         }
     }
+    wire.transport().say_goodbye();
+    let mut farewell = pin!(timeout(DRAIN_STALL, wire.write_all(&[])));
+    match select(&mut farewell, &mut discarding).await {
+        Either::Left((written, _)) => written,
+        Either::Right(_) => farewell.await,
+    }??;
     drop(seat);
-    socket.get_ref().shutdown(Shutdown::Write)?;
+    wire.transport().socket.shutdown(Shutdown::Write)?;
     if may_linger && !discarding.is_terminated() {
         _ = timeout(LINGER, discarding).await;
     }
@@ -180,10 +197,9 @@ async fn drain(
 }
 
 /// Ends when the client closes its end, or the socket fails.
-async fn discard_input(socket: &AsyncFd<Socket>) {
-    let mut sink = vec![0; 16 * 1024];
-    while let Ok(1..) = socket
-        .async_io(Interest::READABLE, |socket| Ok(rustix::io::read(socket, &mut sink[..])?))
-        .await
-    {}
+async fn discard_input(wire: &Wire) {
+    let mut sink = Vec::new();
+    while wire.read(&mut sink).await.is_ok() {
+        sink.clear();
+    }
 }

@@ -42,6 +42,15 @@ impl Cron {
 
     fn tick(&mut self, ctx: &mut Context<Self>) {
         allocator::note_peak();
+        let totals = [
+            &self.registry.traffic.total_net_input_bytes,
+            &self.registry.traffic.total_net_output_bytes,
+        ];
+        self.registry
+            .rates()
+            .iter_mut()
+            .zip(totals)
+            .for_each(|(rate, total)| rate.sample(clock::nanos(), total.get()));
         ctx.spawn(self.executor.ask(Tick).into_actor(self).map(|next, _, ctx| {
             if let Ok(delay) = next {
                 Self::after(ctx, delay, Self::tick);
@@ -51,6 +60,9 @@ impl Cron {
 
     fn roll_meters(&mut self, ctx: &mut Context<Self>) {
         self.registry.actors.iter().for_each(|meter| meter.roll());
+        self.registry.recent_input.roll();
+        self.registry.recent_output.roll();
+        allocator::resume_huge_pages();
         Self::after(ctx, METER_WINDOW, Self::roll_meters);
     }
 }

@@ -10,11 +10,14 @@ mod listener;
 mod mailbox;
 mod messages;
 mod meter;
+mod metrics;
+mod net;
 mod process;
 mod pump;
 mod registry;
 mod startup;
 mod storage;
+mod top;
 
 use std::error::Error;
 use std::io::{self, Write};
@@ -30,11 +33,11 @@ use troupe_engine::types::seed_hash;
 use troupe_engine::{REDIS_VERSION, VERSION};
 
 use crate::executor::Executor;
-use crate::listener::Port;
+
 use crate::messages::{AwaitData, Terminate};
 use crate::process::daemon::{self, Parent};
 use crate::process::pid_file::PidFile;
-use crate::process::{logging, open_files, supervisor};
+use crate::process::{logging, supervisor};
 use crate::startup::{Launch, Request};
 
 const DAEMON_PID_FILE: &str = "/var/run/troupe.pid";
@@ -46,6 +49,7 @@ fn main() -> ExitCode {
             _ = writeln!(io::stdout(), "{text}");
             Ok(ExitCode::SUCCESS)
         }
+        Request::Top(args) => top::run(&args).map(|()| ExitCode::SUCCESS),
         Request::Serve(launch) => run(*launch),
     });
     outcome.unwrap_or_else(|problem| {
@@ -93,12 +97,12 @@ fn serve(mut launch: Launch, parent: &mut Option<Parent>) -> Result<(), Box<dyn 
     );
     launch.report();
     seed_hash([getrandom::u64()?, getrandom::u64()?, getrandom::u64()?, getrandom::u64()?]);
-    fit_max_clients(&mut launch.settings)?;
-    let ports = open_ports(&launch.settings)?;
+    let prepared = startup::prepare(&mut launch.settings)?;
     // Written only now, so a second server that cannot have the port leaves the first one's alone.
     let _pid_file = launch.settings.pid_file.as_deref().and_then(PidFile::create);
     let transports = [
-        ("tcp", ports.iter().any(|port| port.path.is_none())),
+        ("tcp", prepared.ports.iter().any(|port| port.path.is_none() && !port.is_tls)),
+        ("tls", prepared.ports.iter().any(|port| port.is_tls)),
         ("unix", launch.settings.unix_socket.is_some()),
     ];
 
@@ -110,7 +114,7 @@ fn serve(mut launch: Launch, parent: &mut Option<Parent>) -> Result<(), Box<dyn 
         ];
         // The server outlives its terminal, and a file that is too large is an error like a full disk.
         drop((signal(SignalKind::hangup())?, signal(SignalKind::from_raw(libc::SIGXFSZ))?));
-        let executor = Executor::start(launch, ports).await?;
+        let executor = Executor::start(launch, prepared).await?;
         for (name, mut signal) in signals {
             let executor = executor.clone();
             actix_rt::spawn(async move {
@@ -138,46 +142,4 @@ fn serve(mut launch: Launch, parent: &mut Option<Parent>) -> Result<(), Box<dyn 
         stopped.await?;
         Ok(())
     })
-}
-
-fn fit_max_clients(settings: &mut Settings) -> Result<(), String> {
-    let possible = open_files::make_room(settings.max_clients, executor::thread_count(settings));
-    if possible == 0 {
-        return Err("The limit on open files is too low for the server to start. Raise it with 'ulimit -n'.".into());
-    }
-    if possible < settings.max_clients {
-        log::warn!(
-            "maxclients is reduced from {} to {possible} by the limit on open files. Raise it with 'ulimit -n'.",
-            settings.max_clients
-        );
-        settings.max_clients = possible;
-    }
-    Ok(())
-}
-
-fn open_ports(settings: &Settings) -> Result<Vec<Port>, String> {
-    let mut ports = Port::open_tcp(settings)?;
-    let is_exposed = |port: &Port| {
-        port.socket
-            .local_addr()
-            .ok()
-            .and_then(|address| address.as_socket())
-            .is_some_and(|address| !address.ip().is_loopback())
-    };
-    if settings.password.is_empty() && !settings.protected_mode && ports.iter().any(is_exposed) {
-        log::warn!(
-            "WARNING: there is no password, so anyone who can reach port {} can read and change all data. Set requirepass.",
-            settings.port
-        );
-    }
-    ports.extend(Port::open_unix(settings)?);
-    if ports.is_empty() {
-        return Err("Configured to not listen anywhere, exiting.".into());
-    }
-    log::info!(
-        "Running mode=standalone, port={}, io-threads={}.",
-        settings.port,
-        executor::thread_count(settings)
-    );
-    Ok(ports)
 }

@@ -6,14 +6,16 @@ use std::time::Duration;
 
 use futures::channel::oneshot;
 use socket2::Socket;
-use troupe_engine::engine::Batch;
+use troupe_engine::engine::{Batch, Vitals};
 use troupe_engine::keyspace::Garbage;
 use troupe_engine::persistence::tasks::{DiskResult, Progress, Restored, Source};
 use troupe_engine::settings::Settings;
-use troupe_engine::state::{ClientId, Peer};
+use troupe_engine::state::{ClientId, Peer, Welcome};
 
 use crate::io_worker::{Link, Worker, WriteQueue};
 use crate::listener::Port;
+use crate::net::Transport;
+use crate::net::tls::Tls;
 use crate::registry::Seat;
 
 /// Where the answer to a message goes.
@@ -25,8 +27,17 @@ pub type Ack<T = ()> = oneshot::Sender<T>;
 /// clients' figures. The listener acknowledges once it has let go of its ports.
 pub struct Pause(pub Ack);
 
-/// Go on, under these settings.
-pub struct Resume(pub Arc<Settings>);
+/// What the listener and the workers go by until the next pause.
+pub struct Terms {
+    pub settings: Arc<Settings>,
+    pub welcome: Welcome,
+    pub tls: Tls,
+    /// `maxmemory-clients` in bytes, or 0.
+    pub client_memory_limit: usize,
+}
+
+/// Go on.
+pub struct Resume(pub Arc<Terms>);
 
 // To the listener.
 
@@ -38,13 +49,13 @@ pub struct Serve {
 
 // To an IO worker.
 
-pub struct Newcomer {
-    pub socket: Socket,
+pub struct Newcomer<S = Transport> {
+    pub socket: S,
     pub peer: Peer,
     pub seat: Seat,
 }
 
-pub struct Accepted(pub Newcomer);
+pub struct Accepted(pub Newcomer<Socket>);
 
 /// The end of a client's handshake: the client, or `None` if it was turned away.
 pub struct Greeted(pub ClientId, pub Option<Newcomer>);
@@ -63,6 +74,7 @@ pub struct Barrier(pub Ack);
 pub enum Timer {
     Idle,
     SlowReader,
+    Handshake,
 }
 
 pub struct Elapsed(pub ClientId, pub Timer);
@@ -83,7 +95,7 @@ pub struct Arm(pub Timer, pub Duration);
 
 /// Write what is left, then close.
 pub struct Drain {
-    pub socket: Socket,
+    pub socket: Transport,
     pub output: WriteQueue,
     pub seat: Seat,
 }
@@ -112,6 +124,12 @@ pub struct Restore(pub Restored, pub Progress, pub Ack<DiskResult>);
 /// Acknowledged when the load at start-up has ended.
 pub struct AwaitData(pub Ack<DiskResult>);
 
+/// Clients take more than `maxmemory-clients`. The worker takes no input until it is resumed.
+pub struct Crowded;
+
+/// For the metrics.
+pub struct Examine(pub Ack<Vitals>);
+
 /// A signal asks the server to stop.
 pub struct Terminate(pub &'static str);
 
@@ -121,6 +139,9 @@ pub struct Free {
     pub garbage: Garbage,
     pub receipt: u64,
 }
+
+/// Give free memory back to the system.
+pub struct Purge;
 
 /// The last close of a deleted file waits for the disk.
 pub struct Close(pub OwnedFd);

@@ -31,10 +31,35 @@ impl Counter {
         self.0.fetch_sub(amount, Relaxed);
     }
 
+    /// Replaces one part of the total by another, and returns the total.
+    pub fn shift(&self, old: usize, new: usize) -> usize {
+        let change = (new as u64).wrapping_sub(old as u64);
+        self.0.fetch_add(change, Relaxed).wrapping_add(change) as usize
+    }
+
     pub fn raise_to(&self, value: u64) {
         if value > self.get() {
             self.0.fetch_max(value, Relaxed);
         }
+    }
+}
+
+/// The most that has been seen in the last few seconds. Cron rolls it once a second.
+#[derive(Default)]
+pub struct RecentPeak([Counter; 4]);
+
+impl RecentPeak {
+    #[inline]
+    pub fn note(&self, value: usize) {
+        self.0[0].raise_to(value as u64);
+    }
+
+    pub fn get(&self) -> u64 {
+        self.0.iter().map(Counter::get).max().unwrap_or(0)
+    }
+
+    pub fn roll(&self) {
+        self.0.iter().fold(0, |newer, second| second.0.swap(newer, Relaxed));
     }
 }
 
@@ -59,9 +84,9 @@ pub struct Meter {
     messages: Counter,
     depth: Counter,
     peak_depth: Counter,
-    delay_nanos: Counter,
-    busy_nanos: Counter,
-    cpu_nanos: Counter,
+    pub delay_nanos: Counter,
+    pub busy_nanos: Counter,
+    pub cpu_nanos: Counter,
     cpu_sampled_at: Counter,
     batches: Counter,
     batched: Counter,

@@ -1,11 +1,11 @@
 //! What every thread may read without asking a busy actor: who is connected, and all the counters.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use dashmap::DashMap;
-use troupe_engine::state::{ClientId, LinkReport};
+use troupe_engine::state::{ClientId, LinkReport, Rate};
 
-use crate::meter::{Counter, Meter};
+use crate::meter::{Counter, Meter, RecentPeak};
 
 /// Names an actor, in the order of INFO THREADS.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -15,6 +15,7 @@ pub enum Role {
     Listener,
     Bio(&'static str),
     Cron,
+    Metrics,
 }
 
 impl Role {
@@ -25,6 +26,7 @@ impl Role {
             Self::Listener => "listener".into(),
             Self::Bio(job) => format!("bio_{job}"),
             Self::Cron => "cron".into(),
+            Self::Metrics => "metrics".into(),
         }
     }
 }
@@ -69,6 +71,14 @@ pub struct Registry {
     pub connections_alive: Counter,
     pub connections_draining: Counter,
     pub seats_taken: Counter,
+    pub client_memory: Counter,
+    /// The part of that which `maxmemory-clients` limits.
+    pub evictable_memory: Counter,
+    /// The largest buffers of late.
+    pub recent_input: RecentPeak,
+    pub recent_output: RecentPeak,
+    /// Of the network's input and output. Cron samples them.
+    pub rates: Mutex<[Rate; 2]>,
     pub garbage_pending: Counter,
     pub garbage_freed: Counter,
 }
@@ -80,6 +90,18 @@ impl Registry {
         meter
     }
 
+    pub fn rates(&self) -> std::sync::MutexGuard<'_, [Rate; 2]> {
+        self.rates.lock().expect("a panic ends the process")
+    }
+
+    /// Every actor's meter, in the order of INFO THREADS.
+    pub fn meters(&self) -> Vec<(Role, Arc<Meter>)> {
+        let mut actors: Vec<_> =
+            self.actors.iter().map(|actor| (*actor.key(), actor.value().clone())).collect();
+        actors.sort_by_key(|(role, _)| *role);
+        actors
+    }
+
     pub fn reset(&self) {
         self.actors.iter().for_each(|meter| meter.reset());
         self.connections.reset();
@@ -89,20 +111,37 @@ impl Registry {
 }
 
 /// One of the `maxclients` places. A client holds it until its last reply is written.
-pub struct Seat(Arc<Registry>);
+pub struct Seat {
+    registry: Arc<Registry>,
+    /// Its client's shares of `client_memory` and `evictable_memory`.
+    memory: (usize, usize),
+}
 
 impl Seat {
     /// Only the listener takes seats, so the check cannot race.
     pub fn take(registry: &Arc<Registry>, max_clients: usize) -> Option<Self> {
         (registry.seats_taken.get() < max_clients as u64).then(|| {
             registry.seats_taken.add(1);
-            Self(registry.clone())
+            Self { registry: registry.clone(), memory: (0, 0) }
         })
+    }
+
+    /// Returns the total of evictable memory, if this client's share of it has grown.
+    #[inline]
+    pub fn count_memory(&mut self, bytes: usize, evictable: usize) -> Option<usize> {
+        let before = std::mem::replace(&mut self.memory, (bytes, evictable));
+        if before == self.memory {
+            return None;
+        }
+        self.registry.client_memory.shift(before.0, bytes);
+        Some(self.registry.evictable_memory.shift(before.1, evictable))
+            .filter(|_| evictable > before.1)
     }
 }
 
 impl Drop for Seat {
     fn drop(&mut self) {
-        self.0.seats_taken.sub(1);
+        self.count_memory(0, 0);
+        self.registry.seats_taken.sub(1);
     }
 }

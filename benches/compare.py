@@ -14,6 +14,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from statistics import median
 
+import memory
 import persistence
 from generator import Generator, Result
 from servers import LOAD_CPU, Connection, Server, running
@@ -103,7 +104,7 @@ def main() -> None:
         "--only",
         default="",
         metavar="REGEX",
-        help="the rows to run, such as 'GET 16', 'pause', 'clients', 'always' or 'snapshot'",
+        help="the rows to run, such as 'GET 16', 'pause', 'clients', 'always', 'eviction', 'defrag' or 'snapshot'",
     )
     parser.add_argument("--rounds", type=int, default=3)
     args = parser.parse_args()
@@ -138,6 +139,10 @@ def main() -> None:
             compare(generator, servers, workloads, args.rounds)
     if re.match(args.only, "always"):
         persistence.compare_logging(generator, binaries, args.rounds)
+    if re.match(args.only, "eviction"):
+        memory.compare_eviction(generator, binaries, args.rounds)
+    if re.match(args.only, "defrag"):
+        memory.defragment(args.troupe)
     if re.match(args.only, "snapshot"):
         persistence.compare_snapshots(generator, binaries, args.rounds)
 

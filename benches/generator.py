@@ -1,6 +1,5 @@
 """Puts a workload on a server with redis-benchmark."""
 
-import csv
 import selectors
 import socket
 import subprocess
@@ -72,6 +71,8 @@ class Generator:
             before = server.cpu_seconds()
             output = subprocess.check_output(self.command(server, workload), text=True, timeout=300)
             cpu = server.cpu_seconds() - before
-        row = next(csv.DictReader(output.splitlines()))
+        # The first column is the command, with its quotes and commas unescaped.
+        names, values = (line[:-1].split('","')[:0:-1] for line in output.splitlines())
+        row = dict(zip(names, values, strict=False))
         latencies = (float(row[f"{name}_latency_ms"]) for name in ("p50", "p99", "max"))
         return Result(float(row["rps"]), workload.requests / cpu, *latencies)

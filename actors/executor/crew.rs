@@ -5,14 +5,16 @@ use std::sync::Arc;
 
 use actix::ArbiterHandle;
 use futures::future::join_all;
+use troupe_engine::engine::Engine;
 use troupe_engine::settings::Settings;
-use troupe_engine::state::ClientId;
+use troupe_engine::state::{ClientId, Welcome};
 
 use super::Executor;
 use crate::io_worker::{IoWorker, Link, Worker};
 use crate::listener::{Listener, Port};
 use crate::mailbox::{self, Mailbox};
-use crate::messages::{Adopt, Pause, Resume, Retire, Serve, Surrender};
+use crate::messages::{Adopt, Pause, Resume, Retire, Serve, Surrender, Terms};
+use crate::net::tls::Tls;
 use crate::registry::{Registry, Role};
 
 pub struct Crew {
@@ -25,6 +27,7 @@ pub struct Crew {
     threads: usize,
     /// While the listener is paused these are the only references, so dropping one closes it.
     pub ports: Vec<Arc<Port>>,
+    pub tls: Tls,
 }
 
 pub fn thread_count(settings: &Settings) -> usize {
@@ -38,6 +41,7 @@ impl Crew {
         listener: Mailbox<Listener>,
         registry: Arc<Registry>,
         ports: Vec<Port>,
+        tls: Tls,
         threads: usize,
     ) -> Self {
         Self {
@@ -45,6 +49,7 @@ impl Crew {
             listener,
             registry,
             workers: Vec::new(),
+            tls,
             threads,
             ports: ports.into_iter().map(Arc::new).collect(),
         }
@@ -84,7 +89,7 @@ impl Crew {
                 &thread,
                 self.executor.clone(),
                 self.registry.clone(),
-                settings.clone(),
+                self.terms(settings, Welcome::default(), 0),
             );
             self.workers.push(worker.inspect_err(|_| _ = thread.stop())?);
         }
@@ -100,13 +105,28 @@ impl Crew {
         }
     }
 
-    pub fn resume(&self, settings: &Arc<Settings>) {
-        self.workers.iter().for_each(|worker| worker.send(Resume(settings.clone())));
+    fn terms(
+        &self,
+        settings: &Arc<Settings>,
+        welcome: Welcome,
+        client_memory_limit: usize,
+    ) -> Arc<Terms> {
+        Arc::new(Terms {
+            settings: settings.clone(),
+            welcome,
+            tls: self.tls.clone(),
+            client_memory_limit,
+        })
+    }
+
+    pub fn resume(&self, engine: &Engine) {
+        let terms = self.terms(engine.settings(), engine.welcome(), engine.client_memory_limit());
+        self.workers.iter().for_each(|worker| worker.send(Resume(terms.clone())));
         self.listener.send(Serve {
             ports: self.ports.clone(),
             workers: self.workers[self.serving()].to_vec(),
         });
-        self.listener.send(Resume(settings.clone()));
+        self.listener.send(Resume(terms));
     }
 
     pub fn collect_links(&self) -> impl Future<Output = Vec<Link>> + use<> {

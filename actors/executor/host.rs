@@ -1,18 +1,21 @@
 //! The engine's window on the process.
 
 use std::cell::RefCell;
+use std::path::Path;
 use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
 use actix::Arbiter;
 use troupe_engine::settings::Settings;
-use troupe_engine::state::{ClientId, Host, Info, LinkReport, Refusal};
+use troupe_engine::state::{ClientId, Host, Info, LinkReport, ProcessMemory, Refusal, UserLine};
 
 use super::crew::{Crew, thread_count};
 use super::info;
 use crate::bio::Bios;
 use crate::listener::Port;
+use crate::messages::Purge;
+use crate::net::tls::Tls;
 use crate::process::{allocator, clock, logging, open_files, usage};
 use crate::registry::Registry;
 use crate::startup::{self, Launch};
@@ -21,7 +24,7 @@ pub struct ProcessHost {
     pub(super) registry: Arc<Registry>,
     pub(super) crew: Rc<RefCell<Crew>>,
     pub(super) launch: Launch,
-    pub(super) memory_at_start: u64,
+    memory_at_start: u64,
     bios: Bios,
 }
 
@@ -80,7 +83,11 @@ impl ProcessHost {
             }
             startup::enter_directory(new).map_err(|error| refusal("dir", error))?;
         }
-        if old.port != new.port {
+        if old.tls_port != new.tls_port {
+            self.listen(new).map_err(|_| {
+                refusal("tls-port", "Unable to listen on this port. Check server logs.")
+            })?;
+        } else if old.port != new.port {
             self.listen(new).map_err(|_| {
                 refusal("port", "Unable to listen on this port. Check server logs.")
             })?;
@@ -119,16 +126,79 @@ impl Host for ProcessHost {
         self.registry.links.get(&client).map(|report| *report)
     }
 
-    fn apply_settings(&mut self, old: &Settings, new: &mut Settings) -> Result<(), Refusal> {
+    fn apply_settings(
+        &mut self,
+        old: &Settings,
+        new: &mut Settings,
+        named: &[&'static str],
+    ) -> Result<(), Refusal> {
+        let reload = |name: &&'static str| {
+            Tls::load(new).map_err(|reason| {
+                refusal(name, format!("Unable to update TLS configuration: {reason}"))
+            })
+        };
+        let tls = named.iter().find(|name| name.starts_with("tls-")).map(reload).transpose()?;
         self.switch(old, new).inspect_err(|_| {
             if let Err(Refusal { setting, reason }) = self.switch(new, &mut old.clone()) {
                 log::warn!("Could not restore {setting} after a failed CONFIG SET: {reason}");
             }
-        })
+        })?;
+        tls.into_iter().for_each(|tls| self.crew.borrow_mut().tls = tls);
+        Ok(())
     }
 
-    fn rewrite_settings(&mut self, settings: &Settings) -> Result<(), String> {
-        startup::rewrite(&self.launch, settings, &self.bios)
+    fn rewrite_settings(&mut self, settings: &Settings, users: &[UserLine]) -> Result<(), String> {
+        startup::rewrite(&self.launch, settings, users, &self.bios)
+    }
+
+    fn read_file(&self, path: &Path) -> Result<Vec<u8>, String> {
+        startup::read_file(path).map_err(|error| error.to_string())
+    }
+
+    fn replace_file(&self, path: &Path, text: Vec<u8>) -> Result<(), String> {
+        startup::replace(path, &self.bios, |_| Ok(text)).map_err(|error| error.to_string())
+    }
+
+    fn fill_with_secret(&self, bytes: &mut [u8]) -> Result<(), String> {
+        getrandom::fill(bytes).map_err(|error| error.to_string())
+    }
+
+    fn used_memory(&self) -> usize {
+        allocator::used() as usize
+    }
+
+    fn process_memory(&self) -> ProcessMemory {
+        let (resident, resident_heap) =
+            usage::resident_bytes().map(|(all, heap)| (all as usize, heap as usize)).unzip();
+        let clients = self.registry.client_memory.get() as usize;
+        ProcessMemory {
+            peak: allocator::note_peak() as usize,
+            at_start: self.memory_at_start as usize,
+            resident,
+            resident_heap,
+            clients,
+        }
+    }
+
+    fn release_memory(&self) {
+        allocator::collect();
+        // One that is waiting already will do.
+        if self.bios.lazy_free.meter.depth() < 2 {
+            self.bios.lazy_free.send(Purge);
+        }
+    }
+
+    fn describe_allocator(&self) -> String {
+        allocator::report()
+    }
+
+    fn effort(&self) -> ([Duration; 2], u64) {
+        let (cpu, traffic) =
+            (usage::thread_cpu().unwrap_or_else(usage::process_cpu), &self.registry.traffic);
+        (
+            [cpu.user, cpu.system],
+            traffic.total_net_input_bytes.get() + traffic.total_net_output_bytes.get(),
+        )
     }
 
     fn sleep(&self, duration: Duration) {

@@ -3,7 +3,7 @@
 use troupe_engine::state::Info;
 
 use super::host::ProcessHost;
-use crate::process::{allocator, usage};
+use crate::process::usage;
 use crate::registry::{Registry, Role};
 
 pub fn write(host: &ProcessHost, section: &str, info: &mut Info) {
@@ -11,11 +11,12 @@ pub fn write(host: &ProcessHost, section: &str, info: &mut Info) {
         "Server" => server(host, info),
         "Memory" => memory(host, info),
         "Threads" => threads(&host.registry, info),
-        "Stats" => host
-            .registry
-            .traffic
-            .counters()
-            .for_each(|(name, counter)| _ = info.field(name, counter)),
+        "Stats" => stats(&host.registry, info),
+        "Clients" => {
+            _ = info
+                .field("client_recent_max_input_buffer", host.registry.recent_input.get())
+                .field("client_recent_max_output_buffer", host.registry.recent_output.get())
+        }
         "CPU" => cpu(info),
         _ => {}
     }
@@ -33,14 +34,6 @@ fn server(host: &ProcessHost, info: &mut Info) {
 }
 
 fn memory(host: &ProcessHost, info: &mut Info) {
-    let used = allocator::used();
-    info.bytes("used_memory", used).bytes("used_memory_peak", allocator::note_peak().max(used));
-    info.field("used_memory_startup", host.memory_at_start);
-    if let Some(resident) = usage::resident_bytes() {
-        info.bytes("used_memory_rss", resident)
-            .field("mem_fragmentation_ratio", format_args!("{:.2}", resident as f64 / used as f64))
-            .field("mem_fragmentation_bytes", resident as i64 - used as i64);
-    }
     if let Some(total) = usage::system_bytes() {
         info.bytes("total_system_memory", total);
     }
@@ -49,11 +42,18 @@ fn memory(host: &ProcessHost, info: &mut Info) {
         .field("lazyfreed_objects", &host.registry.garbage_freed);
 }
 
+fn stats(registry: &Registry, info: &mut Info) {
+    registry.traffic.counters().for_each(|(name, counter)| _ = info.field(name, counter));
+    for (direction, rate) in ["input", "output"].into_iter().zip(&*registry.rates()) {
+        info.field(
+            format_args!("instantaneous_{direction}_kbps"),
+            format_args!("{:.2}", rate.per_second() / 1024.0),
+        );
+    }
+}
+
 fn threads(registry: &Registry, info: &mut Info) {
-    let mut actors: Vec<_> =
-        registry.actors.iter().map(|actor| (*actor.key(), actor.value().clone())).collect();
-    actors.sort_by_key(|(role, _)| *role);
-    for (role, meter) in actors {
+    for (role, meter) in registry.meters() {
         match role {
             Role::IoWorker(_) => info.field(
                 role.name(),

@@ -22,15 +22,17 @@ use troupe_engine::persistence::tasks::{DiskResult, Report, Task};
 
 use crate::bio::Bios;
 use crate::cron::Cron;
-use crate::listener::{Listener, Port};
+use crate::listener::Listener;
 use crate::mailbox::{self, Mailbox, Receive, metered};
 use crate::messages::{
-    Ack, AwaitData, Barrier, Execute, Free, Freed, Load, Replies, Restore, Terminate, Tick,
+    Ack, AwaitData, Barrier, Crowded, Examine, Execute, Free, Freed, Load, Replies, Restore,
+    Terminate, Tick,
 };
 use crate::meter::Meter;
-use crate::process::clock;
+use crate::metrics::Metrics;
+use crate::process::{affinity, clock};
 use crate::registry::{Registry, Role};
-use crate::startup::Launch;
+use crate::startup::{Launch, Prepared};
 
 /// Pushes need no credit, so the executor stops for a worker that falls this many messages behind.
 const MAX_WORKER_BACKLOG: u64 = 256;
@@ -48,6 +50,7 @@ pub struct Executor {
     alarm: Option<(i64, SpawnHandle)>,
     /// A script's next slice is on its way.
     is_script_due: bool,
+    is_crowded: bool,
     held: HeldReplies,
     others: still_view::Others,
     /// The signal that has asked for a shutdown, until that begins.
@@ -57,26 +60,39 @@ pub struct Executor {
 
 impl Executor {
     /// Starts every actor, and returns once clients are being accepted.
-    pub async fn start(launch: Launch, ports: Vec<Port>) -> io::Result<Mailbox<Self>> {
+    pub async fn start(
+        launch: Launch,
+        Prepared { ports, metrics_ports, tls, users }: Prepared,
+    ) -> io::Result<Mailbox<Self>> {
+        let any_cpu = affinity::current();
+        affinity::pin(&launch.settings.server_cpus.cpus);
         let registry = Arc::new(Registry::default());
         let (mailbox, inbox) = Mailbox::new(registry.enrol(Role::Executor));
         let thread = mailbox::thread(&Role::Executor.name())?;
-        let bios = Bios::start(&registry, &mailbox)?;
+        let bios = Bios::start(
+            &registry,
+            &mailbox,
+            Some(launch.settings.bio_cpus.cpus.clone())
+                .filter(|cpus| !cpus.is_empty())
+                .unwrap_or(any_cpu),
+        )?;
         let settings = Arc::new(launch.settings.clone());
         let mut crew = Crew::new(
             mailbox.clone(),
             Listener::start(registry.clone())?,
             registry.clone(),
             ports,
+            tls,
             crew::thread_count(&settings),
         );
         crew.hire(&thread, &settings)?;
         Cron::start(registry.clone(), mailbox.clone())?;
+        Metrics::start(metrics_ports, &registry, &mailbox)?;
         let (meter, seed) = (mailbox.meter.clone(), getrandom::u64()?);
         inbox.start_on(&thread, move || {
             let crew = Rc::new(RefCell::new(crew));
             let host = ProcessHost::new(registry.clone(), crew.clone(), bios.clone(), launch);
-            let engine = Engine::new(Box::new(host), settings, seed);
+            let engine = Engine::new(Box::new(host), settings, users, seed);
             Self {
                 engine,
                 meter,
@@ -85,6 +101,7 @@ impl Executor {
                 bios,
                 alarm: None,
                 is_script_due: false,
+                is_crowded: false,
                 held: HeldReplies::default(),
                 others: still_view::Others::Running,
                 signal: None,
@@ -177,7 +194,7 @@ impl Actor for Executor {
     type Context = Context<Self>;
 
     fn started(&mut self, _: &mut Context<Self>) {
-        self.crew.borrow().resume(self.engine.settings());
+        self.crew.borrow().resume(&self.engine);
     }
 }
 
@@ -204,6 +221,19 @@ impl Receive<Tick> for Executor {
     fn receive(&mut self, Tick(ack): Tick, ctx: &mut Context<Self>) {
         _ = ack.send(self.engine.tick());
         self.dispatch(ctx);
+    }
+}
+
+impl Receive<Crowded> for Executor {
+    fn receive(&mut self, _: Crowded, ctx: &mut Context<Self>) {
+        self.is_crowded = true;
+        self.dispatch(ctx);
+    }
+}
+
+impl Receive<Examine> for Executor {
+    fn receive(&mut self, Examine(ack): Examine, _: &mut Context<Self>) {
+        _ = ack.send(self.engine.vitals());
     }
 }
 

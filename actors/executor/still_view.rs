@@ -25,6 +25,7 @@ impl Executor {
         match self.others {
             Others::Running
                 if self.engine.wants_still_view()
+                    || self.is_crowded
                     || (self.signal.is_some() && !self.engine.has_script()) =>
             {
                 self.pause_others(ctx)
@@ -57,6 +58,7 @@ impl Executor {
 
     fn use_still_view(&mut self, ctx: &mut Context<Self>) {
         let (started, io_threads) = (clock::nanos(), self.engine.settings().io_threads);
+        self.is_crowded = false;
         self.engine.run_with_still_view();
         let settings = self.engine.settings().clone();
         if let Some(signal) = self.signal.take_if(|_| !self.engine.has_script()) {
@@ -91,7 +93,7 @@ impl Executor {
     }
 
     fn resume_others(&mut self, ctx: &mut Context<Self>) {
-        self.crew.borrow().resume(self.engine.settings());
+        self.crew.borrow().resume(&self.engine);
         self.others = Others::Running;
         self.dispatch(ctx);
     }

@@ -1,6 +1,7 @@
 //! Clients coming and going, and the worker pausing and ending.
 
 use std::mem;
+use std::time::Duration;
 
 use actix::{ActorFutureExt, Arbiter, AsyncContext, Context, WrapFuture};
 use futures::StreamExt;
@@ -10,7 +11,7 @@ use super::{CREDITS, IoWorker, Link, Slot, limits};
 use crate::connection::{Connection, Handshake};
 use crate::mailbox::{Mailbox, Receive};
 use crate::messages::{
-    Accepted, Adopt, Barrier, Dismiss, Greeted, Pause, Resume, Retire, Surrender,
+    Accepted, Adopt, Arm, Barrier, Dismiss, Greeted, Pause, Resume, Retire, Surrender, Timer,
 };
 use crate::process::clock;
 
@@ -26,9 +27,15 @@ impl IoWorker {
 
     fn install(&mut self, mut link: Link, connection: Mailbox<Connection>) {
         link.register(self.poller.registry());
+        if link.socket.is_handshaking() {
+            connection.send(Arm(
+                Timer::Handshake,
+                Duration::from_secs(self.terms.settings.tls_handshake_timeout),
+            ));
+        }
         link.over_soft_limit_since = None;
         let mut slot = Box::new(Slot { link, connection, is_queued: false });
-        limits::check_idleness(&mut slot, &self.settings, clock::nanos());
+        limits::check_idleness(&mut slot, &self.terms, clock::nanos());
         slot.queue(&mut self.ready);
         self.slots.insert(slot.link.id, slot);
     }
@@ -56,7 +63,7 @@ impl Receive<Accepted> for IoWorker {
     fn receive(&mut self, Accepted(newcomer): Accepted, _: &mut Context<Self>) {
         let id = newcomer.peer.id;
         let connection = self.start_connection(id);
-        connection.send(Handshake(newcomer, self.settings.clone()));
+        connection.send(Handshake(newcomer, self.terms.clone()));
         self.greeting.insert(id, connection);
     }
 }
@@ -68,7 +75,7 @@ impl Receive<Greeted> for IoWorker {
             self.opened.push(newcomer.peer.clone());
             self.registry.links.insert(id, LinkReport::default());
             let mut link = Link::new(newcomer, clock::nanos());
-            link.status.authenticated = self.settings.password.is_empty();
+            link.status.authenticated = self.terms.welcome.is_logged_in;
             self.install(link, connection);
         } else {
             self.meter.clients.sub(1);
@@ -86,13 +93,14 @@ impl Receive<Pause> for IoWorker {
 }
 
 impl Receive<Resume> for IoWorker {
-    fn receive(&mut self, Resume(settings): Resume, _: &mut Context<Self>) {
+    fn receive(&mut self, Resume(terms): Resume, _: &mut Context<Self>) {
         self.is_paused = false;
-        let (old, new) = (mem::replace(&mut self.settings, settings), &self.settings);
+        let before = mem::replace(&mut self.terms, terms);
+        let (old, new) = (&before.settings, &self.terms.settings);
         if (old.timeout, old.output_limits) != (new.timeout, new.output_limits) {
             let now = clock::nanos();
             for slot in self.slots.values_mut() {
-                limits::check_idleness(slot, new, now);
+                limits::check_idleness(slot, &self.terms, now);
                 slot.link.over_soft_limit_since = None;
                 slot.queue(&mut self.ready);
             }

@@ -4,11 +4,10 @@ use std::time::Duration;
 
 use actix::Context;
 use troupe_engine::engine::Flow;
-use troupe_engine::settings::Settings;
 
 use super::{IoWorker, Link, Slot};
 use crate::mailbox::Receive;
-use crate::messages::{Arm, Elapsed, Timer};
+use crate::messages::{Arm, Crowded, Elapsed, Terms, Timer};
 use crate::process::clock;
 use crate::registry::Registry;
 
@@ -19,20 +18,20 @@ const OUTPUT_BEFORE_AUTH: usize = 1024;
 const INPUT_BEFORE_AUTH: usize = 1 << 20;
 
 impl Link {
-    pub(super) fn is_trusted(&self, settings: &Settings) -> bool {
-        self.status.authenticated || settings.password.is_empty()
+    pub(super) fn is_trusted(&self, terms: &Terms) -> bool {
+        self.status.authenticated || terms.welcome.is_logged_in
     }
 
-    pub(super) fn may_run(&self, settings: &Settings) -> bool {
+    pub(super) fn may_run(&self, terms: &Terms) -> bool {
         self.status.flow == Flow::Open
             && (self.output.len() < OUTPUT_STALL
-                || settings.output_limits[self.status.class].hard > 0)
+                || terms.settings.output_limits[self.status.class].hard > 0)
     }
 }
 
-pub(super) fn check_input(link: &mut Link, settings: &Settings, registry: &Registry) {
+pub(super) fn check_input(link: &mut Link, terms: &Terms, registry: &Registry) {
     if link.input.len()
-        > if link.is_trusted(settings) { settings.query_buffer_limit } else { INPUT_BEFORE_AUTH }
+        > if link.is_trusted(terms) { terms.settings.query_buffer_limit } else { INPUT_BEFORE_AUTH }
     {
         log::warn!(
             "Closing client that reached max query buffer length: id={} addr={}",
@@ -44,9 +43,9 @@ pub(super) fn check_input(link: &mut Link, settings: &Settings, registry: &Regis
     }
 }
 
-pub(super) fn check_output(slot: &mut Slot, settings: &Settings, registry: &Registry, now: u64) {
+pub(super) fn check_output(slot: &mut Slot, terms: &Terms, registry: &Registry, now: u64) {
     let (unsent, link) = (slot.link.output.len(), &mut slot.link);
-    let limit = settings.output_limits[link.status.class];
+    let limit = terms.settings.output_limits[link.status.class];
     let exceeds = |limit: usize| limit > 0 && unsent >= limit;
     let grace = Duration::from_secs(limit.soft_seconds);
     if !exceeds(limit.soft) {
@@ -59,7 +58,7 @@ pub(super) fn check_output(slot: &mut Slot, settings: &Settings, registry: &Regi
         link.over_soft_limit_since.is_some_and(|since| Duration::from_nanos(now - since) > grace);
     if exceeds(limit.hard)
         || is_too_slow
-        || (exceeds(OUTPUT_BEFORE_AUTH) && !link.is_trusted(settings))
+        || (exceeds(OUTPUT_BEFORE_AUTH) && !link.is_trusted(terms))
     {
         log::warn!(
             "Client id={} addr={} closed for overcoming of output buffer limits.",
@@ -72,8 +71,8 @@ pub(super) fn check_output(slot: &mut Slot, settings: &Settings, registry: &Regi
 }
 
 /// Drops a client that has been idle for too long, or sets the timer for when it could have been.
-pub(super) fn check_idleness(slot: &mut Slot, settings: &Settings, now: u64) {
-    if settings.timeout == 0 {
+pub(super) fn check_idleness(slot: &mut Slot, terms: &Terms, now: u64) {
+    if terms.settings.timeout == 0 {
         return;
     }
     let link = &mut slot.link;
@@ -86,11 +85,28 @@ pub(super) fn check_idleness(slot: &mut Slot, settings: &Settings, now: u64) {
     } else {
         Duration::from_nanos(now.saturating_sub(link.active_at))
     };
-    match Duration::from_secs(settings.timeout).checked_sub(idle) {
+    match Duration::from_secs(terms.settings.timeout).checked_sub(idle) {
         Some(left) => slot.connection.send(Arm(Timer::Idle, left)),
         None => {
             log::debug!("Closing idle client id={} addr={}", link.id, link.address);
             link.abandon();
+        }
+    }
+}
+
+/// Brings a link's share of the totals up to date. Returns whether that has passed the limit.
+#[inline]
+pub(super) fn count_memory(link: &mut Link, buffers: usize, terms: &Terms) -> bool {
+    let bytes = buffers + link.status.memory;
+    let evictable = link.seat.count_memory(bytes, if link.status.is_exempt { 0 } else { bytes });
+    evictable.is_some_and(|total| (1..total).contains(&terms.client_memory_limit))
+}
+
+impl IoWorker {
+    /// The executor then pauses every worker, and closes the largest clients of them all.
+    pub(super) fn report_crowding(&mut self) {
+        if !std::mem::replace(&mut self.is_paused, true) {
+            self.executor.send(Crowded);
         }
     }
 }
@@ -101,8 +117,16 @@ impl Receive<Elapsed> for IoWorker {
         self.collect_events();
         let Some(slot) = self.slots.get_mut(&id) else { return };
         match timer {
-            Timer::Idle => check_idleness(slot, &self.settings, clock::nanos()),
-            Timer::SlowReader => check_output(slot, &self.settings, &self.registry, clock::nanos()),
+            Timer::Handshake if slot.link.socket.is_handshaking() => {
+                log::debug!(
+                    "Closing client id={id} addr={}: no TLS handshake in time",
+                    slot.link.address
+                );
+                slot.link.abandon();
+            }
+            Timer::Handshake => {}
+            Timer::Idle => check_idleness(slot, &self.terms, clock::nanos()),
+            Timer::SlowReader => check_output(slot, &self.terms, &self.registry, clock::nanos()),
         }
         if slot.link.is_broken {
             slot.queue(&mut self.ready);

@@ -6,14 +6,14 @@ use std::os::fd::AsRawFd;
 
 use mio::unix::SourceFd;
 use mio::{Interest, Registry as Poller, Token};
-use rustix::buffer::spare_capacity;
-use socket2::Socket;
+
 use troupe_engine::engine::{Decoder, Status};
 use troupe_engine::resp::{Mark, Output};
 use troupe_engine::state::{ClientId, LinkReport};
 
 use super::write_queue::{MAX_WRITE, WriteQueue};
 use crate::messages::Newcomer;
+use crate::net::Transport;
 use crate::registry::Seat;
 
 /// System calls and bytes since they were last added to the shared counters.
@@ -29,7 +29,7 @@ pub struct Tally {
 pub struct Link {
     pub id: ClientId,
     pub(super) address: String,
-    pub(super) socket: Socket,
+    pub(super) socket: Transport,
     pub(super) seat: Seat,
     pub(super) input: Decoder,
     pub(super) output: WriteQueue,
@@ -97,7 +97,7 @@ impl Link {
 
     /// Asks to hear of room to write only while that is being waited for.
     pub(super) fn update_interest(&mut self, poller: &Poller) {
-        let wanted = !self.output.is_empty() && (self.watches_writes || !self.is_writable);
+        let wanted = self.has_output() && (self.watches_writes || !self.is_writable);
         if wanted != self.watches_writes {
             self.watches_writes = wanted;
             let outcome = poller.reregister(
@@ -126,18 +126,15 @@ impl Link {
     }
 
     pub(super) fn read(&mut self, spare: &mut Vec<u8>, tally: &mut Tally) {
-        let buffer = self.input.room(spare);
-        let room = buffer.capacity() - buffer.len();
-        let outcome = rustix::io::retry_on_intr(|| {
-            rustix::net::recv(&self.socket, spare_capacity(buffer), rustix::net::RecvFlags::empty())
-        });
-        let read = self.survive(outcome.map_err(io::Error::from)).map(|(read, _)| read);
+        let outcome = self.socket.read(self.input.room(spare));
+        let received = self.survive(outcome);
         tally.reads += 1;
-        tally.bytes_read += read.unwrap_or(0) as u64;
-        self.at_end = read == Some(0);
+        tally.bytes_read += received.as_ref().map_or(0, |received| received.bytes as u64);
+        self.at_end = received.as_ref().is_some_and(|received| received.at_end);
         // A short read has emptied the socket, which saves the call that would say so. Only the
         // end of the stream can still be behind it, with its edge already spent.
-        self.is_readable = read.is_some_and(|read| read == room || (read > 0 && self.hung_up));
+        self.is_readable =
+            !self.at_end && received.is_some_and(|received| received.may_have_more || self.hung_up);
     }
 
     pub(super) fn enqueue(&mut self, output: &Output, range: &Range<Mark>) {
@@ -157,16 +154,21 @@ impl Link {
         else {
             return self.enqueue(output, range);
         };
-        let outcome = rustix::net::send(&self.socket, bytes, rustix::net::SendFlags::empty());
-        let written = self.survive(outcome.map_err(io::Error::from)).unwrap_or(0);
-        self.count_write(written, written == bytes.len(), tally);
+        let outcome = self.socket.write(bytes);
+        let written = self.survive(outcome).unwrap_or(0);
+        self.count_write(written, written == bytes.len() && !self.socket.has_unsent(), tally);
         if !self.is_writable && !self.is_broken {
             self.output.push_copy(&bytes[written..]);
         }
     }
 
     pub(super) fn wants_flush(&self) -> bool {
-        self.is_writable && !self.output.is_empty()
+        self.is_writable && self.has_output()
+    }
+
+    #[inline]
+    pub(super) fn has_output(&self) -> bool {
+        !self.is_broken && (!self.output.is_empty() || self.socket.has_unsent())
     }
 
     pub(super) fn flush(&mut self, tally: &mut Tally) {

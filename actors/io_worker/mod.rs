@@ -21,14 +21,14 @@ pub use link::Link;
 use link::Tally;
 use poller::Poller;
 use troupe_engine::engine::Batch;
-use troupe_engine::settings::Settings;
+
 use troupe_engine::state::{ClientId, IdMap, Peer};
 pub use write_queue::WriteQueue;
 
 use crate::connection::{Connection, Presence};
 use crate::executor::Executor;
 use crate::mailbox::{Mailbox, metered};
-use crate::messages::Ack;
+use crate::messages::{Ack, Terms};
 use crate::meter::Meter;
 use crate::pump::Pump;
 use crate::registry::{Registry, Role};
@@ -49,7 +49,7 @@ pub struct IoWorker {
     route: usize,
     meter: Arc<Meter>,
     registry: Arc<Registry>,
-    settings: Arc<Settings>,
+    terms: Arc<Terms>,
     own_mailbox: Worker,
     executor: Mailbox<Executor>,
     poller: Poller,
@@ -79,7 +79,7 @@ impl IoWorker {
         thread: &ArbiterHandle,
         executor: Mailbox<Executor>,
         registry: Arc<Registry>,
-        settings: Arc<Settings>,
+        terms: Arc<Terms>,
     ) -> io::Result<Worker> {
         let poll = mio::Poll::new()?;
         let (mailbox, inbox) = Mailbox::new(registry.enrol(Role::IoWorker(route)));
@@ -89,7 +89,7 @@ impl IoWorker {
             route,
             meter: own_mailbox.meter.clone(),
             registry,
-            settings,
+            terms,
             own_mailbox,
             executor,
             poller: Poller::new(poll),

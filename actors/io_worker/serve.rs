@@ -72,18 +72,28 @@ impl IoWorker {
             link.flush(&mut self.tally);
             link.active_at = now;
         }
+        let mut is_crowded = false;
         if link.takes_input() {
-            let may_run = link.may_run(&self.settings);
+            let mut may_run = link.may_run(&self.terms);
             // A client that cannot run is still read, for it may not read until it has sent everything.
             if link.is_readable && !(may_run && link.input.has_more()) {
                 link.read(&mut self.spare_input, &mut self.tally);
                 link.active_at = now;
-                limits::check_input(link, &self.settings, &self.registry);
+                limits::check_input(link, &self.terms, &self.registry);
+                self.registry.recent_input.note(link.input.len());
+                // The buffer that it has borrowed for the read is not its own.
+                is_crowded = self.terms.client_memory_limit > 0
+                    && limits::count_memory(
+                        link,
+                        link.input.len() + link.output.len(),
+                        &self.terms,
+                    );
+                may_run &= !is_crowded;
             }
             if may_run && !link.is_broken {
                 let limits = Limits {
-                    max_bulk: self.settings.max_bulk_len,
-                    authenticated: link.is_trusted(&self.settings),
+                    max_bulk: self.terms.settings.max_bulk_len,
+                    authenticated: link.is_trusted(&self.terms),
                 };
                 link.in_flight =
                     link.input.decode(batch, id, link.status.db, limits) == Decoded::Turn;
@@ -92,24 +102,33 @@ impl IoWorker {
         }
         if link.is_broken || link.is_finished() {
             batch.closed.push(id);
-            return self.close(id);
+            self.close(id);
+        } else {
+            self.review(id, now);
         }
-        self.review(id, now);
+        if is_crowded {
+            self.report_crowding();
+        }
     }
 
     /// Checks a link after its buffers or status have changed, and queues it if it can go on.
     fn review(&mut self, id: ClientId, now: u64) {
         let Some(slot) = self.slots.get_mut(&id) else { return };
-        limits::check_output(slot, &self.settings, &self.registry, now);
+        limits::check_output(slot, &self.terms, &self.registry, now);
         let link = &mut slot.link;
         link.update_interest(self.poller.registry());
-        let has_input = link.is_readable || (link.input.has_more() && link.may_run(&self.settings));
+        let has_input = link.is_readable || (link.input.has_more() && link.may_run(&self.terms));
         if link.is_broken
             || link.is_finished()
             || link.wants_flush()
             || (link.takes_input() && has_input)
         {
             slot.queue(&mut self.ready);
+        }
+        let link = &mut slot.link;
+        self.registry.recent_output.note(link.output.len());
+        if limits::count_memory(link, link.report().bytes(), &self.terms) {
+            self.report_crowding();
         }
     }
 
@@ -120,7 +139,7 @@ impl IoWorker {
         self.registry.links.remove(&id);
         self.meter.clients.sub(1);
         log::debug!("Client closed connection id={id} addr={}", link.address);
-        if link.is_broken || (link.at_end && link.output.is_empty()) {
+        if link.is_broken || (link.at_end && !link.has_output()) {
             return connection.send(Dismiss);
         }
         link.deregister(self.poller.registry());

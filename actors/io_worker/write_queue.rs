@@ -3,8 +3,10 @@ use std::io::{self, IoSlice};
 use std::mem;
 
 use bytes::{Buf, Bytes};
-use socket2::Socket;
+
 use troupe_engine::resp::Piece;
+
+use crate::net::Transport;
 
 /// Copied output is cut into chunks of about this size, so that it is freed as it is written.
 const CHUNK: usize = 64 * 1024;
@@ -61,8 +63,8 @@ impl WriteQueue {
         }
     }
 
-    /// Makes one system call. Returns the bytes written, and whether the socket took all it was offered.
-    pub fn write_to(&mut self, socket: &Socket) -> io::Result<(usize, bool)> {
+    /// Without TLS it makes one system call. Returns the bytes written, and whether the socket took all it was offered.
+    pub fn write_to(&mut self, socket: &Transport) -> io::Result<(usize, bool)> {
         let mut slices = [IoSlice::new(&[]); MAX_SLICES];
         let (mut count, mut offered) = (0, 0);
         for chunk in
@@ -72,9 +74,9 @@ impl WriteQueue {
             offered += slices[count].len();
             count += 1;
         }
-        let written = socket.send_vectored(&slices[..count])?;
+        let written = socket.write_vectored(&mut slices[..count])?;
         self.advance(written);
-        Ok((written, written == offered))
+        Ok((written, written == offered && !socket.has_unsent()))
     }
 
     fn advance(&mut self, mut written: usize) {

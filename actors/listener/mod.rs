@@ -83,7 +83,9 @@ impl Listener {
                 return Ok(());
             };
             match ready?.try_io(|port| port.get_ref().socket.accept()) {
-                Ok(Ok((socket, address))) => self.admit(socket, &address, max_clients),
+                Ok(Ok((socket, address))) => {
+                    self.admit(socket, &address, self.ports[index].get_ref().is_tls, max_clients)
+                }
                 Ok(Err(error))
                     if !matches!(
                         error.kind(),
@@ -113,7 +115,7 @@ impl Listener {
         });
     }
 
-    fn admit(&mut self, socket: Socket, address: &SockAddr, max_clients: usize) {
+    fn admit(&mut self, socket: Socket, address: &SockAddr, is_tls: bool, max_clients: usize) {
         let (Ok(()), Ok(local)) = (socket.set_nonblocking(true), socket.local_addr()) else {
             return;
         };
@@ -134,6 +136,7 @@ impl Listener {
             local_address: describe(&local),
             fd: socket.as_raw_fd(),
             is_unix: local.is_unix(),
+            is_tls,
             is_local: address
                 .as_socket()
                 .is_none_or(|address| address.ip().to_canonical().is_loopback()),
@@ -181,7 +184,7 @@ impl Receive<Serve> for Listener {
 }
 
 impl Receive<Resume> for Listener {
-    fn receive(&mut self, Resume(settings): Resume, _: &mut Context<Self>) {
-        self.max_clients = Some(settings.max_clients);
+    fn receive(&mut self, Resume(terms): Resume, _: &mut Context<Self>) {
+        self.max_clients = Some(terms.settings.max_clients);
     }
 }

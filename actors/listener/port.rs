@@ -14,25 +14,33 @@ pub struct Port {
     pub socket: Socket,
     /// A Unix socket's file, which goes when the port does.
     pub path: Option<PathBuf>,
+    pub is_tls: bool,
 }
 
 impl Port {
-    /// A port for each address in `bind`, or the line to log.
+    /// The clients' ports, or the line to log.
     pub fn open_tcp(settings: &Settings) -> Result<Vec<Self>, String> {
+        let mut ports = Self::open(settings, settings.port, false)?;
+        ports.extend(Self::open(settings, settings.tls_port, true)?);
+        Ok(ports)
+    }
+
+    /// One for each address in `bind`, unless `port` is 0.
+    pub fn open(settings: &Settings, port: u16, is_tls: bool) -> Result<Vec<Self>, String> {
         let mut ports = Vec::new();
-        for entry in settings.bind.iter().filter(|_| settings.port != 0) {
+        for entry in settings.bind.iter().filter(|_| port != 0) {
             let host = entry.strip_prefix('-').unwrap_or(entry);
-            match resolve(host, settings.port)
+            match resolve(host, port)
                 .and_then(|address| listen(&address.into(), settings.tcp_backlog))
             {
-                Ok(socket) => ports.push(Self { socket, path: None }),
+                Ok(socket) => ports.push(Self { socket, path: None, is_tls }),
                 Err(error) if entry.starts_with('-') && is_unavailable(&error) => {
                     log::debug!("Not listening on {host}: {error}")
                 }
                 Err(error) => {
                     return Err(format!(
-                        "Failed listening on port {} (tcp) at {host}: {error}",
-                        settings.port
+                        "Failed listening on port {port} ({}) at {host}: {error}",
+                        if is_tls { "tls" } else { "tcp" }
                     ));
                 }
             }
@@ -49,6 +57,7 @@ impl Port {
             let port = Self {
                 socket: listen(&SockAddr::unix(path)?, settings.tcp_backlog)?,
                 path: Some(std::path::absolute(path)?),
+                is_tls: false,
             };
             if settings.unix_socket_permissions != 0 {
                 fs::set_permissions(

@@ -6,6 +6,7 @@
 
 use std::alloc::{GlobalAlloc, Layout};
 use std::cell::Cell;
+use std::ffi::{CStr, c_char, c_void};
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicIsize, AtomicU64};
 
@@ -17,6 +18,8 @@ const NATURAL_ALIGNMENT: usize = 8;
 
 static TOTAL: AtomicIsize = AtomicIsize::new(0);
 static PEAK: AtomicU64 = AtomicU64::new(0);
+/// While huge pages are off, the bytes in use from which they are wanted again.
+static HUGE_PAGES_FROM: AtomicU64 = AtomicU64::new(0);
 
 thread_local! {
     static BALANCE: Cell<isize> = const { Cell::new(0) };
@@ -55,15 +58,60 @@ pub fn publish() {
 }
 
 /// The bytes in use: exact for this thread, and within [`SLACK`] for each other.
+#[inline]
 pub fn used() -> u64 {
-    publish();
-    TOTAL.load(Relaxed).max(0) as u64
+    (TOTAL.load(Relaxed) + BALANCE.get()).max(0) as u64
 }
 
 /// The most that has been in use at any call of this function.
 pub fn note_peak() -> u64 {
     let used = used();
     PEAK.fetch_max(used, Relaxed).max(used)
+}
+
+/// Frees the calling thread's pages that other threads have emptied.
+pub fn collect() {
+    // SAFETY: it takes no pointers, and may be called from any thread.
+    unsafe { mi::mi_collect(false) };
+}
+
+/// Gives every free page back to the system, which can take long.
+///
+/// The kernel would slowly fill the holes again to make huge pages of them. So those are off until
+/// the data has grown back to what was resident.
+pub fn purge() {
+    if let Some(resident) =
+        super::usage::resident_bytes().map(|(_, heap)| heap).filter(|heap| *heap > used() / 4 * 5)
+    {
+        HUGE_PAGES_FROM.fetch_max(resident / 4 * 3, Relaxed);
+        allow_huge_pages(false);
+    }
+    // SAFETY: as above.
+    unsafe { mi::mi_collect(true) };
+}
+
+pub fn resume_huge_pages() {
+    if (1..=used()).contains(&HUGE_PAGES_FROM.load(Relaxed)) {
+        HUGE_PAGES_FROM.store(0, Relaxed);
+        allow_huge_pages(true);
+    }
+}
+
+fn allow_huge_pages(_are_allowed: bool) {
+    #[cfg(target_os = "linux")]
+    let _ = rustix::thread::disable_transparent_huge_pages(!_are_allowed);
+}
+
+/// mimalloc's own statistics.
+pub fn report() -> String {
+    unsafe extern "C" fn append(line: *const c_char, text: *mut c_void) {
+        // SAFETY: mimalloc passes a C string, and the pointer that it was given below.
+        unsafe { (*text.cast::<String>()).push_str(&CStr::from_ptr(line).to_string_lossy()) };
+    }
+    let mut text = String::new();
+    // SAFETY: the callback is used only during the call.
+    unsafe { mi::mi_stats_print_out(Some(append), (&raw mut text).cast()) };
+    text
 }
 
 // SAFETY: each call goes to the mimalloc function with the same contract, which is thread-safe.

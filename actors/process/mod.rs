@@ -1,5 +1,6 @@
 //! The process and the system under it.
 
+pub mod affinity;
 pub mod allocator;
 pub mod clock;
 pub mod daemon;

@@ -9,11 +9,12 @@ use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;
 
 use crate::listener::Port;
+use crate::net::Transport;
 
 /// A type that keeps one descriptor open for as long as it lives.
 pub trait OwnsDescriptor: AsRawFd {}
 
-impl OwnsDescriptor for socket2::Socket {}
+impl OwnsDescriptor for Transport {}
 impl OwnsDescriptor for mio::Poll {}
 impl OwnsDescriptor for Arc<Port> {}
 

@@ -30,10 +30,16 @@ mod platform {
         Some(super::cpu_time(libc::RUSAGE_THREAD))
     }
 
-    pub fn resident_bytes() -> Option<u64> {
-        let pages: u64 =
-            std::fs::read_to_string("/proc/self/statm").ok()?.split(' ').nth(1)?.parse().ok()?;
-        Some(pages * rustix::param::page_size() as u64)
+    /// All of them, and those that are not a file's.
+    pub fn resident_bytes() -> Option<(u64, u64)> {
+        let figures = std::fs::read_to_string("/proc/self/statm").ok()?;
+        let bytes = |column| {
+            Some(
+                figures.split(' ').nth(column)?.parse::<u64>().ok()?
+                    * rustix::param::page_size() as u64,
+            )
+        };
+        Some((bytes(1)?, bytes(1)?.saturating_sub(bytes(2)?)))
     }
 
     /// The lowest limit on the process's control group and those above it, in either version.
@@ -67,7 +73,7 @@ mod platform {
         None
     }
 
-    pub fn resident_bytes() -> Option<u64> {
+    pub fn resident_bytes() -> Option<(u64, u64)> {
         None
     }
 

@@ -13,6 +13,9 @@ use crate::listener::resolve;
 
 const PATIENCE: Duration = Duration::from_secs(3);
 const MAX_REPLY_BYTES: u64 = 256;
+const TLS_ALERT: char = '\x15';
+/// With no certificate to show, an alert is all that a TLS port gives.
+const SPEAKS_TLS: &str = "TLS";
 
 /// The server's answer, if it shows that commands are being run.
 pub fn run(args: &[Vec<u8>]) -> Result<String, Box<dyn Error>> {
@@ -24,14 +27,18 @@ pub fn run(args: &[Vec<u8>]) -> Result<String, Box<dyn Error>> {
         }
         _ => addresses_in(&Launch::read(args)?.settings)?,
     };
-    let mut failure = io::Error::other("it listens nowhere");
+    let mut outcome = Err("Cannot reach the server: it listens nowhere".into());
     for address in addresses {
-        match connect(&address) {
-            Ok(socket) => return ping(socket),
-            Err(error) => failure = error,
+        match connect(&address).map(ping) {
+            // A plain port, if there is one, shows more.
+            Ok(Ok(reply)) if reply == SPEAKS_TLS => outcome = Ok(reply),
+            Err(_) if outcome.is_ok() => {}
+            Ok(Ok(reply)) if reply.starts_with("HTTP") => {}
+            Ok(answer) => return answer,
+            Err(error) => outcome = Err(format!("Cannot reach the server: {error}").into()),
         }
     }
-    Err(format!("Cannot reach the server: {failure}").into())
+    outcome
 }
 
 fn connect(address: &SockAddr) -> io::Result<Socket> {
@@ -42,12 +49,15 @@ fn connect(address: &SockAddr) -> io::Result<Socket> {
 }
 
 fn ping(mut socket: Socket) -> Result<String, Box<dyn Error>> {
-    let mut reply = String::new();
+    let mut reply = Vec::new();
     socket
         .write_all(b"PING\r\n")
-        .and_then(|()| BufReader::new(socket.take(MAX_REPLY_BYTES)).read_line(&mut reply))
+        .and_then(|()| BufReader::new(socket.take(MAX_REPLY_BYTES)).read_until(b'\n', &mut reply))
         .map_err(|error| format!("The server does not answer: {error}"))?;
-    match reply.trim_end() {
+    match String::from_utf8_lossy(&reply).trim_end() {
+        reply if reply.starts_with(TLS_ALERT) => Ok(SPEAKS_TLS.into()),
+        // The port of the metrics.
+        reply if reply.starts_with("HTTP") => Ok(reply.into()),
         "+PONG" => Ok("PONG".into()),
         // It is the executor that asks for the password, so this shows as much as PONG does.
         reply if reply.starts_with("-NOAUTH") => Ok("NOAUTH".into()),
@@ -72,8 +82,9 @@ fn addresses_in(settings: &Settings) -> io::Result<Vec<SockAddr>> {
     let dir = settings.dir.clone().unwrap_or_default();
     let unix =
         settings.unix_socket.as_ref().map(|path| SockAddr::unix(dir.join(path))).transpose()?;
-    let hosts = settings.bind.iter().filter(|_| settings.port != 0);
-    Ok(reachable(unix, hosts.flat_map(|host| resolve(host.trim_start_matches('-'), settings.port))))
+    let port = if settings.port == 0 { settings.tls_port } else { settings.port };
+    let hosts = settings.bind.iter().filter(|_| port != 0);
+    Ok(reachable(unix, hosts.flat_map(|host| resolve(host.trim_start_matches('-'), port))))
 }
 
 /// Asking the kernel where the server listens holds wherever its settings came from, and after

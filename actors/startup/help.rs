@@ -11,6 +11,7 @@ Usage: troupe [FILE] [--NAME VALUE...]... [-]
        troupe check [--fix] DATA-FILE
        troupe healthcheck [FILE] [--NAME VALUE...]...
        troupe healthcheck --pid PID
+       troupe top [--help]
        troupe --help | --version
 
 FILE has the syntax of redis.conf, or is TOML if its name ends in .toml.
@@ -22,6 +23,8 @@ is in it or where it is damaged. --fix cuts off an append-only file's bad end.
 
 healthcheck pings the server that has these settings or this process id,
 and exits with 0 if it answers.
+
+top shows a running server's actors, throughput, memory and slow commands.
 
 Settings, with their defaults:
 ";

@@ -3,6 +3,7 @@
 mod files;
 mod healthcheck;
 mod help;
+mod prepare;
 mod rewrite;
 
 use std::collections::BTreeMap;
@@ -13,17 +14,20 @@ use std::path::{Path, PathBuf};
 use std::{env, io};
 
 use files::Reader;
-pub use rewrite::rewrite;
+pub use prepare::{Prepared, prepare};
+pub use rewrite::{replace, rewrite};
 use troupe_engine::settings::sources::{environment, flags};
 use troupe_engine::settings::{Choice, Directive, Loaded, Problem, Settings, load};
 use troupe_engine::state::Info;
 
-use crate::process::{logging, supervisor};
+use crate::process::{logging, supervisor, usage};
 
 /// What the command line asks for.
 pub enum Request {
     Serve(Box<Launch>),
     Print(String),
+    /// `troupe top`, with its arguments.
+    Top(Vec<Vec<u8>>),
 }
 
 impl Request {
@@ -40,6 +44,7 @@ impl Request {
             Some(b"-h" | b"--help") => Self::Print(help::help()),
             Some(b"-v" | b"--version") => Self::Print(help::version()),
             Some(b"check") => Self::Print(crate::check::run(&args[1..])?),
+            Some(b"top") => Self::Top(args.split_off(1)),
             Some(b"healthcheck") => Self::Print(healthcheck::run(&args[1..])?),
             _ => Self::Serve(Box::new(
                 Launch::read(&args)
@@ -75,7 +80,9 @@ impl Launch {
             .map(|path| first_dir.join(OsStr::from_bytes(&path)).components().collect::<PathBuf>());
 
         let mut reader = Reader::new(&first_dir);
-        let defaults = reader.expand(environment.defaults)?;
+        let container_default = usage::container_limit().map(safe_max_memory);
+        let defaults: Vec<_> =
+            container_default.iter().cloned().chain(reader.expand(environment.defaults)?).collect();
         let mut written =
             file.as_deref().map(|path| reader.file(path)).transpose()?.unwrap_or_default();
         if line.reads_stdin {
@@ -85,6 +92,13 @@ impl Launch {
             (reader.expand(environment.overrides)?, reader.expand(line.directives)?);
         let Loaded { settings, mut warnings } = load(&[&defaults, &written, &variables, &flags])?;
         warnings.extend(environment.warnings);
+        let sets_memory = |layer: &[Directive]| layer.iter().any(|line| line.name == "maxmemory");
+        if let Some(default) = container_default
+            && ![&defaults[1..], &written, &variables, &flags].into_iter().any(sets_memory)
+        {
+            let bytes = String::from_utf8_lossy(&default.args[0]);
+            warnings.push(format!("This container's memory is limited, so maxmemory is {bytes} bytes, and writes get -OOM before the process would be killed. Set maxmemory to choose for yourself."));
+        }
         let executable = env::current_exe().unwrap_or_default();
         Ok(Self { settings, file, first_dir, defaults, warnings, executable })
     }
@@ -114,6 +128,17 @@ impl Launch {
             .field("executable", self.executable.display())
             .field("config_file", self.file.clone().unwrap_or_default().display());
     }
+}
+
+/// It leaves room for fragmentation, a snapshot's backlog, and the program itself.
+fn safe_max_memory(limit: u64) -> Directive {
+    let bytes = (limit / 4 * 3).saturating_sub(16 << 20).max(limit / 4);
+    Directive::new(b"maxmemory", vec![bytes.to_string().into()], "the container's limit")
+}
+
+/// The text of a file of settings or users.
+pub fn read_file(path: &Path) -> io::Result<Vec<u8>> {
+    files::read_text(std::fs::File::open(path)?)
 }
 
 /// Makes `dir` the working directory, and absolute.

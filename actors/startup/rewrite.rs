@@ -1,4 +1,4 @@
-//! CONFIG REWRITE: replaces the settings file in one step, or leaves it alone.
+//! CONFIG REWRITE and ACL SAVE: each replaces its file in one step, or leaves it alone.
 
 use std::error::Error;
 use std::fs::{self, File};
@@ -10,31 +10,38 @@ use tempfile::NamedTempFile;
 use troupe_engine::settings::sources::Syntax;
 use troupe_engine::settings::{SETTINGS, Settings, preview};
 
+use troupe_engine::state::UserLine;
+
 use super::Launch;
 use super::files::{Reader, read_text};
 use crate::bio::Bios;
 use crate::messages::{Close, Fsync};
 
-pub fn rewrite(launch: &Launch, current: &Settings, bios: &Bios) -> Result<(), String> {
+pub fn rewrite(
+    launch: &Launch,
+    current: &Settings,
+    users: &[UserLine],
+    bios: &Bios,
+) -> Result<(), String> {
     let path = launch.file.as_ref().ok_or("The server is running without a config file")?;
-    replace(launch, path, current, bios)
+    replace(path, bios, |text| compose(launch, path, text, current, users))
         .inspect(|()| log::info!("CONFIG REWRITE executed with success."))
         .map_err(|error| format!("Rewriting config file: {error}"))
         .inspect_err(|error| log::warn!("CONFIG REWRITE failed: {error}"))
 }
 
-fn replace(
-    launch: &Launch,
+/// `compose` makes the new text from the old.
+pub fn replace(
     path: &Path,
-    current: &Settings,
     bios: &Bios,
+    compose: impl FnOnce(&[u8]) -> Result<Vec<u8>, Box<dyn Error>>,
 ) -> Result<(), Box<dyn Error>> {
     let old = open_if_present(path)?;
     let text = old.as_ref().map(read_text).transpose()?.unwrap_or_default();
-    let text = compose(launch, path, &text, current)?;
+    let text = compose(&text)?;
 
     // A symbolic link stays, and its target is replaced.
-    let target = if old.is_some() { path.canonicalize()? } else { path.to_owned() };
+    let target = if old.is_some() { path.canonicalize()? } else { std::path::absolute(path)? };
     let folder = target.parent().ok_or("the file has no folder")?;
     let mut new = NamedTempFile::with_prefix_in(".troupe-rewrite-", folder)?;
     new.write_all(&text)?;
@@ -68,11 +75,12 @@ fn compose(
     path: &Path,
     text: &[u8],
     current: &Settings,
+    users: &[UserLine],
 ) -> Result<Vec<u8>, Box<dyn Error>> {
     let (syntax, name) = (Syntax::of(path), path.display().to_string());
     // Lines move when the text is updated, so a syntax error is looked for first.
     syntax.parse(text, &name)?;
-    let text = syntax.update(text, current)?;
+    let text = syntax.replace_users(&syntax.update(text, current)?, users)?;
     let directives = Reader::new(&launch.first_dir).expand(syntax.parse(&text, &name)?)?;
     let restarted = preview(&[&launch.defaults, &directives])?;
     let missing: Vec<_> = SETTINGS

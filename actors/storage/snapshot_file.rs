@@ -113,14 +113,16 @@ impl SnapshotFile {
                 .map(|index| sizes.swap_remove(index));
             encoder.select(part.db, size.map(|size| (size.keys, size.volatile)))?;
         }
-        for (key, value, deadline) in part.strings() {
+        for (key, value, deadline, clock) in part.strings() {
+            encoder.note_use(self.plan.usage.to_save(clock));
             encoder.string(key, value, deadline)?;
             dawdle(&self.plan)?;
         }
         // Each is dropped as soon as it is written, and the keyspace has its chunks to itself again.
-        part.entries
-            .into_iter()
-            .try_for_each(|entry| encoder.entry(&entry).and_then(|()| dawdle(&self.plan)))
+        part.entries.into_iter().try_for_each(|entry| {
+            encoder.note_use(self.plan.usage.to_save(entry.clock()));
+            encoder.entry(&entry).and_then(|()| dawdle(&self.plan))
+        })
     }
 
     /// Syncs the file, and puts a dump in its place. After any failure the old dump is as it was.
@@ -164,6 +166,13 @@ impl Encoder {
         match self {
             Self::Rdb(writer) => writer.select(db, size),
             Self::Commands(out) => write_command(out, &[b"SELECT", db.to_string().as_bytes()]),
+        }
+    }
+
+    #[inline]
+    fn note_use(&mut self, used: Option<rdb::Use>) {
+        if let Self::Rdb(writer) = self {
+            writer.next_use = used;
         }
     }
 

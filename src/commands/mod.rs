@@ -1,5 +1,6 @@
 //! The commands. A file holds one family and ends with that family's table.
 
+pub mod access;
 mod bitmaps;
 mod cluster;
 mod connection;
@@ -22,11 +23,12 @@ mod strings;
 mod transactions;
 
 pub use framework::{
-    Args, Begin, Call, Command, Find, Group, KeySpec, Origin, Resolved, all, flags, invoke,
-    resolve, syntax,
+    Args, Begin, Call, Command, Find, Group, KeySpec, Origin, Resolved, all, find_original, flags,
+    invoke, rename_commands, resolve, resolve_admitted, resolve_stored, syntax,
 };
 
 pub use scripting::script_effect;
+pub use server::info::{View, info_text};
 
 /// What nearly every command file needs.
 mod prelude {
@@ -65,7 +67,10 @@ const FAMILIES: &[Family] = &[
     (Group::PubSub, pubsub::commands),
     (Group::Scripting, scripting::eval::commands),
     (Group::Scripting, scripting::functions::commands),
+    (Group::Server, access::acl::commands),
     (Group::Server, server::admin::commands),
+    (Group::Server, server::hot_keys::commands),
+    (Group::Server, server::latency::commands),
     (Group::Server, server::command::commands),
     (Group::Server, server::config::commands),
     (Group::Server, server::databases::commands),

@@ -1,10 +1,11 @@
 //! MULTI, EXEC and WATCH. Commands are queued by the engine, before they would be called.
 
+use super::access::authorize;
 use super::prelude::*;
-use super::{Resolved, invoke, resolve};
+use super::{invoke, resolve_admitted};
 use crate::keyspace::Keyspace;
 use crate::resp::Output;
-use crate::state::{Client, State, Transaction, Unfinished, Wait};
+use crate::state::{Client, Denied, State, Transaction, Unfinished, Wait};
 
 type Queue = std::vec::IntoIter<crate::resp::OwnedRequest>;
 
@@ -14,6 +15,20 @@ fn multi(call: &mut Call) -> Outcome {
     }
     call.client.transaction = Some(Transaction::default());
     call.reply.ok()
+}
+
+fn no_longer_allowed(denied: Denied) -> Error {
+    let reason = match denied {
+        Denied::Key => "no permission to touch the specified keys",
+        Denied::Channel => "no permission to access one of the channels used as arguments",
+        _ => "no permission to execute the command or subcommand",
+    };
+    Error::with_code(
+        "NOPERM",
+        format_args!(
+            "ACLs rules changed between the moment the transaction was accumulated and the EXEC call. This command is no longer allowed for the following reason: {reason}"
+        ),
+    )
 }
 
 /// Runs queued commands until they are done, or a script among them is left standing.
@@ -26,10 +41,15 @@ fn run_queue(
     out: &mut Output,
 ) -> Option<Wait> {
     while let Some(request) = queue.as_slice().first().map(|request| request.borrow()) {
-        let Resolved::Command(command) = resolve(request) else {
-            unreachable!("only known commands are queued")
-        };
-        if let wait @ Some(_) = invoke(command, request, origin, db, state, client, out) {
+        let command = resolve_admitted(request);
+        if origin != Origin::Retry
+            && let Err(denial) = authorize(state, client, command, request, "multi")
+        {
+            state.stats.command(command.id).rejected += 1;
+            let error = no_longer_allowed(denial.denied);
+            state.stats.count_error(&error);
+            Reply::new(out, client.protocol).error(&error);
+        } else if let wait @ Some(_) = invoke(command, request, origin, db, state, client, out) {
             return wait;
         }
         origin = Origin::Transaction;

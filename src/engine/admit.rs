@@ -1,14 +1,10 @@
-//! Decides whether a request is refused, held back, queued or run.
+//! Refuses, holds back, queues or runs a request.
 
 use super::Engine;
 use crate::commands::flags::*;
-use crate::commands::{Command, Origin, Resolved, invoke, script_effect};
-use crate::resp::{Error, Mark, Outcome, Reply, Request};
+use crate::commands::{Command, Origin, Resolved, invoke};
+use crate::resp::{Error, Mark, Reply, Request};
 use crate::state::{Client, Closing, ReplyMode, Wait};
-use crate::text::excerpt;
-
-/// How much of a client's text an error quotes.
-const QUOTED: usize = 128;
 
 impl Engine {
     #[inline]
@@ -90,71 +86,6 @@ impl Engine {
         }
     }
 
-    #[inline]
-    fn check(
-        &self,
-        client: &Client,
-        resolved: Resolved,
-        request: Request,
-    ) -> Outcome<(&'static Command, Flags)> {
-        let Resolved::Command(command) = resolved else { return Err(unknown(resolved, request)) };
-        let flags = command.flags;
-        if !command.accepts(request.argc()) {
-            return Err(Error::wrong_arity(command.name));
-        }
-        if flags.has(DEBUG_ONLY) && !self.state.settings.debug_command.allows(client.peer.is_local)
-        {
-            return Err(Error::fixed(
-                "ERR DEBUG command not allowed. If the enable-debug-command option is set to \"local\", you can run it from a local \
-                 connection, otherwise you need to set this option in the configuration file, and then restart the server.",
-            ));
-        }
-        if self.state.needs_auth(client) && !flags.has(NO_AUTH) {
-            return Err(Error::fixed("NOAUTH Authentication required."));
-        }
-        if flags.has(NO_MULTI) && client.transaction.is_some() {
-            return Err(Error::fixed("ERR Command not allowed inside a transaction"));
-        }
-        if client.is_in_subscriber_mode() && !flags.has(WHILE_SUBSCRIBED) {
-            return Err(Error::new(format_args!(
-                "Can't execute '{}': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET are allowed in this context",
-                command.name
-            )));
-        }
-        if client.is_monitor && flags.has(READONLY | WRITE | MAY_REPLICATE) {
-            return Err(Error::fixed("ERR Replica can't interact with the keyspace"));
-        }
-        let effect = self.effect(client, command, request);
-        self.check_disk(command, effect, request)?;
-        self.check_busy(command, request)?;
-        Ok((command, effect))
-    }
-
-    #[inline]
-    fn reason_to_hold(&self, client: &Client, command: &Command, flags: Flags) -> Option<Wait> {
-        let runs_now = client.transaction.is_none() || command.flags.has(UNQUEUED);
-        if self.state.pause.is_some_and(|pause| pause.reads_too || flags.has(WRITE | MAY_REPLICATE))
-        {
-            return Some(Wait::Unpause);
-        }
-        if self.is_held_by_disk(command, flags) {
-            return Some(Wait::Disk);
-        }
-        (flags.has(STILL_VIEW) && runs_now && !self.has_still_view).then_some(Wait::StillView)
-    }
-
-    /// The flags of what the command will do: for EXEC its transaction's, and for a script its own.
-    #[inline]
-    fn effect(&self, client: &Client, command: &Command, request: Request) -> Flags {
-        match &client.transaction {
-            Some(transaction) if command.name == "exec" => Flags(transaction.flags),
-            _ if command.flags.has(RUNS_SCRIPT) => {
-                script_effect(command, request, &self.state, &self.keyspace)
-            }
-            _ => command.flags,
-        }
-    }
-
     fn enqueue(&mut self, client: &mut Client, effect: Flags, request: Request) {
         let transaction = client.transaction.as_mut().expect("a transaction is open");
         if !transaction.is_spoiled {
@@ -218,24 +149,4 @@ impl Engine {
         }
         client.closing = Some(Closing::Now);
     }
-}
-
-#[cold]
-fn unknown(resolved: Resolved, request: Request) -> Error {
-    if let Resolved::UnknownSubcommand(container) = resolved {
-        return Error::new(format_args!(
-            "unknown subcommand '{}'. Try {} HELP.",
-            excerpt(request.arg(1), QUOTED),
-            container.title()
-        ));
-    }
-    let mut quoted = String::new();
-    for arg in request.args().skip(1) {
-        let Some(room @ 1..) = QUOTED.checked_sub(quoted.len()) else { break };
-        quoted += &format!("'{}' ", excerpt(arg, room));
-    }
-    Error::new(format_args!(
-        "unknown command '{}', with args beginning with: {quoted}",
-        excerpt(request.arg(0), QUOTED)
-    ))
 }

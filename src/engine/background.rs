@@ -10,7 +10,7 @@ const BUSY_INTERVAL: Duration = Duration::from_millis(1);
 const SHRINK_STEP: Duration = Duration::from_micros(500);
 
 /// Returns a check that turns false after `budget`. It reads the clock only now and then.
-fn time_limit(host: &dyn Host, budget: Duration) -> impl FnMut() -> bool {
+pub(super) fn time_limit(host: &dyn Host, budget: Duration) -> impl FnMut() -> bool {
     const CHECK_EVERY: u32 = 32;
     let (end, mut calls) = (host.nanos() + budget.as_nanos() as u64, 0u32);
     move || {
@@ -23,17 +23,21 @@ impl Engine {
     /// Does one step of background work, and returns when the next is due.
     pub fn tick(&mut self) -> Duration {
         self.sync_clock();
-        self.state.stats.sample_rate(self.state.clock.nanos());
+        let stats = &mut self.state.stats;
+        stats.command_rate.sample(self.state.clock.nanos(), stats.commands_processed);
         let is_resting = !self.state.cron_enabled || !self.is_data_whole();
         let is_done = self.state.persistence.tick(&mut self.keyspace, &self.state.settings)
             & (is_resting
                 || (self.expire_step()
+                    & self.eviction_step()
                     & self.shrink_step()
                     & self.state.trim_tracked_keys()
                     & self.collect_script_garbage()));
+        let next_defrag = if is_resting { None } else { self.defrag_step() };
         self.settle();
         self.send_broadcasts();
-        if is_done { Duration::from_secs(1) / self.state.hz() } else { BUSY_INTERVAL }
+        let next = if is_done { Duration::from_secs(1) / self.state.hz() } else { BUSY_INTERVAL };
+        next_defrag.map_or(next, |due| due.min(next))
     }
 
     fn expire_step(&mut self) -> bool {
@@ -47,7 +51,9 @@ impl Engine {
             Duration::from_micros(750 + 250 * u64::from(state.settings.active_expire_effort));
         let started = state.clock.nanos();
         let is_done = keyspace.expire_due(time_limit(&*state.host, budget));
-        state.stats.expire_nanos += state.clock.read(&*state.host) - started;
+        let nanos = state.clock.read(&*state.host) - started;
+        state.stats.expire_nanos += nanos;
+        state.note_latency("expire-cycle", nanos);
         state.stats.expire_steps_cut_short += u64::from(!is_done);
         state.absorb_changes(keyspace, None);
         is_done

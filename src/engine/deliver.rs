@@ -79,7 +79,7 @@ impl Engine {
     fn kill(&mut self, id: ClientId) {
         if let Some(mut client) = self.forget(id) {
             client.closing = Some(Closing::Now);
-            self.outboxes[client.route].seal(id, Some(Status::of(&client)));
+            self.outboxes[client.route].seal(id, Some(Status::of(&client, &self.state)));
         }
     }
 

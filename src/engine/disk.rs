@@ -5,7 +5,7 @@ use std::mem;
 
 use super::{Engine, Flow, Outbox, Status};
 use crate::commands::flags::*;
-use crate::commands::{Command, Resolved, resolve};
+use crate::commands::{Command, Resolved, resolve_stored};
 use crate::persistence::tasks::{DiskResult, Report, Task};
 use crate::persistence::{Event, Mode};
 use crate::resp::parse::{Limits, Parsed, Parser};
@@ -27,7 +27,7 @@ impl Unsynced {
         let mut spans = Vec::new();
         while let Ok(Parsed::Frame(len)) = Parser::default().parse(fed, LIMITS, &mut spans) {
             let request = Request { frame: fed, spans: &spans, owner: None };
-            if let Resolved::Command(command) = resolve(request) {
+            if let Resolved::Command(command) = resolve_stored(request) {
                 let keys = command.find_keys(request).unwrap_or_default();
                 self.everything |= keys.is_empty() && command.flags.has(WRITE);
                 self.keys.extend(keys.into_iter().map(|(index, _)| request.arg(index).to_vec()));

@@ -4,13 +4,16 @@ mod admit;
 mod background;
 mod batch;
 mod busy;
+mod checks;
 mod decoder;
 mod deliver;
 mod disk;
+mod memory;
 mod outbox;
 mod restore;
 #[cfg(test)]
 mod tests;
+mod vitals;
 mod waits;
 
 use std::sync::Arc;
@@ -20,12 +23,14 @@ pub use decoder::{Decoded, Decoder};
 pub use disk::Gate;
 pub use outbox::{Flow, Outbox, Parcel, Status};
 pub use restore::needs_replay;
+pub use vitals::{CommandVitals, Vitals};
 
+use crate::commands::access;
 use crate::keyspace::Keyspace;
 use crate::persistence::tasks::DiskResult;
 use crate::resp::Reply;
 use crate::settings::Settings;
-use crate::state::{Client, ClientId, Closing, Host, Peer, State};
+use crate::state::{Client, ClientId, Closing, Host, Peer, State, User, Users, Welcome};
 
 /// A client's turn ends once it has this many bytes of replies, so that others get theirs.
 const TURN_REPLY_BYTES: usize = 1 << 20;
@@ -39,6 +44,7 @@ pub struct Engine {
     has_still_view: bool,
     /// Unix milliseconds.
     http_logged_at: i64,
+    upkeep: memory::Upkeep,
     unsynced: Option<disk::Unsynced>,
     /// Whether the load at start-up is over, and how it ended.
     has_started: bool,
@@ -49,8 +55,16 @@ pub struct Engine {
 
 impl Engine {
     /// It starts by loading the data.
-    pub fn new(host: Box<dyn Host>, settings: Arc<Settings>, seed: u64) -> Self {
-        let mut state = State::new(host, settings, seed);
+    pub fn new(
+        host: Box<dyn Host>,
+        settings: Arc<Settings>,
+        declared: Vec<User>,
+        seed: u64,
+    ) -> Self {
+        let mut users = Users::new(access::default_user(&settings));
+        declared.into_iter().for_each(|user| users.put(user));
+        let mut state = State::new(host, settings, users, seed);
+        state.configure();
         state.persistence.load_at_startup(&state.settings, state.clock.unix_millis());
         Self {
             keyspace: Keyspace::new(&state.settings),
@@ -58,6 +72,7 @@ impl Engine {
             outboxes: Vec::new(),
             has_still_view: false,
             http_logged_at: 0,
+            upkeep: Default::default(),
             unsynced: None,
             has_started: false,
             startup_outcome: None,
@@ -67,6 +82,14 @@ impl Engine {
 
     pub fn settings(&self) -> &Arc<Settings> {
         &self.state.settings
+    }
+
+    pub fn welcome(&self) -> Welcome {
+        self.state.users.welcome()
+    }
+
+    pub fn client_memory_limit(&self) -> usize {
+        self.state.client_memory_limit()
     }
 
     /// What is waiting to go to an IO worker.
@@ -141,7 +164,7 @@ impl Engine {
     /// Sends a lent client its replies, tells its IO worker how to go on, and takes it back.
     fn hand_back(&mut self, client: Box<Client>) {
         let (id, is_closing) = (client.id, client.closing.is_some());
-        self.outboxes[client.route].seal(id, Some(Status::of(&client)));
+        self.outboxes[client.route].seal(id, Some(Status::of(&client, &self.state)));
         self.state.clients.put(client);
         if is_closing {
             self.forget(id);
@@ -150,11 +173,12 @@ impl Engine {
 
     fn open(&mut self, peer: Peer, route: usize) {
         let now = self.state.clock.unix_millis();
-        let authenticated = self.state.settings.password.is_empty();
+        let authenticated = self.welcome().is_logged_in;
         let client = Client {
             id: peer.id,
             route,
             authenticated,
+            user: Some(self.state.users.default.clone()),
             connected_at: now,
             active_at: now,
             peer,

@@ -2,7 +2,7 @@ use std::ops::Range;
 
 use crate::resp::{Mark, Output};
 use crate::settings::ClientClass;
-use crate::state::{Client, ClientId, Closing, Wait};
+use crate::state::{Client, ClientId, Closing, State, Wait};
 
 /// The reply buffer keeps this much room between batches.
 const KEPT_CAPACITY: usize = 2 << 20;
@@ -32,11 +32,15 @@ pub struct Status {
     pub class: ClientClass,
     /// It waits for pushes, so silence does not make it idle.
     pub is_listening: bool,
+    /// What the executor holds for it.
+    pub memory: usize,
+    /// It does not count towards `maxmemory-clients`.
+    pub is_exempt: bool,
 }
 
 impl Status {
     #[inline]
-    pub(super) fn of(client: &Client) -> Self {
+    pub(super) fn of(client: &Client, state: &State) -> Self {
         let flow = match (client.closing, client.waiting.as_deref().map(|waiting| &waiting.wait)) {
             (Some(Closing::Now), _) => Flow::Drop,
             (Some(Closing::AfterReplies), _) => Flow::Drain,
@@ -50,6 +54,8 @@ impl Status {
             db: client.db,
             authenticated: client.authenticated,
             class: client.class(),
+            memory: state.client_memory(client),
+            is_exempt: !client.is_evictable(),
             is_listening,
         }
     }

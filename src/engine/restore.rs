@@ -4,7 +4,7 @@ use std::mem;
 
 use super::Engine;
 use crate::commands::flags::WRITE;
-use crate::commands::{Origin, Resolved, invoke, resolve};
+use crate::commands::{Origin, Resolved, invoke, resolve_stored};
 use crate::persistence::tasks::{DiskResult, Progress, Restored};
 use crate::resp::{Mark, Output, OwnedRequest, Request};
 use crate::scripting::Conflict;
@@ -16,7 +16,7 @@ use crate::text::quoting::quote;
 /// Whether a command from an append-only file has to be run, or else why the file is no good.
 pub fn needs_replay(request: Request, databases: usize) -> Result<bool, String> {
     let name = || excerpt(request.arg(0), 64);
-    let Resolved::Command(command) = resolve(request) else {
+    let Resolved::Command(command) = resolve_stored(request) else {
         return Err(format!("Unknown command '{}'", name()));
     };
     match command.name {
@@ -78,7 +78,7 @@ impl Engine {
         );
         keyspace.is_replaying = true;
         for request in requests.iter().map(OwnedRequest::borrow) {
-            let Resolved::Command(command) = resolve(request) else {
+            let Resolved::Command(command) = resolve_stored(request) else {
                 unreachable!("the loader checks each command")
             };
             let errors = state.stats.error_replies;

@@ -2,6 +2,7 @@
 
 use std::cell::Cell;
 use std::collections::BTreeMap;
+use std::path::Path;
 use std::rc::Rc;
 use std::time::Duration;
 
@@ -12,7 +13,7 @@ use crate::commands::resolve;
 use crate::formats::aof;
 use crate::keyspace::Slice;
 use crate::resp::OwnedRequest;
-use crate::state::{Info, LinkReport, Refusal};
+use crate::state::{Info, LinkReport, ProcessMemory, Refusal, UserLine};
 use crate::types::Entry;
 
 /// A host whose clock moves only when it is told to.
@@ -39,15 +40,50 @@ impl Host for Bench {
         None
     }
 
-    fn apply_settings(&mut self, _: &Settings, _: &mut Settings) -> Result<(), Refusal> {
+    fn apply_settings(
+        &mut self,
+        _: &Settings,
+        _: &mut Settings,
+        _: &[&'static str],
+    ) -> Result<(), Refusal> {
         Ok(())
     }
 
-    fn rewrite_settings(&mut self, _: &Settings) -> Result<(), String> {
+    fn rewrite_settings(&mut self, _: &Settings, _: &[UserLine]) -> Result<(), String> {
         Ok(())
     }
 
     fn sleep(&self, _: Duration) {}
+
+    fn read_file(&self, _: &Path) -> Result<Vec<u8>, String> {
+        Err("there is no disk".into())
+    }
+
+    fn replace_file(&self, _: &Path, _: Vec<u8>) -> Result<(), String> {
+        Err("there is no disk".into())
+    }
+
+    fn fill_with_secret(&self, _: &mut [u8]) -> Result<(), String> {
+        Err("all is seeded".into())
+    }
+
+    fn used_memory(&self) -> usize {
+        0
+    }
+
+    fn process_memory(&self) -> ProcessMemory {
+        ProcessMemory::default()
+    }
+
+    fn release_memory(&self) {}
+
+    fn describe_allocator(&self) -> String {
+        String::new()
+    }
+
+    fn effort(&self) -> ([Duration; 2], u64) {
+        Default::default()
+    }
 }
 
 struct Rig {
@@ -69,8 +105,12 @@ fn note(contents: &mut Contents, db: usize, entry: &Entry) {
 impl Rig {
     fn new(seed: u64) -> Self {
         let micros = Rc::new(Cell::new(1_000_000_000));
-        let mut engine =
-            Engine::new(Box::new(Bench(micros.clone())), Arc::new(Settings::defaults()), seed);
+        let mut engine = Engine::new(
+            Box::new(Bench(micros.clone())),
+            Arc::new(Settings::defaults()),
+            Vec::new(),
+            seed,
+        );
         engine.state.persistence.loading = None;
         engine.outbox(0);
         Self { engine, client: Client::default(), micros, rng: Rng::with_seed(seed) }
@@ -171,9 +211,9 @@ fn a_snapshot_is_the_data_of_its_instant() {
             rig.churn();
             let mut saved = Contents::new();
             for part in slices.iter().flat_map(|slice| &slice.parts) {
-                let strings = part
-                    .strings()
-                    .map(|(key, value, deadline)| Entry::from_string(key, value.into(), deadline));
+                let strings = part.strings().map(|(key, value, deadline, _)| {
+                    Entry::from_string(key, value.into(), deadline)
+                });
                 strings.for_each(|entry| note(&mut saved, part.db, &entry));
                 part.entries.iter().for_each(|entry| note(&mut saved, part.db, entry));
             }

@@ -4,7 +4,7 @@ use std::mem;
 use std::time::Duration;
 
 use super::Engine;
-use crate::commands::{Origin, Resolved, resolve};
+use crate::commands::{Origin, resolve, resolve_admitted};
 use crate::keyspace::Garbage;
 use crate::resp::{Error, Outcome, Output, Reply, Request};
 use crate::state::{Client, ClientId, Wait, Waiting};
@@ -63,9 +63,14 @@ impl Engine {
         let Some(mut client) = self.state.clients.lend(id) else { return };
         let mut waiting = client.waiting.take().expect("only waiting clients are queued");
         let request = waiting.request.borrow();
-        let Resolved::Command(command) = resolve(request) else {
-            unreachable!("it has run before")
-        };
+        let command = resolve_admitted(request);
+        if !matches!(waiting.wait, Wait::Script)
+            && let Err(error) = self.check_access(&client, command, request)
+        {
+            self.state.stats.command(command.id).rejected += 1;
+            client.waiting = Some(waiting);
+            return self.answer(client, Err(error));
+        }
         let mark = self.outboxes[client.route].output.mark();
         let renewed = self.call(&mut client, command, request, Origin::Retry);
         if let (Wait::Keys(wait), Some(Wait::Keys(renewed))) = (&mut waiting.wait, &renewed) {
@@ -92,6 +97,7 @@ impl Engine {
                 self.state.stats.count_error(&error);
             }
         }
+        client.carried_nanos = 0;
         self.end_wait(&mut client);
         self.end_command(&mut client, None, mark);
         self.hand_back(client);
@@ -106,12 +112,14 @@ impl Engine {
             return self.state.clients.put(client);
         };
         let (mut answer, state) = (Output::default(), &mut self.state);
-        if let (Wait::Keys(_), Resolved::Command(command)) =
-            (&waiting.wait, resolve(waiting.request.borrow()))
-        {
-            state.stats.commands_processed += 1;
-            state.stats.command(command.id).calls += 1;
-            state.stats.command(command.id).failed += u64::from(error.is_some());
+        if matches!(waiting.wait, Wait::Keys(_)) {
+            let command = resolve_admitted(waiting.request.borrow());
+            state.stats.count_call(
+                command.id,
+                client.carried_nanos,
+                error.is_some(),
+                state.settings.latency_tracking,
+            );
         }
         Reply::encode(&mut answer, client.protocol, |reply| match &waiting.wait {
             Wait::Keys(wait) => wait.on_timeout.write(reply),
@@ -178,6 +186,7 @@ impl Engine {
             self.settle();
         }
         self.has_still_view = false;
+        self.evict_clients();
         self.send_broadcasts();
     }
 
@@ -236,8 +245,10 @@ impl Engine {
 
     /// Values to drop on another thread, and a receipt for [`Self::garbage_freed`].
     pub fn take_garbage(&mut self) -> Option<(Garbage, u64)> {
-        (!self.keyspace.garbage.is_empty())
-            .then(|| (mem::take(&mut self.keyspace.garbage), self.state.blocking.next_ticket()))
+        (!self.keyspace.garbage.is_empty()).then(|| {
+            self.upkeep.freeing += 1;
+            (mem::take(&mut self.keyspace.garbage), self.state.blocking.next_ticket())
+        })
     }
 
     pub fn garbage_freed(&mut self, receipt: u64) {
@@ -246,6 +257,15 @@ impl Engine {
         {
             let client = self.state.clients.lend(*id).expect("a waiting client is not lent");
             self.answer(client, Ok(None));
+        }
+        self.upkeep.freeing -= 1;
+        if self.state.memory.exceeded_since.is_some() {
+            self.sync_clock();
+            self.upkeep.has_waited = true;
+            self.make_room();
+            self.release_paused();
+            self.upkeep.has_waited = false;
+            self.settle();
         }
     }
 }

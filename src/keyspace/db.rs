@@ -1,3 +1,4 @@
+use super::sizes::{SizeClass, Sizes};
 use super::snapshot::Walk;
 use crate::types::{Entry, Key, NEVER, Payload, Position, Table};
 
@@ -6,6 +7,7 @@ use crate::types::{Entry, Key, NEVER, Payload, Position, Table};
 pub struct Db {
     pub(super) table: Table<Entry>,
     pub(super) walk: Walk,
+    pub sizes: Sizes,
     volatile: usize,
     deadline_sum: i128,
     with_timed_fields: usize,
@@ -47,6 +49,11 @@ impl Db {
         self.table.get(key)
     }
 
+    /// The bytes of its table, without the entries.
+    pub fn table_bytes(&self) -> usize {
+        self.table.heap_bytes(64, |_| 0)
+    }
+
     /// Every entry, including those that have expired and are not removed yet.
     pub fn entries(&self) -> impl Iterator<Item = &Entry> {
         self.table.iter()
@@ -62,6 +69,7 @@ impl Db {
         entry.set_mark(self.walk.mark);
         self.count_deadline(None, entry.deadline());
         self.count_timed_fields(false, has_timed_fields(&entry));
+        self.sizes.count(None, SizeClass::of(&entry));
         self.table.insert_new(hash, entry)
     }
 
@@ -69,6 +77,7 @@ impl Db {
         let entry = self.table.remove_at(position);
         self.count_deadline(entry.deadline(), None);
         self.count_timed_fields(has_timed_fields(&entry), false);
+        self.sizes.count(SizeClass::of(&entry), None);
         entry
     }
 
@@ -81,7 +90,9 @@ impl Db {
     ) -> R {
         let entry = self.table.at_mut(position);
         let (old, had_timed) = (entry.deadline(), has_timed_fields(entry));
+        let size = SizeClass::of(entry);
         let result = change(entry);
+        self.sizes.count(size, SizeClass::of(entry));
         let (new, has_timed) = (entry.deadline(), has_timed_fields(entry));
         self.count_timed_fields(had_timed, has_timed);
         if old != new {

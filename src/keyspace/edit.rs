@@ -1,6 +1,7 @@
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
 
+use super::sizes::SizeClass;
 use super::{Event, Free, Keyspace};
 use crate::resp::{Error, Outcome};
 use crate::types::{Entry, Key, NEVER, Position, Stored};
@@ -23,6 +24,7 @@ pub struct Edit<'a, T: Stored> {
     changed: bool,
     quiet: bool,
     had_timed_fields: bool,
+    size: Option<usize>,
     collection: PhantomData<T>,
 }
 
@@ -57,8 +59,10 @@ impl Keyspace {
         event: Event,
         created: bool,
     ) -> Outcome<Edit<'a, T>> {
-        let due = self.update(position, |entry| entry.object().and_then(T::of).map(T::due));
-        let had_timed_fields = due.ok_or(Error::WRONG_TYPE)? != NEVER;
+        let facts = self.update(position, |entry| {
+            entry.object().and_then(T::of).map(|found| (found.due() != NEVER, found.size()))
+        });
+        let (had_timed_fields, size) = facts.ok_or(Error::WRONG_TYPE)?;
         let further_events = Vec::new();
         Ok(Edit {
             keyspace: self,
@@ -70,6 +74,7 @@ impl Keyspace {
             created,
             changed: false,
             quiet: false,
+            size,
             had_timed_fields,
             collection: PhantomData,
         })
@@ -151,6 +156,8 @@ impl<T: Stored> Drop for Edit<'_, T> {
         }
         let has_timed_fields = self.due() != NEVER;
         self.keyspace.current_mut().count_timed_fields(self.had_timed_fields, has_timed_fields);
+        let [old, new] = [self.size, self.size()].map(|size| SizeClass::new(T::KIND, size));
+        self.keyspace.current_mut().sizes.count(old, new);
         if self.is_spent() || (self.created && !self.changed) {
             let entry = self.keyspace.unlink(self.position);
             self.keyspace.garbage.discard_entry(entry, Free::Promptly);

@@ -31,6 +31,7 @@ impl Event {
     pub const DEL: Self = Self::generic("del");
     pub const EXPIRE: Self = Self::generic("expire");
     pub const EXPIRED: Self = Self { class: EventClasses::EXPIRED, name: "expired" };
+    pub const EVICTED: Self = Self { class: EventClasses::EVICTED, name: "evicted" };
     pub const FIELDS_EXPIRED: Self = Self::hash("hexpired");
     pub const NEW: Self = Self { class: EventClasses::NEW, name: "new" };
     pub const MISS: Self = Self { class: EventClasses::MISS, name: "keymiss" };

@@ -5,7 +5,9 @@
 //! any other way, so it cannot forget one of them.
 
 mod db;
+mod defrag;
 mod edit;
+mod eviction;
 mod expiry;
 mod feed;
 mod field_expiry;
@@ -13,7 +15,9 @@ mod garbage;
 mod journal;
 mod read;
 mod restore;
+mod sizes;
 mod snapshot;
+mod usage;
 mod write;
 
 pub use db::Db;
@@ -21,7 +25,9 @@ pub use edit::Edit;
 pub use feed::{Feed, FeedRecord, FeedStream};
 pub use garbage::{Free, Garbage};
 pub use journal::{Change, Event, Journal};
+pub use sizes::Sizes;
 pub use snapshot::{DbSize, Part, Slice};
+pub use usage::Usage;
 pub use write::Expiry;
 
 use crate::scripting::Libraries;
@@ -33,6 +39,9 @@ pub struct KeyspaceStats {
     pub misses: u64,
     pub expired_keys: u64,
     pub expired_fields: u64,
+    pub evicted_keys: u64,
+    pub defrag_moved: u64,
+    pub defrag_left: u64,
 }
 
 pub struct Keyspace {
@@ -54,6 +63,10 @@ pub struct Keyspace {
     pub garbage: Garbage,
     pub stats: KeyspaceStats,
     snapshot: snapshot::Snapshot,
+    usage: Usage,
+    rng: fastrand::Rng,
+    candidates: eviction::Pool,
+    defrag: Option<Box<defrag::Pass>>,
     free_expired: Free,
     free_overwritten: Free,
     /// The database that background expiry is working through.
@@ -78,6 +91,10 @@ impl Keyspace {
             feed: Feed::default(),
             garbage: Garbage::default(),
             stats: KeyspaceStats::default(),
+            usage: Usage::default(),
+            rng: fastrand::Rng::with_seed(0),
+            candidates: Default::default(),
+            defrag: None,
             free_expired: Free::Promptly,
             free_overwritten: Free::Promptly,
             expiring: 0,
@@ -91,6 +108,8 @@ impl Keyspace {
         self.free_expired = Free::lazily_if(settings.lazy_expire);
         self.free_overwritten = Free::lazily_if(settings.lazy_server_del);
         self.journal.classes = settings.notify_events;
+        self.usage = Usage::new(settings);
+        self.candidates = Default::default();
     }
 
     #[inline]

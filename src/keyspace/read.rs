@@ -3,9 +3,6 @@ use crate::resp::{Error, Outcome};
 use crate::text::Blob;
 use crate::types::{Entry, Key, Position, Stored};
 
-/// The entry's clock counts seconds, and wraps after 194 days.
-const CLOCK_MASK: u32 = (1 << 24) - 1;
-
 fn typed<T: Stored>(entry: &Entry) -> Outcome<&T> {
     entry.object().and_then(T::of).ok_or(Error::WRONG_TYPE)
 }
@@ -15,23 +12,6 @@ fn as_string(entry: &Entry) -> Outcome<Blob<'_>> {
 }
 
 impl Keyspace {
-    #[inline]
-    pub fn clock(&self) -> u32 {
-        (self.now / 1000) as u32 & CLOCK_MASK
-    }
-
-    pub fn idle_seconds(&self, entry_clock: u32) -> u32 {
-        self.clock().wrapping_sub(entry_clock) & CLOCK_MASK
-    }
-
-    /// Makes a key look as if it was last used so long ago. The cap leaves it time to age further.
-    pub fn set_idle(&mut self, key: Key, seconds: u64) {
-        let clock = self.clock().wrapping_sub(seconds.min(u64::from(CLOCK_MASK / 2)) as u32);
-        if let Some(position) = self.locate(key) {
-            self.current_mut().table.at_mut(position).set_clock(clock);
-        }
-    }
-
     /// Finds a live key. One that has expired is removed on the way.
     #[inline]
     pub(super) fn locate(&mut self, key: Key) -> Option<Position> {
@@ -45,10 +25,11 @@ impl Keyspace {
 
     #[inline]
     pub(super) fn touch(&mut self, position: Position) -> &mut Entry {
-        let (clock, touches) = (self.clock(), self.touches);
-        let entry = self.current_mut().table.at_mut(position);
+        let usage = self.usage();
+        let entry = self.dbs[self.selected].table.at_mut(position);
+        let clock = usage.touched(entry.clock(), &mut self.rng);
         // Skipping an equal value keeps the cache line clean.
-        if touches && entry.clock() != clock {
+        if self.touches && entry.clock() != clock {
             entry.set_clock(clock);
         }
         entry

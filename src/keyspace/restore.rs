@@ -1,6 +1,7 @@
 //! Filling the keyspace from a file. None of it is journalled or fed.
 
 use super::{Change, Free, Keyspace};
+use crate::formats::rdb::Use;
 use crate::types::{Entry, Key, PREFETCH_WINDOW};
 
 impl Keyspace {
@@ -18,10 +19,10 @@ impl Keyspace {
         self.dbs[db].table.reserve(keys);
     }
 
-    /// Adds entries, each with its key's hash and with its idle seconds as its clock.
+    /// Adds entries, each with its key's hash and with a packed [`Use`] as its clock.
     /// Fails with the key, if one is there already.
     pub fn restore(&mut self, db: usize, entries: Vec<(u64, Entry)>) -> Result<(), Vec<u8>> {
-        let (clock, db) = (self.clock(), &mut self.dbs[db]);
+        let (usage, db) = (self.usage(), &mut self.dbs[db]);
         let mut entries = entries.into_iter();
         while entries.len() > 0 {
             db.prefetch(entries.as_slice().iter().map(|(hash, _)| *hash));
@@ -29,7 +30,7 @@ impl Keyspace {
                 if db.get(Key { bytes: entry.key(), hash }).is_some() {
                     return Err(entry.key().to_vec());
                 }
-                entry.set_clock(clock.wrapping_sub(entry.clock()));
+                entry.set_clock(usage.clock_for(Use::unpack(entry.clock())));
                 db.insert(hash, entry);
             }
         }

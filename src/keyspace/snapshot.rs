@@ -46,16 +46,22 @@ pub struct Part {
 struct CapturedString {
     key_len: u32,
     value_len: u32,
+    clock: u32,
     deadline: i64,
 }
 
 impl Part {
-    /// Each small string's key, value and deadline.
-    pub fn strings(&self) -> impl Iterator<Item = (&[u8], &[u8], Option<i64>)> {
+    /// Each small string's key, value, deadline and clock.
+    pub fn strings(&self) -> impl Iterator<Item = (&[u8], &[u8], Option<i64>, u32)> {
         self.strings.iter().scan(&self.bytes[..], |rest, string| {
             let key = rest.split_off(..string.key_len as usize)?;
             let value = rest.split_off(..string.value_len as usize)?;
-            Some((key, value, Some(string.deadline).filter(|deadline| *deadline != NO_DEADLINE)))
+            Some((
+                key,
+                value,
+                Some(string.deadline).filter(|deadline| *deadline != NO_DEADLINE),
+                string.clock,
+            ))
         })
     }
 }
@@ -84,6 +90,7 @@ impl Slice {
                 part.bytes.extend_from_slice(&string);
                 let (key_len, value_len) = (entry.key().len() as u32, string.len() as u32);
                 part.strings.push(CapturedString {
+                    clock: entry.clock(),
                     key_len,
                     value_len,
                     deadline: entry.deadline().unwrap_or(NO_DEADLINE),

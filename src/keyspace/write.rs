@@ -28,7 +28,7 @@ impl Expiry {
 impl Keyspace {
     #[inline]
     pub(super) fn add(&mut self, key: Key, mut entry: Entry) -> Position {
-        entry.set_clock(self.clock());
+        entry.set_clock(self.usage().clock_for(None));
         self.current_mut().insert(key.hash, entry)
     }
 
@@ -39,10 +39,12 @@ impl Keyspace {
         change: impl FnOnce(&mut Entry) -> R,
     ) -> R {
         self.preserve(position);
-        let clock = self.touches.then(|| self.clock());
-        self.current_mut().update(position, |entry| {
+        let usage = self.usage();
+        self.dbs[self.selected].update(position, |entry| {
             let result = change(entry);
-            clock.inspect(|clock| entry.set_clock(*clock));
+            if self.touches {
+                entry.set_clock(usage.touched(entry.clock(), &mut self.rng));
+            }
             result
         })
     }

@@ -58,6 +58,7 @@ impl Job {
             options,
             sizes: keyspace.begin_snapshot(),
             libraries: keyspace.libraries.sources(),
+            usage: keyspace.usage(),
             is_cancelled: Arc::default(),
         };
         Self {

@@ -60,6 +60,11 @@ impl Output {
         self.flat.len() - mark.flat
     }
 
+    pub fn len_since(&self, mark: Mark) -> usize {
+        self.copied_since(mark)
+            + self.shared[mark.shared..].iter().map(|(_, bytes)| bytes.len()).sum::<usize>()
+    }
+
     pub fn append(&mut self, other: &Self) {
         let base = self.flat.len();
         self.flat.extend_from_slice(&other.flat);

@@ -3,7 +3,7 @@
 //! A real setting of the same name always wins, and its row here can then go.
 
 use super::Setting;
-use super::kinds::{parse_memory, words};
+use super::kinds::parse_memory;
 
 /// Directives that are missing for one reason.
 pub struct Gap {
@@ -44,13 +44,6 @@ fn is_no_one(value: &[u8]) -> bool {
     value.is_empty() || value.eq_ignore_ascii_case(b"no one")
 }
 
-/// The line that Redis's CONFIG REWRITE adds on a server that has no password.
-fn is_open_default_user(value: &[u8]) -> bool {
-    let mut rules: Vec<_> = words(value).filter(|rule| *rule != b"sanitize-payload").collect();
-    rules.retain(|rule| *rule != b"&*");
-    rules == [&b"default"[..], b"on", b"nopass", b"~*", b"+@all"]
-}
-
 #[rustfmt::skip]
 pub static GAPS: &[Gap] = &[
     Gap {
@@ -60,30 +53,10 @@ pub static GAPS: &[Gap] = &[
             loading-process-events-interval-bytes rdb-version-check sanitize-dump-payload=yes",
     },
     Gap {
-        reason: "Troupe does not limit memory yet",
-        guards: &[zero(&["maxmemory"]), zero(&["maxmemory-clients"])],
-        ignored: "lazyfree-lazy-eviction lfu-decay-time lfu-log-factor maxmemory-eviction-tenacity
-            maxmemory-policy=noeviction maxmemory-samples",
-    },
-    Gap {
-        reason: "Troupe has no access control beyond requirepass yet",
-        guards: &[
-            empty(&["aclfile"]),
-            never(&["rename-command"]),
-            empty(&["unixsocketgroup"]),
-            Guard { names: &["user"], in_effect: None, is_harmless: is_open_default_user },
-        ],
-        ignored: "acl-pubsub-default acllog-max-len",
-    },
-    Gap {
-        reason: "Troupe has no TLS yet",
-        guards: &[zero(&["tls-port"])],
-        ignored: "max-new-tls-connections-per-cycle tls-auth-clients tls-auth-clients-user
-            tls-auto-reload-interval tls-ca-cert-dir tls-ca-cert-file tls-cert-file tls-ciphers
-            tls-ciphersuites tls-client-cert-file tls-client-key-file tls-client-key-file-pass
-            tls-cluster tls-dh-params-file tls-expected-peer-name tls-key-file tls-key-file-pass
-            tls-prefer-server-ciphers tls-protocols tls-replication tls-session-cache-size
-            tls-session-cache-timeout tls-session-caching",
+        reason: "Troupe's TLS has no such option",
+        guards: &[empty(&["tls-expected-peer-name"])],
+        ignored: "max-new-tls-connections-per-cycle tls-auth-clients-user=off tls-auto-reload-interval=0
+            tls-dh-params-file tls-session-cache-timeout tls-client-cert-file tls-client-key-file tls-client-key-file-pass tls-cluster tls-replication",
     },
     Gap {
         reason: "Troupe does not replicate yet",
@@ -129,13 +102,12 @@ pub static GAPS: &[Gap] = &[
         ignored: "lua-enable-deprecated-api=no lua-enable-insecure-api=no",
     },
     Gap {
-        reason: "Troupe keeps no slow log or latency history yet",
+        reason: "Troupe has only Redis 8.0's slow log and latency monitor",
         guards: &[],
         ignored: "commandlog-execution-slower-than commandlog-large-reply-max-len
             commandlog-large-request-max-len commandlog-reply-larger-than commandlog-request-larger-than
-            commandlog-slow-execution-max-len key-memory-histograms latency-monitor-threshold=0
-            latency-tracking=no latency-tracking-info-percentiles slowlog-entry-max-argc
-            slowlog-entry-max-string-len slowlog-log-slower-than slowlog-max-len watchdog-period",
+            commandlog-slow-execution-max-len key-memory-histograms  slowlog-entry-max-argc
+            slowlog-entry-max-string-len  watchdog-period",
     },
     Gap {
         reason: "Troupe does not load modules",
@@ -145,9 +117,7 @@ pub static GAPS: &[Gap] = &[
     Gap {
         reason: "Troupe manages its memory in another way",
         guards: &[],
-        ignored: "active-defrag-cycle-max active-defrag-cycle-min active-defrag-cycle-us
-            active-defrag-ignore-bytes active-defrag-max-scan-fields active-defrag-threshold-lower
-            active-defrag-threshold-upper activedefrag=no array-slice-size array-sparse-kmax
+        ignored: "active-defrag-cycle-us active-defrag-max-scan-fields array-slice-size array-sparse-kmax
             array-sparse-kmin disable-thp hash-max-template-entries hash-min-template-entries
             hash-rdb-load-max-template-entries hash-rdb-load-min-template-entries
             hash-rdb-load-template-disassembly-threshold hash-seed jemalloc-bg-thread
@@ -155,13 +125,13 @@ pub static GAPS: &[Gap] = &[
     },
     Gap {
         reason: "Troupe has no such option",
-        guards: &[zero(&["rdma-port"]), zero(&["socket-mark-id"])],
+        guards: &[zero(&["rdma-port"]), zero(&["socket-mark-id"]), empty(&["unixsocketgroup"])],
         ignored: "always-show-logo=no aof-rewrite-cpulist aof_rewrite_cpulist bgsave-cpulist
-            bgsave_cpulist bio-cpulist bio_cpulist crash-log-enabled=yes crash-memcheck-enabled=no
+            bgsave_cpulist  crash-log-enabled=yes crash-memcheck-enabled=no
             extended-redis-compatibility hide-user-data-from-log ignore-warnings locale-collate
             log-format log-timestamp-format max-new-connections-per-cycle mptcp oom-score-adj=no
             oom-score-adj-values proc-title-template rdma-bind rdma-completion-vector rdma-rx-size
-            server-cpulist server_cpulist set-proc-title=no stream-idmp-duration stream-idmp-maxsize
+             set-proc-title=no stream-idmp-duration stream-idmp-maxsize
             syslog-enabled=no syslog-facility syslog-ident use-exit-on-panic debug-context
             enable-debug-assert events-per-io-thread io-threads-always-active
             lazyexpire-nested-arbitrary-keys min-io-threads-avoid-copy-reply

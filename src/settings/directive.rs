@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Display};
 
-use super::{Absent, SETTINGS};
+use super::{Absent, RENAME_COMMAND, SETTINGS, USER};
 use crate::text::excerpt;
 use crate::text::quoting::quote;
 
@@ -21,6 +21,11 @@ pub struct Directive {
 impl Directive {
     pub fn new(name: &[u8], args: Vec<Vec<u8>>, origin: impl Into<String>) -> Self {
         Self { name: excerpt(name, SHOWN).to_ascii_lowercase(), args, origin: origin.into() }
+    }
+
+    /// The file that it is in, or whatever else it came from.
+    pub fn source(&self) -> &str {
+        self.origin.rsplit_once(", line ").map_or(&self.origin, |(file, _)| file)
     }
 
     pub fn problem(&self, reason: impl Display) -> Problem {
@@ -62,7 +67,7 @@ impl std::error::Error for Problem {}
 /// The real settings come last, so they win a tie in [`nearest_name`].
 fn known_names() -> impl Iterator<Item = &'static str> {
     let real = SETTINGS.iter().flat_map(|setting| setting.names).copied();
-    Absent::all().map(|absent| absent.name).chain(["include"]).chain(real)
+    Absent::all().map(|absent| absent.name).chain(["include", USER, RENAME_COMMAND]).chain(real)
 }
 
 pub fn is_known(name: &str) -> bool {

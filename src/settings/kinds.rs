@@ -4,7 +4,7 @@ use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
-use crate::text::number::parse_i64;
+use crate::text::number::{parse_f64, parse_i64};
 
 pub trait Kind<T> {
     const IS_LIST: bool = false;
@@ -189,6 +189,63 @@ impl Kind<Option<PathBuf>> for Path {
     }
 }
 
+/// Numbers from 0 to 100.
+pub struct Percentiles;
+
+impl Kind<Vec<f64>> for Percentiles {
+    const IS_LIST: bool = true;
+
+    fn parse(&self, text: &[u8], _: &Vec<f64>) -> Result<Vec<f64>, String> {
+        let parse = |word| match parse_f64(word) {
+            Some(percentile @ 0.0..=100.0) => Ok(percentile),
+            Some(_) => {
+                Err("latency-tracking-info-percentiles parameters should sit between [0.0,100.0]"
+                    .into())
+            }
+            None => Err("Invalid latency-tracking-info-percentiles parameters".into()),
+        };
+        words(text).map(parse).collect()
+    }
+
+    fn print(&self, value: &Vec<f64>) -> Vec<u8> {
+        value.iter().map(f64::to_string).collect::<Vec<_>>().join(" ").into()
+    }
+}
+
+/// The numbers of CPUs, as in `0-7:2,9`.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct CpuList {
+    text: String,
+    pub cpus: Vec<usize>,
+}
+
+pub struct Cpus;
+
+impl Kind<CpuList> for Cpus {
+    fn parse(&self, text: &[u8], _: &CpuList) -> Result<CpuList, String> {
+        const MAX_CPUS: usize = 1024;
+        let text = String::from_utf8_lossy(text).into_owned();
+        let run = |part: &str| {
+            let (range, step) = part.split_once(':').unwrap_or((part, "1"));
+            let (first, last) = range.split_once('-').unwrap_or((range, range));
+            let [first, last, step] = [first, last, step]
+                .map(|number| number.parse().ok().filter(|number| *number < MAX_CPUS));
+            (first <= last && step? > 0).then_some((first?..=last?).step_by(step?))
+        };
+        let runs: Option<Vec<_>> = text.split_terminator(',').map(run).collect();
+        let cpus = runs
+            .ok_or("argument must be a list of CPUs, such as 0-7:2,9")?
+            .into_iter()
+            .flatten()
+            .collect();
+        Ok(CpuList { text, cpus })
+    }
+
+    fn print(&self, value: &CpuList) -> Vec<u8> {
+        value.text.clone().into()
+    }
+}
+
 pub struct Addresses;
 
 impl Kind<Vec<String>> for Addresses {
@@ -268,6 +325,16 @@ choice! {
 choice! {
     /// The init system to report to.
     Supervision { Upstart = "upstart", Systemd = "systemd", Auto = "auto", No = "no", }
+}
+
+choice! {
+    /// Whether a TLS client must show a certificate.
+    ClientAuth { No = "no", Yes = "yes", Optional = "optional", }
+}
+
+choice! {
+    /// The channels that a new user has.
+    DefaultChannels { All = "allchannels", None = "resetchannels", }
 }
 
 impl Permission {

@@ -1,7 +1,7 @@
 //! Merges defaults, file, environment and flags into the settings that the server starts with.
 //!
 //! Every directive is checked as it enters its layer, even if a later one overrides it. Whether a
-//! directive is refused is judged after the merge, so `--maxmemory 0` overrules a file.
+//! directive is refused is judged after the merge, so `--rdma-port 0` overrules a file.
 
 use std::collections::{BTreeSet, HashMap};
 
@@ -9,7 +9,9 @@ use config::{Config, ConfigError, Map, Source, Value};
 
 use super::absent::{GAPS, no_effect};
 use super::directive::nearest_name;
-use super::{Absent, Directive, Problem, SETTINGS, Setting, Settings, Verdict};
+use super::{
+    Absent, Directive, Problem, RENAME_COMMAND, SETTINGS, Setting, Settings, USER, Verdict,
+};
 use crate::text::quoting::split;
 
 pub struct Loaded {
@@ -88,6 +90,12 @@ fn check(directive: &Directive, scratch: &mut Settings) -> Result<(&'static str,
             .map_err(|reason| directive.problem(reason))?;
         return Ok((setting.name(), setting.accumulates));
     }
+    match (directive.name.as_str(), directive.args.len()) {
+        (USER, 1..) => return Ok((USER, true)),
+        (RENAME_COMMAND, 2) => return Ok((RENAME_COMMAND, true)),
+        (USER | RENAME_COMMAND, _) => return Err(directive.problem("wrong number of arguments")),
+        _ => {}
+    }
     let absent = Absent::find(name).ok_or_else(|| {
         directive.problem(format_args!(
             "Bad directive or wrong number of arguments: no setting has this name. The nearest is '{}'.",
@@ -104,10 +112,7 @@ fn check(directive: &Directive, scratch: &mut Settings) -> Result<(&'static str,
 /// The value as CONFIG SET would be given it.
 fn value(directive: &Directive, is_list: bool) -> Result<Vec<u8>, Problem> {
     match directive.args.as_slice() {
-        // In a `user` line, `#` starts a password's hash.
-        [_, rest @ ..]
-            if directive.name != "user" && rest.iter().any(|word| word.starts_with(b"#")) =>
-        {
+        [_, rest @ ..] if rest.iter().any(|word| word.starts_with(b"#")) => {
             Err(directive.problem("wrong number of arguments: a comment needs a line of its own"))
         }
         [list] if is_list => {
@@ -121,7 +126,9 @@ fn value(directive: &Directive, is_list: bool) -> Result<Vec<u8>, Problem> {
 }
 
 fn apply(merged: &Merged) -> Result<Settings, Problem> {
-    let mut settings = Settings::defaults();
+    let lines = |name| merged.get(name).into_iter().flatten().map(|line| (*line).clone()).collect();
+    let mut settings =
+        Settings { users: lines(USER), renames: lines(RENAME_COMMAND), ..Settings::defaults() };
     for setting in SETTINGS {
         let Some(directives @ [.., last]) = merged.get(setting.name()).map(Vec::as_slice) else {
             continue;

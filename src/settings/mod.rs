@@ -7,6 +7,7 @@ mod events;
 mod form_limits;
 mod kinds;
 mod layers;
+mod memory;
 mod output_limits;
 mod saving;
 pub mod sources;
@@ -16,11 +17,19 @@ pub use absent::{Absent, GAPS, Verdict, no_effect};
 use directive::respell;
 pub use directive::{Directive, Problem};
 pub use events::EventClasses;
-pub use kinds::{Amount, Choice, IoThreads, LogLevel, Permission, Supervision};
+pub use kinds::{
+    Amount, Choice, ClientAuth, CpuList, DefaultChannels, IoThreads, LogLevel, Permission,
+    Supervision,
+};
 pub use layers::{Loaded, load, preview};
+pub use memory::EvictionPolicy;
 pub use output_limits::{ClientClass, OutputLimit, OutputLimits};
 pub use saving::{FsyncPolicy, SaveRule, ShutdownOptions};
 pub use table::{SETTINGS, Settings};
+
+/// The directives of which each line declares one thing. CONFIG GET and SET do not know them.
+pub const USER: &str = "user";
+pub const RENAME_COMMAND: &str = "rename-command";
 
 /// When a setting may change.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -51,6 +60,12 @@ impl Setting {
         SETTINGS.iter().find(|setting| {
             setting.names.iter().any(|known| known.as_bytes().eq_ignore_ascii_case(name))
         })
+    }
+
+    /// Whether its value must stay out of the slow log.
+    pub fn is_secret(&self) -> bool {
+        matches!(self.name(), "requirepass" | "masterauth" | "masteruser")
+            || self.name().ends_with("-pass")
     }
 
     pub fn name(&self) -> &'static str {

@@ -4,7 +4,7 @@ use super::events::EventLetters;
 use super::kinds::*;
 use super::output_limits::PerClass;
 use super::saving::*;
-use super::{EventClasses, Mutability, OutputLimits, Setting};
+use super::{Directive, EventClasses, EvictionPolicy, Mutability, OutputLimits, Setting};
 
 const fn is_list<T, K: Kind<T>>(_: &K) -> bool {
     K::IS_LIST
@@ -20,11 +20,13 @@ macro_rules! settings {
         #[derive(Clone, Debug, PartialEq)]
         pub struct Settings {
             $($(#[doc = $help])+ pub $field: $type,)*
+            pub users: Vec<Directive>,
+            pub renames: Vec<Directive>,
         }
 
         impl Settings {
             pub(super) fn blank() -> Self {
-                Self { $($field: Default::default(),)* }
+                Self { $($field: Default::default(),)* users: Vec::new(), renames: Vec::new(), }
             }
         }
 
@@ -70,7 +72,7 @@ settings! {
     /// may exceed for only so many seconds.
     output_limits: OutputLimits = ["client-output-buffer-limit"], "normal 0 0 0 slave 256mb 64mb 60 pubsub 32mb 8mb 60", PerClass, Live;
 
-    /// The password that clients must give to AUTH.
+    /// The default user's password.
     password: Vec<u8> = ["requirepass"], "", Text, Live;
     /// While there is no password, refuse clients from other machines.
     protected_mode: bool = ["protected-mode"], "yes", Bool, Live;
@@ -78,6 +80,90 @@ settings! {
     debug_command: Permission = ["enable-debug-command"], "no", OneOf, StartupOnly;
     /// Who may use CONFIG SET on the settings that decide where files are written: `no`, `yes` or `local`.
     protected_configs: Permission = ["enable-protected-configs"], "no", OneOf, StartupOnly;
+
+    /// A file of users, for start-up, ACL LOAD and ACL SAVE. It cannot be combined with `user` lines.
+    acl_file: Option<PathBuf> = ["aclfile"], "", Path, StartupOnly;
+    /// The channels that a new user has: `resetchannels` or `allchannels`.
+    default_channels: DefaultChannels = ["acl-pubsub-default"], "resetchannels", OneOf, Live;
+    /// The most entries in ACL LOG.
+    acl_log_len: usize = ["acllog-max-len"], "128", Int(0, LONG_MAX), Live;
+
+    /// The TCP port for TLS. 0 turns it off.
+    tls_port: u16 = ["tls-port"], "0", Int(0, 65535), Live;
+    /// The server's certificate, and any that lead from it to a CA, in PEM.
+    tls_cert: Option<PathBuf> = ["tls-cert-file"], "", Path, Live;
+    /// Its private key, in PEM.
+    tls_key: Option<PathBuf> = ["tls-key-file"], "", Path, Live;
+    /// The passphrase of that key, if it is encrypted (PKCS #8).
+    tls_key_passphrase: Vec<u8> = ["tls-key-file-pass"], "", Text, Live;
+    /// The CAs that other certificates are checked against, in PEM.
+    tls_ca_file: Option<PathBuf> = ["tls-ca-cert-file"], "", Path, Live;
+    /// A folder of more such files.
+    tls_ca_dir: Option<PathBuf> = ["tls-ca-cert-dir"], "", Path, Live;
+    /// Whether clients must show a certificate: `yes`, `no` or `optional`.
+    tls_auth_clients: ClientAuth = ["tls-auth-clients"], "yes", OneOf, Live;
+    /// `TLSv1.2`, `TLSv1.3` or, by default, both.
+    tls_protocols: Vec<u8> = ["tls-protocols"], "", Text, Live;
+    /// The ciphers of TLS 1.2, as an OpenSSL list. Only those with ECDHE and AEAD exist.
+    tls_ciphers: Vec<u8> = ["tls-ciphers"], "", Text, Live;
+    /// The cipher suites of TLS 1.3, separated by colons.
+    tls_suites: Vec<u8> = ["tls-ciphersuites"], "", Text, Live;
+    /// Choose a cipher by the server's order instead of the client's.
+    tls_prefers_own_order: bool = ["tls-prefer-server-ciphers"], "no", Bool, Live;
+    /// Let clients resume sessions.
+    tls_session_caching: bool = ["tls-session-caching"], "yes", Bool, Live;
+    /// The most sessions that are kept for that. 0 stands for 65,536.
+    tls_session_cache_size: usize = ["tls-session-cache-size"], "20480", Int(0, 1 << 24), Live;
+    /// Seconds after which a client that has not finished its handshake is closed.
+    tls_handshake_timeout: u64 = ["tls-handshake-timeout"], "10", Int(1, INT_MAX), Live;
+
+    /// The most memory to use: a size, or a share of the machine's or container's. 0 is no limit.
+    /// In a container with a limit, the default is three quarters of that, less 16 MB.
+    max_memory: Amount = ["maxmemory"], "0", MemoryOrPercent, Live;
+    /// What makes room: `noeviction`, `volatile-ttl`, or `allkeys-` or `volatile-` with `lru`, `lfu` or `random`.
+    eviction_policy: EvictionPolicy = ["maxmemory-policy"], "noeviction", OneOf, Live;
+    /// The least number of keys that are looked at for each one evicted.
+    eviction_samples: usize = ["maxmemory-samples"], "5", Int(1, 64), Live;
+    /// From 0 to 100: how long a command may wait for eviction. 10 is 0.5 ms, and 100 is no limit.
+    eviction_tenacity: u32 = ["maxmemory-eviction-tenacity"], "10", Int(0, 100), Live;
+    /// The most memory for all clients together, past which the largest are closed: a size, or a share
+    /// of `maxmemory`. 0 is no limit.
+    max_client_memory: Amount = ["maxmemory-clients"], "0", MemoryOrPercent, Live;
+    /// How slowly a key's LFU counter grows with its uses.
+    lfu_log_factor: u32 = ["lfu-log-factor"], "10", Int(0, INT_MAX), Live;
+    /// The minutes without a use after which that counter falls by one. 0 is never.
+    lfu_decay_minutes: u32 = ["lfu-decay-time"], "1", Int(0, INT_MAX), Live;
+    /// Free the values of evicted keys in the background.
+    lazy_eviction: bool = ["lazyfree-lazy-eviction"], "no", Bool, Live;
+    /// Move data together in the background when memory is fragmented.
+    active_defrag: bool = ["activedefrag"], "no", Bool, Live;
+    /// The waste below which it does not start.
+    defrag_ignore_bytes: usize = ["active-defrag-ignore-bytes"], "100mb", Memory(1, LONG_MAX), Live;
+    /// The same as a percentage of the memory in use.
+    defrag_lower: usize = ["active-defrag-threshold-lower"], "10", Int(0, 1000), Live;
+    /// The percentage from which it works its hardest.
+    defrag_upper: usize = ["active-defrag-threshold-upper"], "100", Int(0, 1000), Live;
+    /// The percentage of the executor's time that it takes at the lower threshold.
+    defrag_min_effort: usize = ["active-defrag-cycle-min"], "1", Int(1, 99), Live;
+    /// The same at the upper threshold.
+    defrag_max_effort: usize = ["active-defrag-cycle-max"], "25", Int(1, 99), Live;
+
+    /// The microseconds from which a command goes into the slow log. -1 turns it off.
+    slowlog_threshold: i64 = ["slowlog-log-slower-than"], "10000", Int(-1, LONG_MAX), Live;
+    /// The most entries in the slow log.
+    slowlog_len: usize = ["slowlog-max-len"], "128", Int(0, LONG_MAX), Live;
+    /// The milliseconds from which LATENCY records an event. 0 turns it off.
+    latency_threshold: u64 = ["latency-monitor-threshold"], "0", Int(0, LONG_MAX), Live;
+    /// Keep a histogram of each command's latency.
+    latency_tracking: bool = ["latency-tracking"], "yes", Bool, Live;
+    /// The percentiles in `INFO LATENCYSTATS`.
+    latency_percentiles: Vec<f64> = ["latency-tracking-info-percentiles"], "50 99 99.9", Percentiles, Live;
+    /// The port for `/metrics`, `/healthz` and `/readyz`, on the addresses in `bind`. 0 turns it off.
+    metrics_port: u16 = ["metrics-port"], "0", Int(0, 65535), StartupOnly;
+    /// The CPUs for the executor, the IO workers, the listener and Cron, as in `0-7:2,9`. Linux only.
+    server_cpus: CpuList = ["server-cpulist", "server_cpulist"], "", Cpus, StartupOnly;
+    /// The same for the Bio threads.
+    bio_cpus: CpuList = ["bio-cpulist", "bio_cpulist"], "", Cpus, StartupOnly;
 
     /// The working directory.
     dir: Option<PathBuf> = ["dir"], "", Path, Protected;

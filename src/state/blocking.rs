@@ -106,6 +106,8 @@ pub enum Wait {
     Freed,
     /// The command has not run, and will when a snapshot has caught up or a load is over.
     Disk,
+    /// The command has not run, and will when the memory that is being freed is back.
+    Memory,
     /// For the dump with this number.
     Dump(u64),
     Load,
@@ -236,7 +238,7 @@ impl Blocking {
     /// For a wait that is not on keys.
     fn queue_for(&mut self, wait: &Wait) -> &mut Queue {
         match wait {
-            Wait::Unpause | Wait::Disk => &mut self.paused,
+            Wait::Unpause | Wait::Disk | Wait::Memory => &mut self.paused,
             Wait::StillView => &mut self.wanting_still_view,
             Wait::Freed => &mut self.freeing,
             _ => &mut self.on_disk,

@@ -1,4 +1,4 @@
-use super::{IdMap, Subscriptions, TrackingOptions, Wait, Waiting};
+use super::{IdMap, SharedUser, Subscriptions, TrackingOptions, Wait, Waiting};
 use crate::resp::{Output, OwnedRequest, Protocol};
 use crate::settings::ClientClass;
 
@@ -13,6 +13,7 @@ pub struct Peer {
     pub local_address: String,
     pub fd: i32,
     pub is_unix: bool,
+    pub is_tls: bool,
     /// On a loopback address or a Unix socket.
     pub is_local: bool,
 }
@@ -67,6 +68,10 @@ pub struct Client {
     pub db: usize,
     pub protocol: Protocol,
     pub authenticated: bool,
+    /// `None` for the server itself, and for its master. They may do anything.
+    pub user: Option<SharedUser>,
+    /// What its command took before it had to wait.
+    pub carried_nanos: u64,
     pub reply_mode: ReplyMode,
     pub closing: Option<Closing>,
     pub no_touch: bool,
@@ -95,10 +100,20 @@ impl Client {
         if self.subscriptions.is_empty() { ClientClass::Normal } else { ClientClass::Subscriber }
     }
 
+    /// Whether it counts towards `maxmemory-clients`.
+    #[inline]
+    pub fn is_evictable(&self) -> bool {
+        !self.no_evict
+    }
+
+    pub fn user_name(&self) -> Vec<u8> {
+        self.user.as_ref().map_or(b"(superuser)".into(), |user| user.borrow().name.clone())
+    }
+
     /// The waits that the server imposes for a moment do not count.
     pub fn is_blocked(&self) -> bool {
         self.waiting.as_ref().is_some_and(|waiting| {
-            !matches!(waiting.wait, Wait::StillView | Wait::Disk | Wait::Script)
+            !matches!(waiting.wait, Wait::StillView | Wait::Disk | Wait::Script | Wait::Memory)
         })
     }
 

@@ -1,7 +1,8 @@
 use std::fmt::{Display, Write};
+use std::path::Path;
 use std::time::Duration;
 
-use super::ClientId;
+use super::{ClientId, UserLine};
 use crate::settings::Settings;
 
 /// What the engine needs from the process around it.
@@ -25,12 +26,51 @@ pub trait Host {
 
     /// Puts changed settings into effect, or refuses them and changes nothing. It may correct them,
     /// as when a path becomes absolute. It is called only while the other actors are paused.
-    fn apply_settings(&mut self, old: &Settings, new: &mut Settings) -> Result<(), Refusal>;
+    /// Naming a TLS setting reads the certificates again, even if its value stays.
+    fn apply_settings(
+        &mut self,
+        old: &Settings,
+        new: &mut Settings,
+        named: &[&'static str],
+    ) -> Result<(), Refusal>;
 
     /// Writes the settings back to the file that they came from.
-    fn rewrite_settings(&mut self, settings: &Settings) -> Result<(), String>;
+    fn rewrite_settings(&mut self, settings: &Settings, users: &[UserLine]) -> Result<(), String>;
+
+    fn read_file(&self, path: &Path) -> Result<Vec<u8>, String>;
+
+    /// Replaces a file in one step.
+    fn replace_file(&self, path: &Path, text: Vec<u8>) -> Result<(), String>;
+
+    /// Randomness that nobody can predict.
+    fn fill_with_secret(&self, bytes: &mut [u8]) -> Result<(), String>;
+
+    /// The bytes allocated. It is read before each command while there is a limit.
+    fn used_memory(&self) -> usize;
+
+    fn process_memory(&self) -> ProcessMemory;
+
+    /// Has memory that is free given back to the system.
+    fn release_memory(&self);
+
+    /// The allocator's own report.
+    fn describe_allocator(&self) -> String;
+
+    /// The user and system time of the executor's thread, and the bytes that have crossed the network.
+    fn effort(&self) -> ([Duration; 2], u64);
 
     fn sleep(&self, duration: Duration);
+}
+
+/// The figures that only the process knows, in bytes.
+#[derive(Clone, Copy, Default)]
+pub struct ProcessMemory {
+    pub peak: usize,
+    pub at_start: usize,
+    pub resident: Option<usize>,
+    /// The part of that which is not the program's own files.
+    pub resident_heap: Option<usize>,
+    pub clients: usize,
 }
 
 /// Why a change of settings cannot take effect.
@@ -46,6 +86,12 @@ pub struct LinkReport {
     pub input_free: usize,
     pub output_len: usize,
     pub output_chunks: usize,
+}
+
+impl LinkReport {
+    pub fn bytes(&self) -> usize {
+        self.input_len + self.input_free + self.output_len
+    }
 }
 
 /// The text of INFO.

@@ -4,12 +4,16 @@ mod blocking;
 mod changes;
 mod client;
 mod host;
+mod hot_keys;
+mod latency;
+mod memory;
 mod per_key;
 mod pubsub;
 mod refusals;
 mod scripts;
 mod stats;
 mod tracking;
+mod users;
 mod watch;
 
 use std::collections::HashMap;
@@ -21,12 +25,19 @@ pub use blocking::{AckWait, Blocking, KeyWait, TimeoutReply, Wait, Waiting};
 pub use client::{
     Client, ClientId, Clients, Closing, Debugging, Peer, ReplyMode, Transaction, Unfinished,
 };
-pub use host::{Clock, Host, Info, LinkReport, Refusal};
+pub use host::{Clock, Host, Info, LinkReport, ProcessMemory, Refusal};
+pub use hot_keys::{HotKeys, TopKeys};
+pub use latency::{Latencies, SlowEntry};
+pub use memory::{MemoryState, OUT_OF_MEMORY};
 pub use pubsub::{PubSub, Subscriptions, Topic};
 pub use refusals::log_failure;
 pub use scripts::{Running, Scripts, Standing};
-pub use stats::{CommandStats, Stats};
+pub use stats::{CommandStats, Rate, Stats};
 pub use tracking::{Tracking, TrackingMode, TrackingOptions};
+pub use users::{
+    DEFAULT_USER, Denied, Incident, KeyPattern, PasswordHash, Selector, SharedUser, User, UserLine,
+    Users, Welcome, hash_password,
+};
 pub use watch::Watches;
 
 use crate::persistence::Persistence;
@@ -90,6 +101,10 @@ pub struct State {
     pub tracking: Tracking,
     pub persistence: Persistence,
     pub scripts: Scripts,
+    pub users: Users,
+    pub memory: MemoryState,
+    pub latencies: Latencies,
+    pub hot_keys: Option<Box<HotKeys>>,
     /// The memory of the machine, or of the container if that is less.
     pub memory_available: usize,
     pub monitors: Vec<ClientId>,
@@ -106,9 +121,11 @@ pub struct State {
 
 /// A name that several tables hold.
 pub type Name = Rc<[u8]>;
+/// About what such a name costs beyond its bytes.
+const NAME_OVERHEAD: usize = 96;
 
 impl State {
-    pub fn new(host: Box<dyn Host>, settings: Arc<Settings>, seed: u64) -> Self {
+    pub fn new(host: Box<dyn Host>, settings: Arc<Settings>, users: Users, seed: u64) -> Self {
         let mut rng = fastrand::Rng::with_seed(seed);
         let mut clock = Clock::default();
         clock.sync(&*host);
@@ -128,6 +145,10 @@ impl State {
             pubsub: PubSub::default(),
             tracking: Tracking::default(),
             monitors: Vec::new(),
+            users,
+            memory: MemoryState::default(),
+            latencies: Latencies::default(),
+            hot_keys: None,
             persistence: Persistence::default(),
             pause: None,
             follow_ups: Vec::new(),
@@ -137,7 +158,7 @@ impl State {
     }
 
     pub fn needs_auth(&self, client: &Client) -> bool {
-        !client.authenticated && !self.settings.password.is_empty()
+        !client.authenticated && !self.users.welcome().is_logged_in
     }
 
     /// Whether anyone has to hear of changes to keys.

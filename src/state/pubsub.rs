@@ -1,6 +1,6 @@
 use std::collections::{BTreeSet, HashMap};
 
-use super::{Client, ClientId, Name, Push};
+use super::{Client, ClientId, NAME_OVERHEAD, Name, Push};
 use crate::text::{Blob, glob};
 
 /// What can be subscribed to.
@@ -12,13 +12,15 @@ pub enum Topic {
 }
 
 impl Topic {
-    const ALL: [Self; 3] = [Self::Channel, Self::Pattern, Self::Shard];
+    pub const ALL: [Self; 3] = [Self::Channel, Self::Pattern, Self::Shard];
 }
 
 /// One client's subscriptions.
 #[derive(Default)]
 pub struct Subscriptions {
     total: usize,
+    /// About how much memory they take.
+    pub bytes: usize,
     names: [BTreeSet<Name>; 3],
 }
 
@@ -59,6 +61,7 @@ impl PubSub {
     pub fn subscribe(&mut self, client: &mut Client, topic: Topic, name: &[u8]) {
         let name = Name::from(name);
         if self.0[topic as usize].entry(name.clone()).or_default().insert(client.id) {
+            client.subscriptions.bytes += name.len() + NAME_OVERHEAD;
             client.subscriptions.names[topic as usize].insert(name);
             client.subscriptions.total += 1;
         }
@@ -69,6 +72,7 @@ impl PubSub {
             return;
         }
         client.subscriptions.total -= 1;
+        client.subscriptions.bytes -= name.len() + NAME_OVERHEAD;
         let names = &mut self.0[topic as usize];
         if names
             .get_mut(name)

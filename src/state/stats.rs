@@ -1,17 +1,21 @@
 use std::collections::BTreeMap;
 
+use hdrhistogram::Histogram;
+
 use crate::resp::Error;
 
 /// Scripts can make up error codes, so only this many are told apart.
 const MAX_ERROR_CODES: usize = 128;
 const RATE_SAMPLES: usize = 16;
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Default)]
 pub struct CommandStats {
     pub calls: u64,
     pub nanos: u64,
     pub rejected: u64,
     pub failed: u64,
+    /// In nanoseconds.
+    pub latencies: Option<Box<Histogram<u64>>>,
 }
 
 #[derive(Default)]
@@ -23,8 +27,12 @@ pub struct Stats {
     /// By the commands' ids.
     pub commands: Vec<CommandStats>,
     pub errors: BTreeMap<String, u64>,
-    /// `(nanos, commands_processed)` at the latest ticks, oldest first.
-    samples: Vec<(u64, u64)>,
+    pub command_rate: Rate,
+    /// By what was denied.
+    pub denials: [u64; 4],
+    pub evicted_clients: u64,
+    pub nanos_over_limit: u64,
+    pub defrag_nanos: u64,
 }
 
 impl Stats {
@@ -45,16 +53,52 @@ impl Stats {
         }
     }
 
-    pub fn sample_rate(&mut self, nanos: u64) {
+    #[inline]
+    pub fn count_call(&mut self, id: usize, nanos: u64, has_failed: bool, tracks_latency: bool) {
+        self.commands_processed += 1;
+        let stats = self.command(id);
+        stats.calls += 1;
+        stats.nanos += nanos;
+        stats.failed += u64::from(has_failed);
+        if tracks_latency {
+            stats.latencies.get_or_insert_with(new_histogram).saturating_record(nanos);
+        }
+    }
+}
+
+/// Good to 1% from 8 µs up, and to 64 ns below. Longer than a minute counts as a minute.
+#[cold]
+fn new_histogram() -> Box<Histogram<u64>> {
+    Box::new(Histogram::new_with_bounds(64, 60_000_000_000, 2).expect("the bounds are valid"))
+}
+
+impl CommandStats {
+    /// How many calls took under 1,024 ns, under twice that, and so on until all are counted.
+    pub fn doublings(&self) -> Vec<(u64, u64)> {
+        let Some(histogram) = &self.latencies else { return Vec::new() };
+        let bounds = (10..=histogram.max().max(512).ilog2() + 1).map(|power| 1u64 << power);
+        bounds.map(|bound| (bound, histogram.count_between(0, bound - 1))).collect()
+    }
+}
+
+/// How fast a total has grown of late.
+#[derive(Default)]
+pub struct Rate {
+    /// Nanoseconds and totals, the oldest first.
+    samples: Vec<(u64, u64)>,
+}
+
+impl Rate {
+    pub fn sample(&mut self, nanos: u64, total: u64) {
         const INTERVAL: u64 = 95_000_000;
         if self.samples.last().is_none_or(|(sampled, _)| nanos - sampled >= INTERVAL) {
             self.samples.drain(..self.samples.len().saturating_sub(RATE_SAMPLES));
-            self.samples.push((nanos, self.commands_processed));
+            self.samples.push((nanos, total));
         }
     }
 
-    pub fn commands_per_second(&self) -> u64 {
-        let [(since, before), .., (until, after)] = self.samples[..] else { return 0 };
-        ((after - before) as f64 * 1e9 / (until - since) as f64) as u64
+    pub fn per_second(&self) -> f64 {
+        let [(since, before), .., (until, after)] = self.samples[..] else { return 0.0 };
+        after.saturating_sub(before) as f64 * 1e9 / (until - since) as f64
     }
 }

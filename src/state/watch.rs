@@ -1,5 +1,5 @@
 use super::per_key::PerKey;
-use super::{ClientId, IdMap, Name};
+use super::{ClientId, IdMap, NAME_OVERHEAD, Name};
 use crate::keyspace::Keyspace;
 use crate::types::Key;
 
@@ -7,6 +7,7 @@ use crate::types::Key;
 struct Watcher {
     keys: Vec<(usize, Name)>,
     is_disturbed: bool,
+    bytes: usize,
 }
 
 /// Who watches which keys, for optimistic transactions.
@@ -35,6 +36,15 @@ impl Watches {
         self.by_client.get(&client).map_or(0, |watcher| watcher.keys.len())
     }
 
+    #[inline]
+    pub fn bytes_of(&self, client: ClientId) -> usize {
+        if self.is_empty() {
+            0
+        } else {
+            self.by_client.get(&client).map_or(0, |watcher| watcher.bytes)
+        }
+    }
+
     pub fn is_disturbed(&self, client: ClientId) -> bool {
         self.by_client.get(&client).is_some_and(|watcher| watcher.is_disturbed)
     }
@@ -42,7 +52,9 @@ impl Watches {
     pub fn watch(&mut self, client: ClientId, db: usize, key: &[u8], exists: bool) {
         let key = Name::from(key);
         self.by_key.entry(db, key.clone()).entry(client).or_insert_with(|| {
-            self.by_client.entry(client).or_default().keys.push((db, key));
+            let watcher = self.by_client.entry(client).or_default();
+            watcher.bytes += key.len() + NAME_OVERHEAD;
+            watcher.keys.push((db, key));
             exists
         });
     }

@@ -30,6 +30,14 @@ impl<T: Clone + Default> Chunk<T> {
         }
     }
 
+    /// The content, unless a copy shares it.
+    pub fn unshared(&mut self) -> Option<&mut T> {
+        match self {
+            Self::Own(content) => Some(content),
+            Self::Shared(content) => Arc::get_mut(content),
+        }
+    }
+
     pub fn into_owned(self) -> T {
         match self {
             Self::Own(content) => content,

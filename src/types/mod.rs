@@ -2,6 +2,7 @@
 
 pub mod bitmap;
 mod chunk;
+mod compact;
 mod footprint;
 mod hash;
 pub mod hyperloglog;
@@ -18,9 +19,10 @@ mod table;
 mod value;
 
 pub use chunk::Chunk;
+pub use compact::Compactor;
 use footprint::extrapolate;
 pub use hash::{Field, Hash, HashLimits};
-pub use key::{Key, seed_hash};
+pub use key::{Key, SLOTS, seed_hash, slot_of};
 pub use list::{End, List, ListLimit};
 pub use packed::{Packed, PackedIter};
 pub use prefetch::prefetch;

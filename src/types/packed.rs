@@ -1,6 +1,7 @@
 use std::mem;
 use std::ops::Range;
 
+use crate::types::Compactor;
 /// Short strings laid end to end in one exact allocation: the small form of a collection.
 ///
 /// The buffer is a 4-byte count, then each string after its length as a varint. Strings are
@@ -14,6 +15,10 @@ const COUNT: usize = 4;
 const TAG_SHIFT: u32 = 30;
 
 impl Packed {
+    pub fn compact(&mut self, compactor: &mut Compactor) {
+        compactor.bytes(&mut self.0);
+    }
+
     /// The most bytes that an owner should pack, whatever its settings allow.
     pub const MAX_BYTES: usize = (1 << TAG_SHIFT) - 1;
 

@@ -18,7 +18,7 @@ use std::slice;
 
 use bytes::Bytes;
 
-use super::{Item, NEVER, prefetch};
+use super::{Compactor, Item, NEVER, prefetch};
 use crate::text::{Blob, SHARE_FROM};
 
 const WORD: usize = 8;
@@ -362,6 +362,34 @@ impl<V> Record<V> {
         }
         // SAFETY: `len` initialised bytes follow the key, and access is exclusive.
         unsafe { slice::from_raw_parts_mut(self.inline_ptr(), len) }
+    }
+
+    /// Moves the record, and a string that it alone holds, to where the allocator has room.
+    pub fn compact(&mut self, compactor: &mut Compactor) {
+        let layout = self.header().layout::<V>();
+        if compactor.wants(self.header.addr().get(), layout.size()) {
+            // SAFETY: the new block has the same layout. All that the old one owns moves with its
+            // bytes, and nothing points into it.
+            unsafe {
+                let moved = NonNull::new(alloc::alloc(layout))
+                    .unwrap_or_else(|| alloc::handle_alloc_error(layout));
+                moved.copy_from_nonoverlapping(self.header.cast(), layout.size());
+                alloc::dealloc(
+                    mem::replace(&mut self.header, moved.cast()).as_ptr().cast(),
+                    layout,
+                );
+            }
+            compactor.landed(self.header.addr().get());
+        }
+        // SAFETY: the header says that the body is `Bytes`.
+        if let Some(string) =
+            self.header().has(SHARED).then(|| unsafe { &mut *self.body::<Bytes>() })
+            && string.is_unique()
+            && compactor.wants(string.as_ptr().addr(), string.len())
+        {
+            *string = Bytes::copy_from_slice(string);
+            compactor.landed(string.as_ptr().addr());
+        }
     }
 
     /// `object` stands in for the record's own, and is `None` exactly when the value is a string.

@@ -1,6 +1,6 @@
 //! What a key can hold.
 
-use super::{NEVER, Payload, Record};
+use super::{Compactor, NEVER, Payload, Record};
 use crate::text::number::parse_i64;
 
 /// A key with its value. Strings live in the record itself.
@@ -49,6 +49,12 @@ pub trait Collection: Clone + Default + Send + Sync {
     /// The bytes that it has allocated, estimated from so many of its elements or chunks.
     fn heap_bytes(&self, samples: usize) -> usize;
 
+    /// Its elements, if `INFO KEYSIZES` counts its kind.
+    fn size(&self) -> Option<usize>;
+
+    /// One short step of defragmentation. It starts at 0, and returns where to go on.
+    fn compact(&mut self, cursor: usize, compactor: &mut Compactor) -> Option<usize>;
+
     /// No member expires before this time.
     fn due(&self) -> i64 {
         NEVER
@@ -83,6 +89,15 @@ macro_rules! values {
 
             fn heap_bytes(&self, samples: usize) -> usize {
                 match *self { $(Self::$variant(ref value) => value.heap_bytes(samples),)* }
+            }
+
+            #[inline]
+            fn size(&self) -> Option<usize> {
+                match *self { $(Self::$variant(ref value) => value.size(),)* }
+            }
+
+            pub fn compact(&mut self, cursor: usize, compactor: &mut Compactor) -> Option<usize> {
+                match *self { $(Self::$variant(ref mut value) => value.compact(cursor, compactor),)* }
             }
 
             fn share(&mut self) -> Self {
@@ -143,6 +158,12 @@ impl Entry {
             Some(string) if parse_i64(&string).is_some() => "int",
             Some(_) => "embstr",
         }
+    }
+
+    /// A string's bytes, or a collection's elements; see [`Collection::size`].
+    #[inline]
+    pub fn size(&self) -> Option<usize> {
+        self.object().map_or_else(|| self.string().map(|string| string.len()), Value::size)
     }
 
     /// Roughly how much work a drop is, counted in small allocations.

@@ -174,7 +174,7 @@ fn statistics_count_and_reset() {
         INFO errorstats    => "…Errorstats\r\nerrorstat_ERR:count=2\r\n"
         INFO stats         => "…keyspace_hits:1\r\nkeyspace_misses:1\r\n…total_connections_received:1\r\n…"
         CONFIG RESETSTAT   => OK
-        INFO stats         => "…keyspace_hits:0\r\n…total_error_replies:0\r\ntotal_connections_received:0\r\n…"
+        INFO stats         => "…keyspace_hits:0\r\n…total_error_replies:0\r\n…total_connections_received:0\r\n…"
         INFO nothing       => ""
     "#,
     );

@@ -1,5 +1,6 @@
 //! Black-box tests: a real server, real sockets.
 
+mod access;
 mod actors;
 mod append_only;
 mod applications;
@@ -17,7 +18,10 @@ mod hashes;
 mod hyperloglog;
 mod keys;
 mod lists;
+mod memory;
+mod metrics;
 mod network;
+mod observing;
 mod process;
 mod protocol;
 mod pubsub;
@@ -35,5 +39,6 @@ mod stream_groups;
 mod streams;
 mod strings;
 mod support;
+mod tls;
 mod tracking;
 mod transactions;

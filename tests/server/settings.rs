@@ -175,12 +175,7 @@ fn a_mistake_stops_start_up_and_says_where_it_is() {
 #[test]
 fn a_protection_that_would_not_work_is_refused() {
     for flag in [
-        "--tls-port 7443",
-        "--user app on >pw",
-        "--user app on --user default on nopass ~* &* +@all",
-        "--aclfile users.acl",
-        "--rename-command FLUSHALL ''",
-        "--maxmemory 1gb",
+        "--rdma-port 7443",
         "--slaveof 127.0.0.1 1",
         "--cluster-enabled yes",
         "--min-slaves-to-write 1",
@@ -189,7 +184,7 @@ fn a_protection_that_would_not_work_is_refused() {
     ] {
         Folder::new().expect(flag, 1, &["is refused, as Troupe"]);
     }
-    Folder::new().expect("--tls-port 1 --maxmemory 1", 1, &["'tls-port' is", "'maxmemory' is"]);
+    Folder::new().expect("--rdma-port 1 --loadmodule x", 1, &["'rdma-port' is", "'loadmodule' is"]);
 }
 
 #[test]
@@ -237,9 +232,9 @@ fn other_programs_variables_do_no_harm() {
 #[test]
 fn config_get_reports_only_what_is_true() {
     check_with(
-        &["--maxmemory-policy", "allkeys-lru", "--repl-timeout", "5"],
+        &["--list-compress-depth", "2", "--repl-timeout", "5"],
         r#"
-        CONFIG GET maxmemory maxmemory-p* => ["maxmemory", "0", "maxmemory-policy", "noeviction"]
+        CONFIG GET list-compress-d*       => ["list-compress-depth", "0"]
         CONFIG GET TLS-PORT               => ["TLS-PORT", "0"]
         CONFIG GET repl-timeout user       => []
         "#,
@@ -252,7 +247,7 @@ fn config_set_changes_everything_or_nothing() {
         r#"
         CONFIG SET hz 20 timeout 1000    => OK
         CONFIG SET hz 30 timeout soon    => -ERR CONFIG SET failed (possibly related to argument 'timeout') - argument couldn't be parsed into an integer
-        CONFIG SET hz 30 maxmemory 1gb   => -ERR CONFIG SET failed (possibly related to argument 'maxmemory') - 'maxmemory' is refused, as …
+        CONFIG SET hz 30 rdma-port 1     => -ERR CONFIG SET failed (possibly related to argument 'rdma-port') - 'rdma-port' is refused, as …
         CONFIG SET hz 30 HZ 40           => -ERR CONFIG SET failed (possibly related to argument 'HZ') - duplicate parameter
         CONFIG SET hz 30 daemonize yes   => -ERR CONFIG SET failed (possibly related to argument 'daemonize') - can't set immutable config
         CONFIG SET hz 30 dir /           => -ERR CONFIG SET failed (possibly related to argument 'dir') - can't set protected config

@@ -3,7 +3,7 @@
 use super::client_flags;
 use crate::commands::prelude::*;
 use crate::settings::ClientClass;
-use crate::state::{Client, ClientId, Closing, FollowUp, State, Topic, TrackingMode};
+use crate::state::{Client, ClientId, State, Topic, TrackingMode};
 use crate::text::excerpt;
 
 fn flag_letters(client: &Client, state: &State) -> String {
@@ -27,7 +27,7 @@ fn flag_letters(client: &Client, state: &State) -> String {
 }
 
 /// A line of CLIENT LIST. There is no fixed reply buffer, so `rbs`, `rbp` and `obl` are zero.
-fn describe(client: &Client, state: &State, now: i64) -> String {
+pub fn describe(client: &Client, state: &State, now: i64) -> String {
     let Client { id, db, route, peer, name, library_name, library_version, .. } = client;
     let link = state.host.link(*id).unwrap_or_default();
     let subscribed = |topic| client.subscriptions.names(topic).len();
@@ -35,12 +35,7 @@ fn describe(client: &Client, state: &State, now: i64) -> String {
         client.transaction.as_ref().map_or((-1, 0), |open| (open.queued.len() as i64, open.bytes));
     let waiting_bytes =
         client.waiting.as_ref().map_or(0, |waiting| waiting.request.borrow().frame.len());
-    let total = size_of::<Client>()
-        + link.input_len
-        + link.input_free
-        + link.output_len
-        + queued_bytes
-        + waiting_bytes;
+    let total = state.client_memory(client) + link.bytes();
     let fields = [
         format!(
             "id={id} addr={} laddr={} fd={} name={name}",
@@ -72,7 +67,12 @@ fn describe(client: &Client, state: &State, now: i64) -> String {
             if link.output_len > 0 { "rw" } else { "r" },
             client.last_command.unwrap_or("NULL")
         ),
-        format!("user=default redir={} resp={}", client.redirect(), client.protocol as u8),
+        format!(
+            "user={} redir={} resp={}",
+            String::from_utf8_lossy(&client.user_name()),
+            client.redirect(),
+            client.protocol as u8
+        ),
         format!("lib-name={library_name} lib-ver={library_version} io-thread={route}\n"),
     ];
     fields.join(" ")
@@ -87,6 +87,7 @@ struct Filter<'a> {
     class: Option<Option<ClientClass>>,
     connected_before: Option<i64>,
     except: Option<ClientId>,
+    user: Option<&'a [u8]>,
 }
 
 impl Filter<'_> {
@@ -99,6 +100,7 @@ impl Filter<'_> {
             && self.class.is_none_or(|class| class == Some(client.class()))
             && self.connected_before.is_none_or(|time| client.connected_at <= time)
             && self.except != Some(client.id)
+            && self.user.is_none_or(|user| user == client.user_name())
     }
 
     /// The matching clients, oldest first.
@@ -170,7 +172,7 @@ fn parse_kill_filter<'a>(call: &mut Call<'a>) -> Outcome<Filter<'a>> {
                 age => filter.connected_before = Some(call.db.now() - age.saturating_mul(1000)),
             },
             "USER" => match args.bytes()? {
-                b"default" => {}
+                user if call.state.users.by_name.contains_key(user) => filter.user = Some(user),
                 user => {
                     return Err(Error::new(format_args!("No such user '{}'", excerpt(user, 128))));
                 }
@@ -189,13 +191,7 @@ fn kill(call: &mut Call) -> Outcome {
         parse_kill_filter(call)?
     };
     let victims: Vec<_> = filter.select(call).into_iter().map(|client| client.id).collect();
-    for id in &victims {
-        if *id == call.client.id {
-            call.client.closing = Some(Closing::AfterReplies);
-        } else {
-            call.state.follow_ups.push(FollowUp::Kill(*id));
-        }
-    }
+    victims.iter().for_each(|id| call.close_client(*id));
     match victims.len() {
         0 if by_address_alone => Err(Error::new("No such client")),
         _ if by_address_alone => call.reply.ok(),

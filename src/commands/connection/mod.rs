@@ -3,6 +3,8 @@ pub mod client;
 mod client_list;
 pub mod session;
 
+pub use client_list::describe as describe_client;
+
 use crate::commands::prelude::*;
 
 /// The flags of most subcommands of CLIENT.

@@ -1,11 +1,10 @@
 //! Greeting, authenticating and leaving.
 
-use subtle::ConstantTimeEq;
-
 use super::printable;
+use crate::commands::access::note_incident;
 use crate::commands::prelude::*;
 use crate::resp::Protocol;
-use crate::state::{Closing, ReplyMode};
+use crate::state::{Closing, Denied, ReplyMode};
 
 fn ping(call: &mut Call) -> Outcome {
     if call.args.len() > 1 {
@@ -29,28 +28,25 @@ fn select(call: &mut Call) -> Outcome {
     call.reply.ok()
 }
 
-/// Takes a time that depends on the attempt's length alone.
-fn is_password(attempt: &[u8], password: &[u8]) -> bool {
-    let same_length = attempt.len().ct_eq(&password.len());
-    attempt
-        .iter()
-        .zip(password.iter().cycle())
-        .fold(same_length, |same, (a, b)| same & a.ct_eq(b))
-        .into()
-}
-
-fn authenticate(call: &mut Call, user: &[u8], attempt: &[u8]) -> Outcome {
-    let password = &call.state.settings.password;
-    if user != b"default" || !(password.is_empty() || is_password(attempt, password)) {
+fn authenticate(call: &mut Call, name: &[u8], password: &[u8]) -> Outcome {
+    let Some(user) = call.state.users.verify(name, password) else {
+        note_incident(
+            call.state,
+            call.client,
+            Denied::Auth,
+            "toplevel",
+            call.args.request().arg(0),
+            name,
+        );
         return Err(Error::fixed("WRONGPASS invalid username-password pair or user is disabled."));
-    }
-    call.client.authenticated = true;
+    };
+    (call.client.authenticated, call.client.user) = (true, Some(user));
     Ok(())
 }
 
 fn auth(call: &mut Call) -> Outcome {
     let user = match call.args.len() {
-        1 if call.state.settings.password.is_empty() => {
+        1 if call.state.users.welcome().has_no_password => {
             return Err(Error::new(
                 "AUTH <password> called without any password configured for the default user. \
                  Are you sure your configuration is correct?",
@@ -121,7 +117,8 @@ fn reset(call: &mut Call) -> Outcome {
     let client = &mut *call.client;
     (client.db, client.protocol, client.reply_mode) = (0, Protocol::Resp2, ReplyMode::On);
     (client.no_touch, client.no_evict) = (false, false);
-    client.authenticated = call.state.settings.password.is_empty();
+    client.authenticated = call.state.users.welcome().is_logged_in;
+    client.user = Some(call.state.users.default.clone());
     client.name.clear();
     call.reply.status("RESET")
 }

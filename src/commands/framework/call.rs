@@ -1,8 +1,8 @@
 use super::flags::*;
-use super::{Args, Command, monitor};
+use super::{Args, Command, monitor, observe};
 use crate::keyspace::Keyspace;
 use crate::resp::{Error, Outcome, Output, Reply, Request};
-use crate::state::{Client, KeyWait, State, TimeoutReply, Wait};
+use crate::state::{Client, ClientId, Closing, FollowUp, KeyWait, State, TimeoutReply, Wait};
 use crate::text::excerpt;
 use crate::text::number::{parse_f64, parse_i64};
 use crate::types::{Key, Kind};
@@ -48,6 +48,7 @@ pub fn invoke(
     db.touches = !client.no_touch;
     db.journal.is_followed = state.follows_keys();
     db.feed.rewritten = false;
+    let carried = client.carried_nanos;
 
     let reply =
         if command.flags.has(READONLY) { Reply::bounded } else { Reply::new }(out, client.protocol);
@@ -74,7 +75,15 @@ pub fn invoke(
         }
     }
     if command.flags.has(WRITE) && db.journal.writes() != writes && !db.feed.rewritten {
-        db.feed.append(client.db, |record| _ = record.args(request.args()));
+        db.feed.append(client.db, |record| {
+            // Files and replicas may have other renames, or none.
+            let name = if command.is_renamed() {
+                command.family_name().as_bytes()
+            } else {
+                request.arg(0)
+            };
+            record.arg(name).args(request.args().skip(1));
+        });
     }
     state.absorb_changes(db, Some(client.id));
     if client.tracking.is_some() && command.flags.has(READONLY) && !command.flags.has(RUNS_SCRIPT) {
@@ -84,13 +93,19 @@ pub fn invoke(
         monitor::report(command, request, origin, state, client);
     }
 
-    let completed = u64::from(!matches!(wait, Some(Wait::Keys(_) | Wait::Script)));
-    let nanos = state.clock.read(&*state.host) - started;
-    state.stats.commands_processed += completed;
-    let stats = state.stats.command(command.id);
-    stats.calls += completed;
-    stats.nanos += nanos;
-    stats.failed += u64::from(outcome.is_err());
+    let nanos = carried + state.clock.read(&*state.host) - started;
+    if matches!(wait, Some(Wait::Keys(_) | Wait::Script)) {
+        client.carried_nanos = nanos;
+        return wait;
+    }
+    client.carried_nanos = 0;
+    state.stats.count_call(command.id, nanos, outcome.is_err(), state.settings.latency_tracking);
+    if nanos >= state.latencies.notable_nanos {
+        observe::slow_command(command, request, nanos, state, client);
+    }
+    if state.hot_keys.is_some() {
+        observe::hot_keys(command, request, nanos, out.len_since(mark), state);
+    }
     wait
 }
 
@@ -162,6 +177,15 @@ impl Call<'_> {
     pub fn check_db_index(&self, index: i64) -> Outcome<usize> {
         let index = usize::try_from(index).ok().filter(|index| *index < self.db.dbs().len());
         index.ok_or(Error::fixed("ERR DB index is out of range"))
+    }
+
+    /// The caller itself still gets its reply.
+    pub fn close_client(&mut self, id: ClientId) {
+        if id == self.client.id {
+            self.client.closing = Some(Closing::AfterReplies);
+        } else {
+            self.state.follow_ups.push(FollowUp::Kill(id));
+        }
     }
 
     pub fn wrong_arity(&self) -> Error {

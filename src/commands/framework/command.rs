@@ -243,8 +243,8 @@ impl Command {
 }
 
 fn reply_with_help(call: &mut Call) -> Outcome {
-    let container =
-        super::find(call.args.request().arg(0)).expect("HELP is reached through its container");
+    let container = super::find_original(call.command.family_name().as_bytes())
+        .expect("HELP is reached through its container");
     call.reply.array(1 + 2 * container.subcommands.len())?;
     call.reply.status(&format!(
         "{} <subcommand> [<arg> [value] [opt] ...]. Subcommands are:",

@@ -23,6 +23,10 @@ macro_rules! named_flags {
                 Self(self.0 & !flags.0)
             }
 
+            pub fn each() -> impl Iterator<Item = (Self, &'static str)> {
+                Self::WORDS.iter().copied()
+            }
+
             pub fn words(self) -> impl Iterator<Item = &'static str> + Clone {
                 Self::WORDS.iter().filter(move |(flag, word)| self.has(*flag) && !word.is_empty()).map(|(_, word)| *word)
             }

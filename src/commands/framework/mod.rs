@@ -6,6 +6,8 @@ mod command;
 pub mod flags;
 mod key_spec;
 pub mod monitor;
+mod observe;
+mod secrets;
 pub mod syntax;
 mod table;
 
@@ -13,4 +15,6 @@ pub use args::Args;
 pub use call::{Call, Origin, invoke};
 pub use command::{Command, Group};
 pub use key_spec::{Begin, Find, KeySpec};
-pub use table::{Resolved, all, find, resolve};
+pub use table::{
+    Resolved, all, find, find_original, rename_commands, resolve, resolve_admitted, resolve_stored,
+};

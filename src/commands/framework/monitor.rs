@@ -1,4 +1,5 @@
-use super::flags::{ADMIN, SECRET};
+use super::flags::ADMIN;
+use super::secrets::shown_args;
 use super::{Command, Origin};
 use crate::resp::Request;
 use crate::state::{Client, FollowUp, Push, State};
@@ -34,20 +35,4 @@ pub fn report(
     state
         .follow_ups
         .push(FollowUp::Push(Push::new(state.monitors.clone(), |reply| reply.status(&line))));
-}
-
-/// A secret command hides what follows the word AUTH, be that its name or an option.
-fn shown_args<'a>(command: &Command, request: Request<'a>) -> impl Iterator<Item = &'a [u8]> {
-    const CREDENTIALS: usize = 2;
-    let is_secret = command.flags.has(SECRET);
-    request.args().scan(0, move |to_hide, arg| {
-        if *to_hide > 0 {
-            *to_hide -= 1;
-            return Some(&b"(redacted)"[..]);
-        }
-        if is_secret && arg.eq_ignore_ascii_case(b"auth") {
-            *to_hide = CREDENTIALS;
-        }
-        Some(arg)
-    })
 }

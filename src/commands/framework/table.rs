@@ -1,10 +1,11 @@
 use std::collections::HashMap;
 use std::hash::BuildHasherDefault;
-use std::sync::LazyLock;
+use std::sync::{LazyLock, OnceLock};
 
 use super::Command;
 use crate::commands::FAMILIES;
 use crate::resp::Request;
+use crate::settings::{Directive, Problem};
 
 const MAX_NAME: usize = 24;
 
@@ -25,6 +26,32 @@ static BY_FINGERPRINT: LazyLock<HashMap<u64, &Command, BuildHasherDefault<ahash:
         all().iter().map(|command| (fingerprint(command.name.as_bytes()), command)).collect()
     });
 
+/// The commands that `rename-command` has given another name. An empty one is no name at all.
+static RENAMED: OnceLock<Vec<(Vec<u8>, &Command)>> = OnceLock::new();
+
+/// Applies the `rename-command` lines, for the rest of the process.
+pub fn rename_commands(lines: &[Directive]) -> Result<(), Problem> {
+    let mut names: Vec<_> =
+        all().iter().map(|command| (command.name.as_bytes().to_vec(), command)).collect();
+    for line in lines {
+        let place = |wanted: &[u8]| {
+            names.iter().position(|(name, _)| !name.is_empty() && name.eq_ignore_ascii_case(wanted))
+        };
+        match (place(&line.args[0]), place(&line.args[1])) {
+            (None, _) => return Err(line.problem("No such command in rename-command")),
+            (Some(old), Some(new)) if old != new => {
+                return Err(line.problem("Target command name already exists"));
+            }
+            (Some(old), _) => names[old].0.clone_from(&line.args[1]),
+        }
+    }
+    names.retain(|(name, command)| !name.eq_ignore_ascii_case(command.name.as_bytes()));
+    if !names.is_empty() {
+        _ = RENAMED.set(names);
+    }
+    Ok(())
+}
+
 /// The same in any case, without copying the name to lower it. A test shows that no two commands share one.
 #[inline]
 fn fingerprint(name: &[u8]) -> u64 {
@@ -36,9 +63,20 @@ pub fn all() -> &'static [Command] {
     &COMMANDS
 }
 
-/// A top-level command, in any case.
+/// A top-level command by the name that clients know, in any case.
 #[inline]
 pub fn find(name: &[u8]) -> Option<&'static Command> {
+    let Some(renamed) = RENAMED.get() else { return find_original(name) };
+    let by_new_name =
+        renamed.iter().find(|(new, _)| !new.is_empty() && new.eq_ignore_ascii_case(name));
+    by_new_name
+        .map(|(_, command)| *command)
+        .or_else(|| find_original(name).filter(|command| !command.is_renamed()))
+}
+
+/// The same, whatever `rename-command` says.
+#[inline]
+pub fn find_original(name: &[u8]) -> Option<&'static Command> {
     let command = *BY_FINGERPRINT.get(&fingerprint(name.get(..MAX_NAME).unwrap_or(name)))?;
     command.name.as_bytes().eq_ignore_ascii_case(name).then_some(command)
 }
@@ -51,6 +89,18 @@ pub enum Resolved {
 }
 
 impl Command {
+    #[inline]
+    pub fn is_renamed(&self) -> bool {
+        RENAMED.get().is_some_and(|renamed| {
+            renamed.iter().any(|(_, command)| command.name == self.family_name())
+        })
+    }
+
+    /// Its own name, or its container's.
+    pub fn family_name(&self) -> &'static str {
+        self.name.split_once('|').map_or(self.name, |(container, _)| container)
+    }
+
     pub fn subcommand(&self, name: &[u8]) -> Option<&Self> {
         self.subcommands
             .iter()
@@ -66,7 +116,26 @@ impl Command {
 /// The command or subcommand that a request names.
 #[inline]
 pub fn resolve(request: Request) -> Resolved {
-    match find(request.arg(0)) {
+    descend(find(request.arg(0)), request)
+}
+
+/// For a command from a file or a master, where it has its original name.
+#[inline]
+pub fn resolve_stored(request: Request) -> Resolved {
+    descend(find_original(request.arg(0)).or_else(|| find(request.arg(0))), request)
+}
+
+/// For a command that has been admitted before.
+pub fn resolve_admitted(request: Request) -> &'static Command {
+    match descend(find(request.arg(0)).or_else(|| find_original(request.arg(0))), request) {
+        Resolved::Command(command) => command,
+        _ => unreachable!("only known commands are admitted"),
+    }
+}
+
+#[inline]
+fn descend(found: Option<&'static Command>, request: Request) -> Resolved {
+    match found {
         None => Resolved::Unknown,
         Some(command) if command.subcommands.is_empty() || request.argc() == 1 => {
             Resolved::Command(command)

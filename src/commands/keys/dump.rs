@@ -1,6 +1,7 @@
 //! DUMP and RESTORE: a value as bytes that Redis and Valkey understand too.
 
 use crate::commands::prelude::*;
+use crate::formats::rdb::Use;
 use crate::formats::rdb::payload::{self, Refusal};
 use crate::keyspace::Free;
 
@@ -70,7 +71,9 @@ fn restore(call: &mut Call) -> Outcome {
     }
     entry.set_deadline(deadline);
     call.db.put(key, entry, Event::generic("restore"));
-    options.idle_seconds.inspect(|seconds| call.db.set_idle(key, *seconds as u64));
+    let idle = options.idle_seconds.map(|seconds| Use::idle(seconds as u64));
+    idle.or(options.frequency.map(|count| Use::Frequency(count as u8)))
+        .inspect(|used| call.db.set_use(key, *used));
     if let Some(deadline) = deadline.filter(|_| !options.is_absolute) {
         let rest = call.args.request().args().skip(3);
         call.db.propagate(|record| {

@@ -1,27 +1,38 @@
 //! OBJECT: facts about how a value is held.
 
 use crate::commands::prelude::*;
+use crate::keyspace::Usage;
 
 fn encoding(call: &mut Call) -> Outcome {
     let key = call.args.key()?;
     call.reply.bulk_or_null(call.db.peek_quietly(key).map(|entry| entry.encoding()))
 }
 
+/// Replies with what the key's clock says, if the policy keeps that in it.
+fn read_clock(
+    call: &mut Call,
+    needs_lfu: bool,
+    refusal: &str,
+    read: fn(Usage, u32) -> u32,
+) -> Outcome {
+    let (key, usage) = (call.args.key()?, call.db.usage());
+    match call.db.peek_quietly(key) {
+        None => call.reply.null(),
+        Some(entry) if usage.is_lfu() == needs_lfu => call.reply.int(read(usage, entry.clock())),
+        Some(_) => Err(Error::new(format_args!(
+            "An LFU maxmemory policy is {refusal} not tracked. Please note that when switching between policies at runtime LRU and LFU data will take some time to adjust."
+        ))),
+    }
+}
+
 fn idletime(call: &mut Call) -> Outcome {
-    let key = call.args.key()?;
-    let clock = call.db.peek_quietly(key).map(|entry| entry.clock());
-    call.reply.int_or_null(clock.map(|clock| call.db.idle_seconds(clock)))
+    read_clock(call, false, "selected, idle time", Usage::idle_seconds)
 }
 
 fn freq(call: &mut Call) -> Outcome {
-    let key = call.args.key()?;
-    if call.db.peek_quietly(key).is_none() {
-        return call.reply.null();
-    }
-    Err(Error::new(
-        "An LFU maxmemory policy is not selected, access frequency not tracked. Please note that when \
-         switching between policies at runtime LRU and LFU data will take some time to adjust.",
-    ))
+    read_clock(call, true, "not selected, access frequency", |usage, clock| {
+        usage.frequency(clock).into()
+    })
 }
 
 /// Every value belongs to exactly one key.

@@ -205,6 +205,18 @@ impl<'a> Query<'a> {
 fn sort(call: &mut Call) -> Outcome {
     let key = call.args.key()?;
     let mut query = Query::parse(&mut call.args, call.command.flags.has(WRITE))?;
+    if !call.may_read_any_key() {
+        if matches!(query.by, Pattern::Key { .. }) {
+            return Err(Error::new(
+                "BY option of SORT denied due to insufficient ACL permissions.",
+            ));
+        }
+        if query.gets.iter().any(|get| matches!(get, Pattern::Key { .. })) {
+            return Err(Error::new(
+                "GET option of SORT denied due to insufficient ACL permissions.",
+            ));
+        }
+    }
     let entry = call.db.find(key);
     // A set's own order differs from server to server, so it must not decide what is stored.
     let is_kept = query.destination.is_some() || call.origin == Origin::Script;

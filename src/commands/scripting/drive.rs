@@ -4,10 +4,10 @@ use std::mem;
 
 use crate::commands::framework::monitor;
 use crate::commands::prelude::*;
-use crate::commands::{Resolved, invoke, resolve};
+use crate::commands::{Resolved, access, invoke, resolve};
 use crate::resp::{Protocol, Request};
 use crate::scripting::{Ask, Failure, Flavour, Program, ScriptFlags, Sha};
-use crate::state::{Closing, Debugging, Running, Standing, Wait};
+use crate::state::{Closing, Debugging, OUT_OF_MEMORY, Running, Standing, Wait};
 use crate::text::excerpt;
 
 /// Once a script is past `busy-reply-threshold`, other clients are answered this often.
@@ -159,7 +159,7 @@ fn serve(call: &mut Call, script: &mut Running, ask: Ask) {
     if ask == Ask::Permission {
         let mut reply = Reply::new(out, Protocol::Resp3);
         if let Err(error) =
-            permits(resolved, request).and_then(|is_permitted| reply.boolean(is_permitted))
+            permits(call, resolved, request).and_then(|is_permitted| reply.boolean(is_permitted))
         {
             reply.error(&error);
         }
@@ -189,9 +189,13 @@ fn serve(call: &mut Call, script: &mut Running, ask: Ask) {
 const WRONG_ARITY: Error =
     Error::fixed("ERR Wrong number of args calling Redis command from script");
 
-fn permits(resolved: Resolved, request: Request) -> Outcome<bool> {
+fn permits(call: &Call, resolved: Resolved, request: Request) -> Outcome<bool> {
     match resolved {
-        Resolved::Command(command) if command.accepts(request.argc()) => Ok(true),
+        Resolved::Command(command) if command.accepts(request.argc()) => Ok(call
+            .client
+            .user
+            .as_ref()
+            .is_none_or(|user| access::judge(&user.borrow(), command, request).is_ok())),
         Resolved::Command(_) => Err(Error::new("Wrong number of args for redis.acl_check_cmd()")),
         _ => Err(Error::new("Invalid command passed to redis.acl_check_cmd()")),
     }
@@ -215,6 +219,12 @@ fn check(
     {
         return Err(Error::new("This Redis command is not allowed from script"));
     }
+    access::authorize(call.state, call.client, command, request, "lua").map_err(|denial| {
+        Error::new(format_args!(
+            "ACL failure in script: {}",
+            denial.message(call.client, command, request)
+        ))
+    })?;
     if flags.has(WRITE | MAY_REPLICATE) && script.flags.contains(ScriptFlags::NO_WRITES) {
         return Err(Error::new(match call.client.debugging {
             Some(Debugging::ReadOnly) => {
@@ -226,6 +236,12 @@ fn check(
     // A script that has begun to write is not stopped half-way.
     if flags.has(WRITE) && !script.has_written && !call.db.is_replaying {
         call.state.check_disk_takes_writes()?;
+        if flags.has(DENYOOM)
+            && call.state.memory.is_exhausted
+            && !script.flags.contains(ScriptFlags::ALLOW_OOM)
+        {
+            return Err(OUT_OF_MEMORY);
+        }
     }
     Ok(command)
 }

@@ -12,6 +12,11 @@ fn statuses<'w>(reply: &mut Reply, mut words: impl Iterator<Item = &'w str> + Cl
     words.try_for_each(|word| reply.status(word))
 }
 
+/// A renamed command is left out, as its new name is meant to be a secret.
+fn listed() -> impl Iterator<Item = &'static Command> {
+    all().iter().filter(|command| !command.is_renamed())
+}
+
 /// `(first, last, step)`, for clients older than key specs: the leading specs that form one range.
 fn legacy_range(command: &Command) -> [isize; 3] {
     let ranges = command.key_specs.iter().filter_map(|spec| match (spec.begin, spec.find) {
@@ -91,7 +96,7 @@ fn describe(reply: &mut Reply, command: &Command) -> Outcome {
 /// The commands that the arguments name, as `get` or `config|get`, or else all of them.
 fn named(args: &mut Args) -> Vec<Option<&'static Command>> {
     if args.is_done() {
-        return all().iter().map(Some).collect();
+        return listed().map(Some).collect();
     }
     let lookup = |name: &[u8]| match memchr::memchr(b'|', name) {
         Some(bar) => find(&name[..bar])?.subcommand(&name[bar + 1..]),
@@ -110,11 +115,11 @@ fn info(call: &mut Call) -> Outcome {
 }
 
 fn count(call: &mut Call) -> Outcome {
-    call.reply.int(all().len())
+    call.reply.int(listed().count())
 }
 
 fn list(call: &mut Call) -> Outcome {
-    let mut commands: Vec<_> = all().iter().flat_map(Command::with_subcommands).collect();
+    let mut commands: Vec<_> = listed().flat_map(Command::with_subcommands).collect();
     if call.args.eat("FILTERBY") {
         let (filter, operand) = (call.args.keyword(), call.args.bytes()?);
         match filter.as_deref() {

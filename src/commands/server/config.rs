@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use crate::commands::access;
 use crate::commands::prelude::*;
 use crate::settings::{Absent, Mutability, SETTINGS, Setting, Verdict, no_effect};
 use crate::state::Stats;
@@ -98,7 +99,10 @@ fn changes<'a>(call: &mut Call<'a>) -> Outcome<Vec<(Known, &'a [u8])>> {
 /// Every change takes effect, or none does.
 fn set(call: &mut Call) -> Outcome {
     let (mut new, mut ignored) = ((*call.state.settings).clone(), Vec::new());
-    for (known, value) in changes(call)? {
+    let changes = changes(call)?;
+    let sets_password = changes.iter().any(|(known, _)| known.name() == "requirepass");
+    let named: Vec<_> = changes.iter().map(|(known, _)| known.name()).collect();
+    for (known, value) in changes {
         match known {
             Known::Real(setting) => {
                 (setting.set)(&mut new, value)
@@ -114,10 +118,14 @@ fn set(call: &mut Call) -> Outcome {
     let state = &mut *call.state;
     state
         .host
-        .apply_settings(&state.settings, &mut new)
+        .apply_settings(&state.settings, &mut new, &named)
         .map_err(|refusal| failure(refusal.setting, &refusal.reason))?;
     call.db.configure(&new);
+    if sets_password {
+        state.users.default.borrow_mut().set_sole_password(&new.password);
+    }
     state.settings = Arc::new(new);
+    state.configure();
     state.trim_tracked_keys();
     for absent in ignored {
         log::warn!("CONFIG SET: {}", no_effect(&[absent.name], absent.reason));
@@ -126,7 +134,8 @@ fn set(call: &mut Call) -> Outcome {
 }
 
 fn rewrite(call: &mut Call) -> Outcome {
-    call.state.host.rewrite_settings(&call.state.settings).map_err(Error::new)?;
+    let users = access::lines_to_rewrite(&call.state.users, &call.state.settings);
+    call.state.host.rewrite_settings(&call.state.settings, &users).map_err(Error::new)?;
     call.reply.ok()
 }
 
@@ -150,7 +159,7 @@ pub fn commands() -> Vec<Command> {
             .doc("2.0.0", "O(1)", "", "Sets INFO's counters back to zero."),
         Command::new("config|rewrite", 2, rewrite, flags).tips(EVERYWHERE)
             .doc("2.8.0", "O(N) in the file's size", "", "Writes the current settings into the settings file."),
-        Command::new("config|set", -4, set, flags | STILL_VIEW).tips(EVERYWHERE)
+        Command::new("config|set", -4, set, flags | STILL_VIEW | SECRET).tips(EVERYWHERE)
             .doc("2.0.0", "O(N) in the settings given", "<name value>...", "Changes settings: all of those given, or none."),
     ])]
 }

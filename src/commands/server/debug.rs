@@ -21,6 +21,9 @@ const PROBES: &[Probe] = &[
         "Gives a fingerprint of each value.",
         super::digest::of_values,
     ),
+    ("ERROR <text>", "Replies with that error.", |call| {
+        Err(Error::verbatim(excerpt(call.args.bytes()?, 1024).into()))
+    }),
     ("HELP", "Lists the subcommands.", help),
     ("LOADAOF", "Replaces the data with what the append-only files hold.", saving::debug_loadaof),
     ("LOG <message>", "Writes a line to the log.", log),
@@ -76,7 +79,7 @@ fn object(call: &mut Call) -> Outcome {
     let entry = call.db.current().get(key).ok_or(Error::NO_SUCH_KEY)?;
     let (encoding, clock) = (entry.encoding(), entry.clock());
     let size = serialized_len(entry, call.state.settings.rdb_compression);
-    let idle = call.db.idle_seconds(clock);
+    let idle = call.db.usage().idle_seconds(clock);
     call.reply.status(&format!(
         "Value refcount:1 encoding:{encoding} serializedlength:{size} lru:{clock} lru_seconds_idle:{idle}"
     ))

@@ -1,39 +1,50 @@
 //! INFO. Each section has the engine's fields, and then those that only the process knows.
 
-use crate::commands::all;
+use super::{info_memory, info_stats};
 use crate::commands::prelude::*;
-use crate::state::{Info, Topic};
+use crate::keyspace::Keyspace;
+use crate::state::{Client, Info, State};
+use crate::types::Kind;
+
+/// What INFO looks at. The client whose command is running is not among the others.
+pub struct View<'a> {
+    pub state: &'a State,
+    pub db: &'a Keyspace,
+    pub client: Option<&'a Client>,
+}
 
 struct Section {
     title: &'static str,
     is_default: bool,
-    write: fn(&Call, &mut Info),
+    write: fn(&View, &mut Info),
 }
 
-const fn section(title: &'static str, is_default: bool, write: fn(&Call, &mut Info)) -> Section {
+const fn section(title: &'static str, is_default: bool, write: fn(&View, &mut Info)) -> Section {
     Section { title, is_default, write }
 }
 
 const SECTIONS: &[Section] = &[
     section("Server", true, server),
     section("Clients", true, clients),
-    section("Memory", true, memory),
+    section("Memory", true, info_memory::write),
     section("Persistence", true, super::info_persistence::write),
     section("Threads", true, |_, _| {}),
-    section("Stats", true, stats),
+    section("Stats", true, info_stats::stats),
     section("Replication", true, |_, info| {
         _ = info.field("role", "master").field("connected_slaves", 0)
     }),
     section("CPU", true, |_, _| {}),
     section("Modules", true, |_, _| {}),
-    section("Commandstats", false, commandstats),
-    section("Errorstats", true, errorstats),
+    section("Commandstats", false, info_stats::commandstats),
+    section("Errorstats", true, info_stats::errorstats),
+    section("Latencystats", false, info_stats::latencystats),
     section("Cluster", true, |_, info| _ = info.field("cluster_enabled", 0)),
     section("Keyspace", true, keyspace),
+    section("Keysizes", false, keysizes),
 ];
 
-fn server(call: &Call, info: &mut Info) {
-    let state = &call.state;
+fn server(view: &View, info: &mut Info) {
+    let state = &view.state;
     let now = state.clock.unix_micros();
     let uptime = (now - state.started_at) / 1_000_000;
     info.field("redis_version", crate::REDIS_VERSION)
@@ -47,12 +58,12 @@ fn server(call: &Call, info: &mut Info) {
         .field("uptime_in_days", uptime / 86_400)
         .field("hz", state.hz())
         .field("configured_hz", state.settings.hz)
-        .field("lru_clock", call.db.clock());
+        .field("lru_clock", view.db.usage().lru_clock());
 }
 
-fn clients(call: &Call, info: &mut Info) {
-    let state = &call.state;
-    let everyone = || state.clients.iter().chain([&*call.client]);
+fn clients(view: &View, info: &mut Info) {
+    let state = &view.state;
+    let everyone = || state.clients.iter().chain(view.client);
     info.field("connected_clients", state.clients.len())
         .field("maxclients", state.settings.max_clients)
         .field("blocked_clients", everyone().filter(|client| client.is_blocked()).count())
@@ -68,74 +79,9 @@ fn clients(call: &Call, info: &mut Info) {
         .field("total_blocking_keys_on_nokey", state.blocking.missing_key_count());
 }
 
-fn memory(call: &Call, info: &mut Info) {
-    let (cache, libraries) = (&call.state.scripts.cache, &call.db.libraries);
-    info.bytes("used_memory_lua", cache.vm_memory() as u64)
-        .field("used_memory_vm_eval", cache.vm_memory())
-        .field("used_memory_scripts_eval", cache.own_memory())
-        .field("number_of_cached_scripts", cache.count())
-        .field("number_of_functions", libraries.function_count())
-        .field("number_of_libraries", libraries.iter().len())
-        .field("used_memory_vm_functions", libraries.vm_memory())
-        .bytes("used_memory_vm_total", (cache.vm_memory() + libraries.vm_memory()) as u64)
-        .field("used_memory_functions", libraries.own_memory())
-        .bytes("used_memory_scripts", (cache.own_memory() + libraries.own_memory()) as u64);
-    info.bytes("maxmemory", 0).field("maxmemory_policy", "noeviction");
-}
-
-fn stats(call: &Call, info: &mut Info) {
-    let (state, stats, keys) = (&call.state, &call.state.stats, &call.db.stats);
-    info.field("total_commands_processed", stats.commands_processed)
-        .field("instantaneous_ops_per_sec", stats.commands_per_second())
-        .field("expired_subkeys", keys.expired_fields)
-        .field("expired_keys", keys.expired_keys)
-        .field("expired_time_cap_reached_count", stats.expire_steps_cut_short)
-        .field("expire_cycle_cpu_milliseconds", stats.expire_nanos / 1_000_000)
-        .field("evicted_keys", 0)
-        .field("evicted_scripts", state.scripts.cache.evictions)
-        .field("keyspace_hits", keys.hits)
-        .field("keyspace_misses", keys.misses)
-        .field("pubsub_channels", state.pubsub.names(Topic::Channel).len())
-        .field("pubsub_patterns", state.pubsub.names(Topic::Pattern).len())
-        .field("pubsubshard_channels", state.pubsub.names(Topic::Shard).len())
-        .field("latest_fork_usec", 0)
-        .field("total_forks", 0)
-        .field("tracking_total_keys", state.tracking.key_count())
-        .field("tracking_total_items", state.tracking.reader_count())
-        .field("tracking_total_prefixes", state.tracking.prefix_count())
-        .field("total_error_replies", stats.error_replies);
-}
-
-fn commandstats(call: &Call, info: &mut Info) {
-    for command in all().iter().flat_map(Command::with_subcommands) {
-        let used = call
-            .state
-            .stats
-            .commands
-            .get(command.id)
-            .filter(|stats| stats.calls + stats.rejected + stats.failed > 0);
-        let Some(stats) = used else { continue };
-        let (calls, micros) = (stats.calls, stats.nanos / 1000);
-        let per_call = stats.nanos as f64 / 1000.0 / calls.max(1) as f64;
-        info.field(
-            format_args!("cmdstat_{}", command.name),
-            format_args!("calls={calls},usec={micros},usec_per_call={per_call:.2},rejected_calls={},failed_calls={}", stats.rejected, stats.failed),
-        );
-    }
-}
-
-fn errorstats(call: &Call, info: &mut Info) {
-    for (code, count) in &call.state.stats.errors {
-        info.field(
-            format_args!("errorstat_{}", code.replace([':', '#'], "_")),
-            format_args!("count={count}"),
-        );
-    }
-}
-
-fn keyspace(call: &Call, info: &mut Info) {
-    for (index, db) in call.db.dbs().iter().enumerate().filter(|(_, db)| !db.is_empty()) {
-        let (keys, expires, avg_ttl) = (db.len(), db.volatile(), db.average_ttl(call.db.now()));
+fn keyspace(view: &View, info: &mut Info) {
+    for (index, db) in view.db.dbs().iter().enumerate().filter(|(_, db)| !db.is_empty()) {
+        let (keys, expires, avg_ttl) = (db.len(), db.volatile(), db.average_ttl(view.db.now()));
         let hashes = db.with_timed_fields();
         info.field(
             format_args!("db{index}"),
@@ -144,21 +90,53 @@ fn keyspace(call: &Call, info: &mut Info) {
     }
 }
 
+fn keysizes(view: &View, info: &mut Info) {
+    let kinds = [
+        (Kind::String, "strings_sizes"),
+        (Kind::List, "lists_items"),
+        (Kind::Set, "sets_items"),
+        (Kind::SortedSet, "zsets_items"),
+        (Kind::Hash, "hashes_items"),
+    ];
+    for (index, db) in view.db.dbs().iter().enumerate().filter(|(_, db)| !db.is_empty()) {
+        for (kind, name) in kinds {
+            let classes = db.sizes.of(kind).map(|(size, count)| {
+                let power = size.max(1).ilog2() / 10;
+                format!(
+                    "{}{}={count}",
+                    size >> (10 * power),
+                    ["", "K", "M", "G", "T", "P", "E"][power as usize]
+                )
+            });
+            let classes = classes.collect::<Vec<_>>().join(",");
+            if !classes.is_empty() {
+                info.field(format_args!("db{index}_distrib_{name}"), classes);
+            }
+        }
+    }
+}
+
+/// `is_wanted` is asked with each section's title, and whether plain INFO has it.
+pub fn info_text(view: &View, is_wanted: impl Fn(&str, bool) -> bool) -> String {
+    let texts = SECTIONS.iter().filter(|section| is_wanted(section.title, section.is_default)).map(
+        |section| {
+            let mut info = Info(format!("# {}\r\n", section.title));
+            (section.write)(view, &mut info);
+            view.state.host.info(section.title, &mut info);
+            info.0
+        },
+    );
+    texts.collect::<Vec<_>>().join("\r\n")
+}
+
 fn info(call: &mut Call) -> Outcome {
     let asks_for =
         |name: &str| call.args.clone().any(|arg| arg.eq_ignore_ascii_case(name.as_bytes()));
     let (all, default) =
         (asks_for("all") || asks_for("everything"), call.args.is_done() || asks_for("default"));
-    let wanted = SECTIONS
-        .iter()
-        .filter(|section| all || (default && section.is_default) || asks_for(section.title));
-    let texts = wanted.map(|section| {
-        let mut info = Info(format!("# {}\r\n", section.title));
-        (section.write)(call, &mut info);
-        call.state.host.info(section.title, &mut info);
-        info.0
-    });
-    let text = texts.collect::<Vec<_>>().join("\r\n");
+    let view = View { state: call.state, db: call.db, client: Some(call.client) };
+    let text =
+        info_text(&view, |title, is_default| all || (default && is_default) || asks_for(title));
     call.reply.verbatim(&text)
 }
 

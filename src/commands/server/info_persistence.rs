@@ -1,6 +1,6 @@
 //! INFO PERSISTENCE.
 
-use crate::commands::prelude::*;
+use super::info::View;
 use crate::persistence::tasks::{Progress, Purpose};
 use crate::persistence::{History, Mode};
 use crate::state::Info;
@@ -13,8 +13,8 @@ fn percent(part: u64, whole: u64) -> String {
     format!("{:.2}", part as f64 * 100.0 / whole.max(1) as f64)
 }
 
-pub fn write(call: &Call, info: &mut Info) {
-    let (persistence, now) = (&call.state.persistence, call.db.now());
+pub fn write(view: &View, info: &mut Info) {
+    let (persistence, now) = (&view.state.persistence, view.db.now());
     let (job, log, dumps, rewrites) =
         (persistence.job.as_ref(), &persistence.log, &persistence.dumps, &persistence.rewrites);
     let (written, total) =
@@ -26,11 +26,11 @@ pub fn write(call: &Call, info: &mut Info) {
     // What a fork would copy on write is here what is captured and not written yet.
     info.field("loading", u8::from(persistence.loading.is_some()))
         .field("async_loading", 0)
-        .field("current_cow_size", job.map_or(0, |job| job.backlog(call.db)))
+        .field("current_cow_size", job.map_or(0, |job| job.backlog(view.db)))
         .field("current_fork_perc", percent(written, total))
         .field("current_save_keys_processed", written)
         .field("current_save_keys_total", total)
-        .field("rdb_changes_since_last_save", persistence.unsaved_changes(call.db))
+        .field("rdb_changes_since_last_save", persistence.unsaved_changes(view.db))
         .field("rdb_bgsave_in_progress", u8::from(persistence.is_running(Purpose::Dump)))
         .field("rdb_last_save_time", dumps.succeeded_at / 1000)
         .field("rdb_last_bgsave_status", status(dumps.consecutive_failures == 0))
@@ -39,7 +39,7 @@ pub fn write(call: &Call, info: &mut Info) {
         .field("rdb_saves", dumps.started - dumps.started_at_reset)
         .field("rdb_last_load_keys_expired", persistence.last_load.keys_expired)
         .field("rdb_last_load_keys_loaded", persistence.last_load.keys_loaded)
-        .field("aof_enabled", u8::from(call.state.settings.append_only))
+        .field("aof_enabled", u8::from(view.state.settings.append_only))
         .field("aof_rewrite_in_progress", u8::from(persistence.is_rewriting()))
         .field(
             "aof_rewrite_scheduled",
@@ -55,7 +55,7 @@ pub fn write(call: &Call, info: &mut Info) {
         info.field("aof_current_size", log.size)
             .field("aof_base_size", log.settled_size)
             .field("aof_pending_rewrite", u8::from(rewrites.is_scheduled))
-            .field("aof_buffer_length", call.db.feed.log.offset() - log.written)
+            .field("aof_buffer_length", view.db.feed.log.offset() - log.written)
             .field("aof_pending_bio_fsync", u8::from(log.is_syncing));
     }
     if let Some(loading) = &persistence.loading {

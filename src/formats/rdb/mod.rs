@@ -15,7 +15,9 @@ mod sink;
 mod source;
 #[cfg(test)]
 mod tests;
+mod usage;
 mod writer;
 
 pub use reader::{Item, Reader, is_rdb};
+pub use usage::Use;
 pub use writer::{Options, Writer};

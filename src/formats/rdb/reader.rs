@@ -1,5 +1,6 @@
 use std::io::BufRead;
 
+use super::Use;
 use super::codes::{Version, op};
 use super::decode::Decoder;
 use super::source::Source;
@@ -11,15 +12,13 @@ use crate::types::Entry;
 
 /// No request can carry a longer string, and no record can hold a longer key.
 const MAX_STRING: usize = u32::MAX as usize;
-/// The most that an entry's clock holds.
-const MAX_IDLE: u64 = (1 << 24) - 1;
 
 pub enum Item {
     /// The database of the entries that follow, which exists. At first it is 0.
     Select(usize),
     /// About this many keys follow. The caller must not believe more than the file could hold.
     Reserve(usize),
-    /// It may have expired, and so may its fields. Its clock holds its idle seconds.
+    /// It may have expired, and so may its fields. Its clock holds a packed [`Use`].
     Entry(Entry),
     /// The text of a library of functions.
     Library(Vec<u8>),
@@ -66,23 +65,23 @@ impl<R: BufRead> Reader<R> {
 
     #[inline]
     fn read_item(&mut self) -> Checked<Option<Item>> {
-        let (mut deadline, mut idle) = (None, 0);
+        let (mut deadline, mut used) = (None, 0);
         while !self.has_ended {
             let source = &mut self.decoder.source;
             match source.byte()? {
                 form @ ..op::FIRST => {
                     if let Some(mut entry) = self.entry(form, deadline)? {
-                        entry.set_clock(idle);
+                        entry.set_clock(used);
                         return Ok(Some(Item::Entry(entry)));
                     }
-                    (deadline, idle) = (None, 0);
+                    (deadline, used) = (None, 0);
                 }
                 op::DEADLINE_MILLIS => deadline = source.deadline()?,
                 op::DEADLINE_SECONDS => {
                     deadline = Some(i64::from(i32::from_le_bytes(source.array()?)) * 1000);
                 }
-                op::IDLE => idle = source.number()?.min(MAX_IDLE) as u32,
-                op::FREQUENCY => _ = source.byte()?,
+                op::IDLE => used = Use::idle(source.number()?).pack(),
+                op::FREQUENCY => used = Use::Frequency(source.byte()?).pack(),
                 op::SELECT => return self.select().map(Some),
                 op::SIZE_HINT => {
                     let (keys, _with_deadlines) = (source.number()?, source.number()?);

@@ -1,5 +1,6 @@
 use std::io::{self, Write};
 
+use super::Use;
 use super::codes::{Version, form, op};
 use super::encode::{Encoder, form_of};
 use super::sink::Sink;
@@ -19,6 +20,8 @@ pub struct Options {
 pub struct Writer<W> {
     encoder: Encoder<W>,
     has_field_expiry: bool,
+    /// What is written of the next key's use.
+    pub next_use: Option<Use>,
 }
 
 impl<W: Write> Writer<W> {
@@ -36,7 +39,11 @@ impl<W: Write> Writer<W> {
             sink.string(name.as_bytes())?;
             sink.string(value.as_bytes())?;
         }
-        Ok(Self { encoder: Encoder::new(sink), has_field_expiry: options.has_field_expiry })
+        Ok(Self {
+            encoder: Encoder::new(sink),
+            has_field_expiry: options.has_field_expiry,
+            next_use: None,
+        })
     }
 
     pub fn library(&mut self, source: &[u8]) -> io::Result<()> {
@@ -78,6 +85,14 @@ impl<W: Write> Writer<W> {
         if let Some(deadline) = deadline {
             sink.byte(op::DEADLINE_MILLIS);
             sink.millis(deadline);
+        }
+        match self.next_use.take() {
+            Some(Use::Idle(seconds)) => {
+                sink.byte(op::IDLE);
+                sink.number(seconds.into());
+            }
+            Some(Use::Frequency(counter)) => sink.bytes(&[op::FREQUENCY, counter]),
+            None => {}
         }
         sink.byte(form);
         sink.string(key)

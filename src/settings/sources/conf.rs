@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use super::encoding::{BYTE_ORDER_MARK, lines};
 use super::{SIGNATURE, is_current};
-use crate::settings::{Directive, Problem, Setting, Settings};
+use crate::settings::{Directive, Problem, Setting, Settings, USER};
 use crate::text::quoting::{quote, split};
 
 /// A line's words, of which a comment has none. `None` if its quotes do not balance.
@@ -57,10 +57,31 @@ fn line_ending(text: &[u8]) -> &'static str {
     if text.ends_with(b"\r\n") { "\r\n" } else { "\n" }
 }
 
+/// Puts these `user` lines in the place of the text's own. It has been through [`update`].
+pub fn replace_users(text: &[u8], users: &[Vec<Vec<u8>>]) -> Vec<u8> {
+    let is_user = |line: &[u8]| {
+        words(line).is_some_and(|words| {
+            words.first().is_some_and(|name| name.eq_ignore_ascii_case(USER.as_bytes()))
+        })
+    };
+    let mut kept: Vec<_> = lines(text).filter(|line| !is_user(line)).map(<[u8]>::to_vec).collect();
+    let place = lines(text).position(is_user).unwrap_or(kept.len());
+    kept.splice(
+        place..place,
+        users.iter().map(|user| write_line(USER, user.iter().map(Vec::as_slice)).into()),
+    );
+    kept.iter().flat_map(|line| [line, line_ending(text).as_bytes()]).flatten().copied().collect()
+}
+
 fn write(setting: &Setting, current: &Settings) -> String {
-    let value = (setting.get)(current);
-    let words = value.split(|byte| setting.is_list && *byte == b' ');
-    words.fold(setting.name().to_owned(), |line, word| {
+    write_line(
+        setting.name(),
+        (setting.get)(current).split(|byte| setting.is_list && *byte == b' '),
+    )
+}
+
+pub fn write_line<'w>(name: &str, words: impl Iterator<Item = &'w [u8]>) -> String {
+    words.fold(name.to_owned(), |line, word| {
         let is_plain = |byte: &u8| byte.is_ascii_graphic() && !b"\"'\\#".contains(byte);
         if !word.is_empty() && word.iter().all(is_plain) {
             format!("{line} {}", String::from_utf8_lossy(word))

@@ -41,6 +41,14 @@ impl Syntax {
         }
     }
 
+    /// Each user is its name and its rules.
+    pub fn replace_users(self, text: &[u8], users: &[Vec<Vec<u8>>]) -> Result<Vec<u8>, String> {
+        match self {
+            Self::Conf => Ok(conf::replace_users(text, users)),
+            Self::Toml => toml::replace_users(text, users),
+        }
+    }
+
     /// Puts these settings at the end, where they win over every included file.
     pub fn append(
         self,

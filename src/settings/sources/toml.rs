@@ -4,8 +4,9 @@ use toml_edit::{Document, DocumentMut, Item, Key, Value};
 
 use super::{SIGNATURE, is_current};
 use crate::settings::kinds::parse_memory;
-use crate::settings::{Directive, Problem, Setting, Settings, respell};
+use crate::settings::{Directive, Problem, RENAME_COMMAND, Setting, Settings, USER, respell};
 use crate::text::number::parse_i64;
+use crate::text::quoting::split;
 
 pub fn parse(text: &[u8], file: &str) -> Result<Vec<Directive>, Problem> {
     let origin = |offset: usize| {
@@ -27,6 +28,12 @@ pub fn parse(text: &[u8], file: &str) -> Result<Vec<Directive>, Problem> {
         if bare.name == "include" {
             let paths = args.into_iter().filter(|path| !path.is_empty());
             directives.extend(paths.map(|path| Directive { args: vec![path], ..bare.clone() }));
+        } else if [USER, RENAME_COMMAND].contains(&bare.name.as_str()) {
+            for line in args.iter().filter(|line| !line.is_empty()) {
+                let args = split(line)
+                    .ok_or_else(|| bare.problem("Unbalanced quotes in configuration line"))?;
+                directives.push(Directive { args, ..bare.clone() });
+            }
         } else {
             directives.push(Directive { args, ..bare });
         }
@@ -96,6 +103,17 @@ pub fn append(text: &[u8], missing: &[&Setting], current: &Settings) -> Result<V
         text += &format!("{} = {}\n", setting.name(), write(setting, current)?);
     }
     Ok(text.into())
+}
+
+pub fn replace_users(text: &[u8], users: &[Vec<Vec<u8>>]) -> Result<Vec<u8>, String> {
+    let mut document = open(text)?.into_mut();
+    if document.contains_key(USER) || !users.is_empty() {
+        let line = |user: &Vec<Vec<u8>>| {
+            super::conf::write_line("", user.iter().map(Vec::as_slice)).trim_start().to_owned()
+        };
+        document[USER] = users.iter().map(line).collect::<Value>().into();
+    }
+    Ok(document.to_string().into())
 }
 
 /// The default shows the setting's type, so that a password of digits stays a string.

@@ -6,6 +6,7 @@
 use std::iter;
 
 use super::Field;
+use crate::types::Compactor;
 use crate::types::{NEVER, Packed, PackedIter};
 
 const TIMED: u8 = 1;
@@ -47,6 +48,10 @@ fn read<'a>(strings: &mut PackedIter<'a>, is_timed: bool) -> Option<(Place, Fiel
 }
 
 impl Flat {
+    pub fn compact(&mut self, compactor: &mut Compactor) {
+        self.0.compact(compactor);
+    }
+
     pub fn heap_bytes(&self) -> usize {
         self.0.heap_bytes()
     }

@@ -15,6 +15,7 @@ use large::Large;
 
 use super::{Collection, Key, Kind};
 use crate::text::Blob;
+use crate::types::Compactor;
 
 /// How far a hash may grow while packed.
 #[derive(Clone, Copy)]
@@ -257,6 +258,21 @@ impl Collection for Hash {
             Form::Flat(flat) => flat.heap_bytes(),
             Form::Large(large) => large.table.heap_bytes(samples, super::Record::own_bytes),
         }
+    }
+
+    #[inline]
+    fn size(&self) -> Option<usize> {
+        Some(self.len())
+    }
+
+    fn compact(&mut self, cursor: usize, compactor: &mut Compactor) -> Option<usize> {
+        match &mut self.0 {
+            Form::Flat(flat) => flat.compact(compactor),
+            Form::Large(large) => {
+                return large.table.compact(cursor, compactor, super::Record::compact);
+            }
+        }
+        None
     }
 
     fn share(&mut self) -> Self {

@@ -11,6 +11,7 @@
 //! ```
 
 use super::End;
+use crate::types::Compactor;
 use crate::types::Scalar;
 use crate::types::scalar::{int_width, read_int};
 
@@ -79,6 +80,10 @@ fn size_class(size: usize) -> usize {
 }
 
 impl Block {
+    pub fn compact(&mut self, compactor: &mut Compactor) {
+        compactor.bytes(&mut self.0);
+    }
+
     pub fn heap_bytes(&self) -> usize {
         self.0.len()
     }

@@ -12,6 +12,7 @@ use block::{Block, BlockIter, Cell, MAX_SIZE};
 use chain::{Chain, Node};
 
 use super::{Collection, Kind, Scalar};
+use crate::types::Compactor;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum End {
@@ -288,6 +289,24 @@ impl Collection for List {
                 super::extrapolate(chain.nodes.iter().map(node_bytes), chain.nodes.len(), samples)
             }
         }
+    }
+
+    #[inline]
+    fn size(&self) -> Option<usize> {
+        Some(self.len())
+    }
+
+    fn compact(&mut self, cursor: usize, compactor: &mut Compactor) -> Option<usize> {
+        match &mut self.0 {
+            Form::Flat(block) => block.compact(compactor),
+            Form::Chained(chain) => {
+                if let Node::Block(chunk) = chain.nodes.get_mut(cursor)? {
+                    chunk.unshared().into_iter().for_each(|block| block.compact(compactor));
+                }
+                return Some(cursor + 1);
+            }
+        }
+        None
     }
 
     fn share(&mut self) -> Self {

@@ -15,6 +15,7 @@ pub use member::Member;
 
 use super::{Collection, Key, Kind, Packed, Record, Table};
 use crate::text::number::parse_i64;
+use crate::types::Compactor;
 
 /// How far a set may grow in its small forms.
 #[derive(Clone, Copy)]
@@ -295,6 +296,19 @@ impl Collection for Set {
             Form::Flat(flat) => flat.heap_bytes(),
             Form::Table(table) => table.heap_bytes(samples, Record::own_bytes),
         }
+    }
+
+    #[inline]
+    fn size(&self) -> Option<usize> {
+        Some(self.len())
+    }
+
+    fn compact(&mut self, cursor: usize, compactor: &mut Compactor) -> Option<usize> {
+        match &mut self.0 {
+            Form::Flat(packed) => packed.compact(compactor),
+            Form::Table(table) => return table.compact(cursor, compactor, Record::compact),
+        }
+        None
     }
 
     fn share(&mut self) -> Self {

@@ -6,6 +6,7 @@ use arrayvec::ArrayVec;
 
 use super::tree::Tree;
 use super::{Cut, Member, NameCut};
+use crate::types::Compactor;
 use crate::types::{Item, Key, PREFETCH_WINDOW, Table};
 
 #[derive(Clone, Default)]
@@ -46,6 +47,19 @@ impl Large {
                 self.tree.insert(twin);
             }
         }
+    }
+
+    /// The tree holds each member too, so it gets the copy as well.
+    pub fn compact(&mut self, bucket: usize, compactor: &mut Compactor) -> Option<usize> {
+        self.table.compact(bucket, compactor, |member, compactor| {
+            if compactor.wants(member.name().as_ptr().addr(), member.heap_bytes()) {
+                let (moved, twin) = Member::twins(member.name(), member.score());
+                self.tree.remove(member);
+                self.tree.insert(twin);
+                *member = moved;
+                compactor.landed(member.name().as_ptr().addr());
+            }
+        })
     }
 
     pub fn remove(&mut self, name: &[u8]) -> bool {

@@ -23,6 +23,7 @@ use small::Small;
 use smallvec::SmallVec;
 
 use super::{Collection, Key, Kind, Packed};
+use crate::types::Compactor;
 
 /// The most that the small form may hold.
 #[derive(Clone, Copy)]
@@ -354,6 +355,19 @@ impl Collection for SortedSet {
                 large.table.heap_bytes(samples, |member| member.heap_bytes() + TREE_BYTES)
             }
         }
+    }
+
+    #[inline]
+    fn size(&self) -> Option<usize> {
+        Some(self.len())
+    }
+
+    fn compact(&mut self, cursor: usize, compactor: &mut Compactor) -> Option<usize> {
+        match &mut self.0 {
+            Form::Small(small) => small.compact(compactor),
+            Form::Large(large) => return large.compact(cursor, compactor),
+        }
+        None
     }
 
     fn share(&mut self) -> Self {

@@ -5,6 +5,7 @@ use std::ops::Range;
 use arrayvec::ArrayVec;
 
 use super::Cut;
+use crate::types::Compactor;
 use crate::types::scalar::{int_width, read_int};
 use crate::types::{Packed, PackedIter};
 
@@ -34,6 +35,10 @@ pub struct Found {
 }
 
 impl Small {
+    pub fn compact(&mut self, compactor: &mut Compactor) {
+        self.0.compact(compactor);
+    }
+
     pub fn heap_bytes(&self) -> usize {
         self.0.heap_bytes()
     }

@@ -13,6 +13,7 @@ use std::mem;
 use std::ops::Range;
 
 use super::{StreamId, listpack_size};
+use crate::types::Compactor;
 use crate::types::Scalar;
 use crate::types::scalar::{int_width, read_int};
 
@@ -37,6 +38,10 @@ pub struct Block {
 }
 
 impl Block {
+    pub fn compact(&mut self, compactor: &mut Compactor) {
+        compactor.vector(&mut self.bytes);
+    }
+
     pub(super) fn heap_bytes(&self) -> usize {
         self.bytes.capacity()
     }

@@ -23,6 +23,7 @@ pub use log::{BlockLimits, Log, Rejection};
 pub use trim::{References, Threshold, Trim, Trimmed};
 
 use super::{Collection, Kind};
+use crate::types::Compactor;
 
 pub type Stream = Box<StreamParts>;
 
@@ -57,6 +58,20 @@ impl Collection for Stream {
         size_of::<StreamParts>()
             + super::extrapolate(blocks, self.log.blocks.len(), samples)
             + super::extrapolate(groups, self.groups.len(), samples)
+    }
+
+    fn size(&self) -> Option<usize> {
+        None
+    }
+
+    fn compact(&mut self, cursor: usize, compactor: &mut Compactor) -> Option<usize> {
+        self.log
+            .blocks
+            .get_mut(cursor)?
+            .unshared()
+            .into_iter()
+            .for_each(|block| block.compact(compactor));
+        Some(cursor + 1)
     }
 
     fn share(&mut self) -> Self {

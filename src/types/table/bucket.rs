@@ -1,7 +1,7 @@
 use std::{array, iter, mem};
 
 use super::Item;
-use crate::types::prefetch;
+use crate::types::{Compactor, prefetch};
 
 const SLOTS: usize = 7;
 /// A linked bucket gives its last slot to the link.
@@ -74,6 +74,24 @@ impl<T: Item> Bucket<T> {
             return None;
         }
         self.parts().2.inspect(|next| prefetch(*next))
+    }
+
+    /// Moves the chain's further buckets, and visits its items.
+    pub fn compact(
+        &mut self,
+        compactor: &mut Compactor,
+        visit: &mut impl FnMut(&mut T, &mut Compactor),
+    ) {
+        match self {
+            Self::Last { slots, .. } => {
+                slots.iter_mut().flatten().for_each(|item| visit(item, compactor))
+            }
+            Self::Linked { slots, next, .. } => {
+                slots.iter_mut().flatten().for_each(|item| visit(item, compactor));
+                compactor.boxed(next);
+                next.compact(compactor, visit);
+            }
+        }
     }
 
     pub fn chain_bytes(&self) -> usize {

@@ -21,7 +21,7 @@ use std::mem;
 use bucket::{Bucket, tag_of};
 pub use sweep::Sweep;
 
-use super::{Chunk, Key, NEVER, extrapolate, prefetch};
+use super::{Chunk, Compactor, Key, NEVER, extrapolate, prefetch};
 
 const SEGMENT_BUCKETS: usize = 512;
 /// An insertion splits a bucket when there are more items than this to each.
@@ -277,6 +277,29 @@ impl<T: Item> Table<T> {
         self.chain(bucket + AHEAD).inspect(|chain| chain.iter().for_each(T::prefetch));
         let len = self.chain(bucket).map_or(0, |chain| chain.iter().count());
         (0..len).for_each(|rank| visit(self.at_mut(Position { bucket, rank })));
+    }
+
+    /// Defragments one bucket, whose items `visit` must leave equal. Returns the next bucket.
+    pub fn compact(
+        &mut self,
+        bucket: usize,
+        compactor: &mut Compactor,
+        mut visit: impl FnMut(&mut T, &mut Compactor),
+    ) -> Option<usize> {
+        self.chain(bucket + 1).inspect(|chain| chain.iter().for_each(T::prefetch));
+        if let Some(buckets) = self.segments.get_mut(bucket / SEGMENT_BUCKETS)?.buckets.unshared() {
+            if bucket.is_multiple_of(SEGMENT_BUCKETS) {
+                compactor.vector(&mut buckets.chains);
+                compactor.vector(&mut buckets.due);
+            }
+            buckets.chains.get_mut(bucket % SEGMENT_BUCKETS)?.compact(compactor, &mut visit);
+        }
+        Some(bucket + 1).filter(|next| *next < self.buckets)
+    }
+
+    /// The items of one bucket.
+    pub fn bucket(&self, index: usize) -> impl Iterator<Item = &T> + Clone {
+        self.chain(index).into_iter().flat_map(Bucket::iter)
     }
 
     /// Visits one bucket and returns the next cursor. A scan starts at 0 and ends when it gets 0.

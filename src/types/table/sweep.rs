@@ -50,6 +50,32 @@ impl<T: Item> Table<T> {
         bounds.get_mut(bucket % SEGMENT_BUCKETS).map_or(NEVER, |due| mem::replace(due, NEVER))
     }
 
+    /// The first bucket from this one on, and then from the start, that holds something with a due time.
+    pub fn next_timed_bucket(&mut self, from: usize) -> Option<usize> {
+        let (count, first) = (self.segments.len(), from / SEGMENT_BUCKETS);
+        for turn in (0..=count).filter(|_| count > 0) {
+            let number = (first + turn) % count;
+            if self.segments[number].due == NEVER {
+                continue;
+            }
+            for index in if turn == 0 { from % SEGMENT_BUCKETS } else { 0 }
+                ..self.segments[number].buckets.due.len()
+            {
+                let bucket = number * SEGMENT_BUCKETS + index;
+                if self.segments[number].buckets.due[index] != NEVER {
+                    if self.bucket(bucket).any(|item| item.due() != NEVER) {
+                        return Some(bucket);
+                    }
+                    self.take_due(bucket);
+                }
+            }
+            if turn > 0 {
+                self.segments[number].due = NEVER;
+            }
+        }
+        None
+    }
+
     /// One short step in search of items that were due before `now`: it reads at most one
     /// segment's bounds and one chain's items.
     pub fn sweep(&mut self, now: i64) -> Sweep {

@@ -1,5 +1,6 @@
 //! A real server, a plain client, and transcripts that run on them.
 
+mod certificates;
 mod client;
 mod program;
 mod server;
@@ -7,6 +8,7 @@ mod transcript;
 
 use std::time::{Duration, Instant};
 
+pub use certificates::{Authority, TlsStream};
 pub use client::{Client, Value};
 pub use program::{Folder, assert_mentions};
 pub use server::{Builder, Server, free_port};

@@ -17,12 +17,18 @@ pub struct Builder {
     dir: TempDir,
     program: Vec<OsString>,
     args: Vec<OsString>,
+    /// A flag that gets a free port too.
+    second_port: Option<&'static str>,
 }
 
 impl Builder {
     pub fn args(mut self, args: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Self {
         self.args.extend(args.into_iter().map(|arg| arg.as_ref().to_owned()));
         self
+    }
+
+    pub fn second_port(self, flag: &'static str) -> Self {
+        Self { second_port: Some(flag), ..self }
     }
 
     pub fn file(mut self, settings: &Path) -> Self {
@@ -51,15 +57,15 @@ impl Builder {
 
     #[track_caller]
     pub fn start(self) -> Server {
-        let (process, port) = self.launch(READY).unwrap_or_else(|log| panic!("{log}"));
-        Server { process, port, recipe: self }
+        let (process, port, second_port) = self.launch(READY).unwrap_or_else(|log| panic!("{log}"));
+        Server { process, port, second_port, recipe: self }
     }
 
     /// Does not wait for the data to be loaded.
     pub fn start_loading(self) -> Server {
-        let (process, port) =
+        let (process, port, second_port) =
             self.launch("Server initialized").unwrap_or_else(|log| panic!("{log}"));
-        Server { process, port, recipe: self }
+        Server { process, port, second_port, recipe: self }
     }
 
     /// The log and the folder of a server that must fail to start.
@@ -67,8 +73,8 @@ impl Builder {
     pub fn refusal(self) -> (String, TempDir) {
         match self.launch(READY) {
             Err(log) => (log, self.dir),
-            Ok((process, port)) => {
-                panic!("it started: {}", Server { process, port, recipe: self }.log())
+            Ok((process, port, second_port)) => {
+                panic!("it started: {}", Server { process, port, second_port, recipe: self }.log())
             }
         }
     }
@@ -78,15 +84,20 @@ impl Builder {
     }
 
     /// Runs the server until it logs `awaited`, or fails with its log.
-    fn launch(&self, awaited: &str) -> Result<(Child, u16), String> {
+    fn launch(&self, awaited: &str) -> Result<(Child, u16, u16), String> {
         // Another test may take the port between its choice and its use.
         loop {
-            let port = free_port();
+            let (port, second_port) = (free_port(), free_port());
             let output = File::create(self.dir.path().join(LOG)).unwrap();
             let mut process = Command::new(&self.program[0])
                 .args(&self.program[1..])
                 .args(["--bind", "127.0.0.1", "--port", &port.to_string()])
                 .args(["--enable-debug-command", "yes"])
+                .args(
+                    self.second_port
+                        .iter()
+                        .flat_map(|flag| [flag.to_string(), second_port.to_string()]),
+                )
                 .args(&self.args)
                 .current_dir(self.dir.path())
                 .stdin(Stdio::null())
@@ -98,7 +109,7 @@ impl Builder {
                 self.log().contains(awaited) || process.try_wait().unwrap().is_some()
             });
             if self.log().contains(awaited) {
-                return Ok((process, port));
+                return Ok((process, port, second_port));
             }
             assert!(!process.wait().unwrap().success());
             if !self.log().contains("Address already in use") {
@@ -116,6 +127,7 @@ pub fn free_port() -> u16 {
 pub struct Server {
     process: Child,
     pub port: u16,
+    pub second_port: u16,
     recipe: Builder,
 }
 
@@ -125,6 +137,7 @@ impl Server {
             dir: TempDir::new().unwrap(),
             program: vec![env!("CARGO_BIN_EXE_troupe").into()],
             args: Vec::new(),
+            second_port: None,
         }
     }
 
@@ -155,7 +168,8 @@ impl Server {
     pub fn restart(&mut self) {
         _ = self.process.kill();
         self.process.wait().unwrap();
-        (self.process, self.port) = self.recipe.launch(READY).unwrap_or_else(|log| panic!("{log}"));
+        (self.process, self.port, self.second_port) =
+            self.recipe.launch(READY).unwrap_or_else(|log| panic!("{log}"));
     }
 
     pub fn pid(&self) -> u32 {

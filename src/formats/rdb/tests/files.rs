@@ -75,7 +75,7 @@ fn idle_time_belongs_to_the_next_key_alone() {
     let file = file("REDIS0009", b"\xf8\x09\0\x01a\0\0\x01b\0\xf8\x80\xff\0\0\0\0\x01c\0");
     let clocks: Vec<_> =
         load(&file, &Settings::defaults()).unwrap().iter().map(Entry::clock).collect();
-    assert_eq!(clocks, [9, 0, 0xff_ffff]);
+    assert_eq!(clocks, [9, 0, (1 << 23) - 1]);
 }
 
 #[test]

@@ -1,0 +1,186 @@
+//! Serves `/metrics`, `/healthz` and `/readyz` from a thread of its own.
+//!
+//! The actors' figures come from the registry, so they are current even while the executor is
+//! stuck. The engine's are asked for, and stay as they last were while it does not answer.
+
+mod prometheus;
+
+use std::cell::{Cell, RefCell};
+use std::io;
+use std::rc::Rc;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use futures::FutureExt;
+use futures::future::{LocalBoxFuture, Shared};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::{TcpListener, TcpStream};
+use tokio::time::timeout;
+use troupe_engine::engine::Vitals;
+
+use crate::executor::Executor;
+use crate::listener::Port;
+use crate::mailbox::{self, Mailbox};
+use crate::messages::Examine;
+use crate::meter::Meter;
+use crate::process::clock;
+use crate::registry::{Registry, Role};
+
+const MAX_CONNECTIONS: usize = 32;
+const MAX_REQUEST: usize = 8 * 1024;
+const CONNECTION_PATIENCE: Duration = Duration::from_secs(10);
+/// How long a request waits for the executor.
+const EXECUTOR_PATIENCE: Duration = Duration::from_millis(250);
+/// An executor that has been silent for so long makes the server unhealthy.
+const STUCK_AFTER: Duration = Duration::from_secs(30);
+
+type Question = Shared<LocalBoxFuture<'static, Rc<Vitals>>>;
+
+pub struct Metrics {
+    meter: Arc<Meter>,
+    registry: Arc<Registry>,
+    executor: Mailbox<Executor>,
+    /// Only one is in the executor's mailbox at a time. With when it was asked.
+    question: RefCell<Option<(Question, Instant)>>,
+    latest: RefCell<Rc<Vitals>>,
+    connections: Cell<usize>,
+}
+
+impl Metrics {
+    pub fn start(
+        ports: Vec<Port>,
+        registry: &Arc<Registry>,
+        executor: &Mailbox<Executor>,
+    ) -> io::Result<()> {
+        if ports.is_empty() {
+            return Ok(());
+        }
+        let listeners = ports
+            .iter()
+            .map(|port| port.socket.try_clone().map(std::net::TcpListener::from))
+            .collect::<io::Result<Vec<_>>>()?;
+        let (meter, registry, executor) =
+            (registry.enrol(Role::Metrics), registry.clone(), executor.clone());
+        mailbox::thread(&Role::Metrics.name())?.spawn_fn(|| {
+            let metrics = Rc::new(Self {
+                meter,
+                registry,
+                executor,
+                question: None.into(),
+                latest: Rc::<Vitals>::default().into(),
+                connections: 0.into(),
+            });
+            listeners
+                .into_iter()
+                .flat_map(TcpListener::from_std)
+                .for_each(|listener| _ = actix_rt::spawn(metrics.clone().accept(listener)));
+        });
+        Ok(())
+    }
+
+    async fn accept(self: Rc<Self>, listener: TcpListener) {
+        const BACK_OFF: Duration = Duration::from_millis(50);
+        loop {
+            match listener.accept().await {
+                Ok((stream, _)) if self.connections.get() < MAX_CONNECTIONS => {
+                    let metrics = self.clone();
+                    metrics.connections.update(|count| count + 1);
+                    actix_rt::spawn(async move {
+                        _ = timeout(CONNECTION_PATIENCE, metrics.serve(stream)).await;
+                        metrics.connections.update(|count| count - 1);
+                    });
+                }
+                Ok(_) => {}
+                Err(_) => tokio::time::sleep(BACK_OFF).await,
+            }
+        }
+    }
+
+    async fn serve(&self, mut stream: TcpStream) -> io::Result<()> {
+        let mut input = Vec::with_capacity(MAX_REQUEST);
+        let ((status, body), has_body) = loop {
+            if stream.read_buf(&mut input).await? == 0 {
+                return Ok(());
+            }
+            let mut headers = [httparse::EMPTY_HEADER; 64];
+            let mut request = httparse::Request::new(&mut headers);
+            match (request.parse(&input), request.method, request.path) {
+                (Ok(httparse::Status::Partial), ..) if input.len() < MAX_REQUEST => {}
+                (
+                    Ok(httparse::Status::Complete(_)),
+                    Some(method @ ("GET" | "HEAD")),
+                    Some(path),
+                ) => break (self.answer(path).await, method == "GET"),
+                (Ok(httparse::Status::Complete(_)), ..) => {
+                    break (
+                        ("405 Method Not Allowed", "Only GET and HEAD are served.\n".into()),
+                        true,
+                    );
+                }
+                _ => {
+                    break (
+                        ("400 Bad Request", "That is not a short HTTP request.\n".into()),
+                        true,
+                    );
+                }
+            }
+        };
+        let head = format!(
+            "HTTP/1.1 {status}\r\nContent-Type: text/plain; version=0.0.4; charset=utf-8\r\nContent-Length: {}\r\nConnection: close\r\n\r\n",
+            body.len()
+        );
+        stream.write_all((head + if has_body { &body } else { "" }).as_bytes()).await?;
+        stream.shutdown().await
+    }
+
+    /// Brings the engine's figures up to date, or else says how long the executor has been silent.
+    async fn examine(&self) -> Option<Duration> {
+        let ask = || {
+            (
+                self.executor
+                    .ask(Examine)
+                    .map(|vitals| Rc::new(vitals.unwrap_or_default()))
+                    .boxed_local()
+                    .shared(),
+                Instant::now(),
+            )
+        };
+        // The answer to an earlier request's question is old, so a new one follows it.
+        self.question
+            .borrow_mut()
+            .take_if(|(question, _)| question.clone().now_or_never().is_some());
+        let (question, asked_at) = self.question.borrow_mut().get_or_insert_with(ask).clone();
+        timeout(EXECUTOR_PATIENCE, question)
+            .await
+            .map(|vitals| self.latest.replace(vitals))
+            .err()
+            .map(|_| asked_at.elapsed())
+    }
+
+    async fn answer(&self, target: &str) -> (&'static str, String) {
+        let path @ ("/metrics" | "/healthz" | "/readyz") =
+            target.split_once('?').map_or(target, |(path, _)| path)
+        else {
+            return ("404 Not Found", "There are /metrics, /healthz and /readyz.\n".into());
+        };
+        let silence = self.examine().await;
+        self.meter.posted();
+        let (started, vitals) = (self.meter.received(clock::nanos()), self.latest.borrow());
+        let problem = match path {
+            "/healthz" => {
+                silence.filter(|silence| *silence > STUCK_AFTER).map(|_| "the executor is stuck")
+            }
+            "/readyz" => silence.map(|_| "the executor is not answering").or(vitals.unready),
+            _ => None,
+        };
+        let answer = match problem {
+            Some(problem) => ("503 Service Unavailable", format!("{problem}\n")),
+            None if path == "/metrics" => {
+                ("200 OK", prometheus::render(&vitals, &self.registry, silence))
+            }
+            None => ("200 OK", "ok\n".into()),
+        };
+        self.meter.worked_since(started);
+        answer
+    }
+}

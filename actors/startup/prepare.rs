@@ -1,0 +1,85 @@
+//! All that can refuse a start, done before any actor runs.
+
+use std::error::Error;
+
+use troupe_engine::commands::{access, rename_commands};
+use troupe_engine::settings::Settings;
+use troupe_engine::state::{DEFAULT_USER, User};
+
+use crate::executor;
+use crate::listener::Port;
+use crate::net::tls::Tls;
+use crate::process::open_files;
+
+pub struct Prepared {
+    pub ports: Vec<Port>,
+    pub metrics_ports: Vec<Port>,
+    pub tls: Tls,
+    pub users: Vec<User>,
+}
+
+pub fn prepare(settings: &mut Settings) -> Result<Prepared, Box<dyn Error>> {
+    fit_max_clients(settings)?;
+    rename_commands(&settings.renames)?;
+    let users = access::initial_users(settings, super::read_file)?;
+    let tls = Tls::load(settings).map_err(|reason| format!("Failed to configure TLS: {reason}"))?;
+    let default = users.iter().find(|user| user.name == DEFAULT_USER);
+    let is_open = default
+        .map_or(settings.password.is_empty(), |user| user.is_enabled && user.takes_any_password);
+    if is_open && !settings.password.is_empty() {
+        log::warn!(
+            "WARNING: requirepass has no effect, as the default user is declared with nopass."
+        );
+    }
+    let ports = open_ports(settings, is_open)?;
+    Ok(Prepared {
+        ports,
+        metrics_ports: Port::open(settings, settings.metrics_port, false)?,
+        tls,
+        users,
+    })
+}
+
+fn fit_max_clients(settings: &mut Settings) -> Result<(), String> {
+    let possible = open_files::make_room(settings.max_clients, executor::thread_count(settings));
+    if possible == 0 {
+        return Err("The limit on open files is too low for the server to start. Raise it with 'ulimit -n'.".into());
+    }
+    if possible < settings.max_clients {
+        log::warn!(
+            "maxclients is reduced from {} to {possible} by the limit on open files. Raise it with 'ulimit -n'.",
+            settings.max_clients
+        );
+        settings.max_clients = possible;
+    }
+    Ok(())
+}
+
+fn open_ports(settings: &Settings, is_open: bool) -> Result<Vec<Port>, String> {
+    let mut ports = Port::open_tcp(settings)?;
+    let is_exposed = |port: &Port| {
+        !port.is_tls
+            && port
+                .socket
+                .local_addr()
+                .ok()
+                .and_then(|address| address.as_socket())
+                .is_some_and(|address| !address.ip().is_loopback())
+    };
+    if is_open && !settings.protected_mode && ports.iter().any(is_exposed) {
+        log::warn!(
+            "WARNING: there is no password, so anyone who can reach port {} can read and change all data. Set requirepass.",
+            settings.port
+        );
+    }
+    ports.extend(Port::open_unix(settings)?);
+    if ports.is_empty() {
+        return Err("Configured to not listen anywhere, exiting.".into());
+    }
+    log::info!(
+        "Running mode=standalone, port={}, io-threads={}.",
+        settings.port,
+        executor::thread_count(settings)
+    );
+    Ok(ports)
+}

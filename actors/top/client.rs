@@ -1,0 +1,116 @@
+//! Just enough of a client.
+
+use std::fmt;
+use std::io::{self, BufRead, BufReader, ErrorKind, Read, Write};
+use std::net::TcpStream;
+use std::os::unix::net::UnixStream;
+use std::path::PathBuf;
+
+use rustls::{ClientConnection, StreamOwned};
+use troupe_engine::resp::encode_request;
+use troupe_engine::settings::Settings;
+
+use crate::net::tls;
+
+const MAX_STRING: u64 = 16 << 20;
+const MAX_DEPTH: usize = 8;
+
+#[derive(Default)]
+pub struct Target {
+    pub host: Option<String>,
+    pub port: Option<u16>,
+    pub socket: Option<String>,
+    pub user: Option<String>,
+    pub password: Option<String>,
+    pub uses_tls: bool,
+    pub ca: Option<PathBuf>,
+    pub cert: Option<PathBuf>,
+    pub key: Option<PathBuf>,
+}
+
+impl Target {
+    fn address(&self) -> (&str, u16) {
+        (self.host.as_deref().unwrap_or("127.0.0.1"), self.port.unwrap_or(6379))
+    }
+}
+
+impl fmt::Display for Target {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match (&self.socket, self.address()) {
+            (Some(path), _) => f.write_str(path),
+            (None, (host, port)) => write!(f, "{host}:{port}"),
+        }
+    }
+}
+
+/// A reply, as text or as a list of replies.
+#[derive(Default)]
+pub struct Value {
+    pub text: String,
+    pub items: Vec<Value>,
+}
+
+trait Stream: Read + Write {}
+impl<T: Read + Write> Stream for T {}
+
+pub struct Client(BufReader<Box<dyn Stream>>);
+
+impl Client {
+    pub fn connect(target: &Target) -> io::Result<Self> {
+        let stream: Box<dyn Stream> = match &target.socket {
+            Some(path) => Box::new(UnixStream::connect(path)?),
+            None if target.uses_tls => {
+                let files = Settings {
+                    tls_ca_file: target.ca.clone(),
+                    tls_cert: target.cert.clone(),
+                    tls_key: target.key.clone(),
+                    ..Settings::defaults()
+                };
+                let name = target.address().0.to_owned().try_into().map_err(io::Error::other)?;
+                let session =
+                    ClientConnection::new(tls::client(&files).map_err(io::Error::other)?, name)
+                        .map_err(io::Error::other)?;
+                Box::new(StreamOwned::new(session, TcpStream::connect(target.address())?))
+            }
+            None => Box::new(TcpStream::connect(target.address())?),
+        };
+        let mut client = Self(BufReader::new(stream));
+        if let Some(password) = &target.password {
+            client.call(&["AUTH", target.user.as_deref().unwrap_or("default"), password])?;
+        }
+        Ok(client)
+    }
+
+    /// An error reply is [`ErrorKind::PermissionDenied`].
+    pub fn call(&mut self, args: &[&str]) -> io::Result<Value> {
+        let mut request = Vec::new();
+        encode_request(&mut request, args.iter());
+        self.0.get_mut().write_all(&request)?;
+        self.read(0)
+    }
+
+    fn read(&mut self, depth: usize) -> io::Result<Value> {
+        let mut line = String::new();
+        (&mut self.0).take(MAX_STRING).read_line(&mut line)?;
+        let (kind, rest) = line
+            .trim_end()
+            .split_at_checked(1)
+            .ok_or_else(|| io::Error::other("The server has closed the connection."))?;
+        Ok(match (kind, rest.parse::<u64>()) {
+            ("-", _) => return Err(io::Error::new(ErrorKind::PermissionDenied, rest)),
+            ("*", Ok(len)) if depth < MAX_DEPTH => Value {
+                items: (0..len).map(|_| self.read(depth + 1)).collect::<Result<_, _>>()?,
+                ..Value::default()
+            },
+            ("$", Ok(len @ ..MAX_STRING)) => {
+                let mut bytes = vec![0; len as usize + 2];
+                self.0.read_exact(&mut bytes)?;
+                Value {
+                    text: String::from_utf8_lossy(&bytes[..len as usize]).into(),
+                    ..Value::default()
+                }
+            }
+            _ => Value { text: rest.into(), ..Value::default() },
+        })
+    }
+}

@@ -1,0 +1,97 @@
+//! Where memory goes: INFO MEMORY, and the figures that MEMORY STATS shares with it.
+
+use super::info::View;
+use crate::keyspace::Keyspace;
+use crate::settings::Choice;
+use crate::state::{Info, ProcessMemory, State};
+
+/// All in bytes.
+pub struct Breakdown {
+    pub process: ProcessMemory,
+    pub used: usize,
+    pub log_buffer: usize,
+    pub script_caches: usize,
+    pub interpreters: usize,
+    pub tables: usize,
+}
+
+pub fn percent(part: usize, whole: usize) -> f64 {
+    part as f64 * 100.0 / whole.max(1) as f64
+}
+
+impl Breakdown {
+    pub fn new(state: &State, db: &Keyspace) -> Self {
+        Self {
+            used: state.host.used_memory(),
+            process: state.host.process_memory(),
+            log_buffer: (db.feed.log.offset() - state.persistence.log.written) as usize,
+            script_caches: state.scripts.cache.own_memory() + db.libraries.own_memory(),
+            interpreters: state.scripts.cache.vm_memory() + db.libraries.vm_memory(),
+            tables: db.dbs().iter().filter(|db| !db.is_empty()).map(|db| db.table_bytes()).sum(),
+        }
+    }
+
+    /// All that is not keys and values.
+    pub fn overhead(&self) -> usize {
+        (self.process.at_start
+            + self.process.clients
+            + self.log_buffer
+            + self.script_caches
+            + self.interpreters
+            + self.tables)
+            .min(self.used)
+    }
+
+    pub fn dataset(&self) -> usize {
+        self.used - self.overhead()
+    }
+
+    pub fn since_start(&self) -> usize {
+        self.used.saturating_sub(self.process.at_start)
+    }
+}
+
+pub fn write(view: &View, info: &mut Info) {
+    let (state, cache, libraries) = (view.state, &view.state.scripts.cache, &view.db.libraries);
+    let all @ Breakdown { process, used, .. } = Breakdown::new(state, view.db);
+    info.bytes("used_memory", used as u64)
+        .bytes("used_memory_peak", process.peak as u64)
+        .field("used_memory_peak_perc", format_args!("{:.2}%", percent(used, process.peak)))
+        .field("used_memory_overhead", all.overhead())
+        .field("used_memory_startup", process.at_start)
+        .field("used_memory_dataset", all.dataset())
+        .field(
+            "used_memory_dataset_perc",
+            format_args!("{:.2}%", percent(all.dataset(), all.since_start())),
+        )
+        .field("allocator_allocated", used);
+    if let Some(resident) = process.resident {
+        info.bytes("used_memory_rss", resident as u64)
+            .field("mem_fragmentation_ratio", format_args!("{:.2}", resident as f64 / used as f64))
+            .field("mem_fragmentation_bytes", resident as i64 - used as i64);
+    }
+    if let Some(heap) = process.resident_heap {
+        info.field("allocator_resident", heap)
+            .field("allocator_frag_ratio", format_args!("{:.2}", heap as f64 / used as f64))
+            .field("allocator_frag_bytes", heap.saturating_sub(used));
+    }
+    info.bytes("used_memory_lua", cache.vm_memory() as u64)
+        .field("used_memory_vm_eval", cache.vm_memory())
+        .field("used_memory_scripts_eval", cache.own_memory())
+        .field("number_of_cached_scripts", cache.count())
+        .field("number_of_functions", libraries.function_count())
+        .field("number_of_libraries", libraries.iter().len())
+        .field("used_memory_vm_functions", libraries.vm_memory())
+        .bytes("used_memory_vm_total", all.interpreters as u64)
+        .field("used_memory_functions", libraries.own_memory())
+        .bytes("used_memory_scripts", all.script_caches as u64)
+        .bytes("maxmemory", state.memory.limit as u64)
+        .field("maxmemory_policy", state.settings.eviction_policy.word())
+        .field("mem_not_counted_for_evict", state.uncounted_memory(view.db))
+        .field("mem_clients_normal", process.clients)
+        .field("mem_aof_buffer", all.log_buffer)
+        .field(
+            "active_defrag_running",
+            if view.db.is_defragmenting() { state.memory.defrag_effort } else { 0 },
+        );
+}

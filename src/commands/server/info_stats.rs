@@ -1,0 +1,103 @@
+//! INFO's counters.
+
+use super::info::View;
+use crate::commands::all;
+use crate::commands::prelude::*;
+use crate::state::{Denied, Info, Topic};
+
+pub fn stats(view: &View, info: &mut Info) {
+    let (state, stats, keys) = (&view.state, &view.state.stats, &view.db.stats);
+    let over_limit = state.memory.exceeded_since.map_or(0, |since| state.clock.nanos() - since);
+    let defragmenting = if view.db.is_defragmenting() {
+        state.clock.nanos() - state.memory.defrag_since
+    } else {
+        0
+    };
+    info.field("total_commands_processed", stats.commands_processed)
+        .field("instantaneous_ops_per_sec", stats.command_rate.per_second() as u64)
+        .field("expired_subkeys", keys.expired_fields)
+        .field("expired_keys", keys.expired_keys)
+        .field("expired_time_cap_reached_count", stats.expire_steps_cut_short)
+        .field("expire_cycle_cpu_milliseconds", stats.expire_nanos / 1_000_000)
+        .field("evicted_keys", keys.evicted_keys)
+        .field("evicted_clients", stats.evicted_clients)
+        .field("total_eviction_exceeded_time", (stats.nanos_over_limit + over_limit) / 1_000_000)
+        .field("current_eviction_exceeded_time", over_limit / 1_000_000)
+        .field("active_defrag_hits", keys.defrag_moved)
+        .field("active_defrag_misses", keys.defrag_left)
+        .field("total_active_defrag_time", (stats.defrag_nanos + defragmenting) / 1_000_000)
+        .field("current_active_defrag_time", defragmenting / 1_000_000)
+        .field("evicted_scripts", state.scripts.cache.evictions)
+        .field("keyspace_hits", keys.hits)
+        .field("keyspace_misses", keys.misses)
+        .field("pubsub_channels", state.pubsub.names(Topic::Channel).len())
+        .field("pubsub_patterns", state.pubsub.names(Topic::Pattern).len())
+        .field("pubsubshard_channels", state.pubsub.names(Topic::Shard).len())
+        .field("latest_fork_usec", 0)
+        .field("total_forks", 0)
+        .field("tracking_total_keys", state.tracking.key_count())
+        .field("tracking_total_items", state.tracking.reader_count())
+        .field("tracking_total_prefixes", state.tracking.prefix_count())
+        .field("total_error_replies", stats.error_replies);
+    for (denied, count) in Denied::ALL.into_iter().zip(stats.denials) {
+        info.field(
+            format_args!(
+                "acl_access_denied_{}",
+                if denied == Denied::Command { "cmd" } else { denied.word() }
+            ),
+            count,
+        );
+    }
+}
+
+pub fn commandstats(view: &View, info: &mut Info) {
+    for command in all().iter().flat_map(Command::with_subcommands) {
+        let used = view
+            .state
+            .stats
+            .commands
+            .get(command.id)
+            .filter(|stats| stats.calls + stats.rejected + stats.failed > 0);
+        let Some(stats) = used else { continue };
+        let (calls, micros) = (stats.calls, stats.nanos / 1000);
+        let per_call = stats.nanos as f64 / 1000.0 / calls.max(1) as f64;
+        info.field(
+            format_args!("cmdstat_{}", command.name),
+            format_args!("calls={calls},usec={micros},usec_per_call={per_call:.2},rejected_calls={},failed_calls={}", stats.rejected, stats.failed),
+        );
+    }
+}
+
+pub fn errorstats(view: &View, info: &mut Info) {
+    for (code, count) in &view.state.stats.errors {
+        info.field(
+            format_args!("errorstat_{}", code.replace([':', '#'], "_")),
+            format_args!("count={count}"),
+        );
+    }
+}
+
+pub fn latencystats(view: &View, info: &mut Info) {
+    let percentiles = &view.state.settings.latency_percentiles;
+    for command in all()
+        .iter()
+        .flat_map(Command::with_subcommands)
+        .filter(|_| view.state.settings.latency_tracking && !percentiles.is_empty())
+    {
+        let Some(histogram) =
+            view.state.stats.commands.get(command.id).and_then(|stats| stats.latencies.as_ref())
+        else {
+            continue;
+        };
+        let micros = |percentile: &f64| {
+            format!(
+                "p{percentile}={:.3}",
+                histogram.value_at_percentile(*percentile) as f64 / 1000.0
+            )
+        };
+        info.field(
+            format_args!("latency_percentiles_usec_{}", command.name),
+            percentiles.iter().map(micros).collect::<Vec<_>>().join(","),
+        );
+    }
+}

@@ -1,0 +1,132 @@
+//! Whether a request may run, and whether it may run now. The order decides which error a client gets.
+
+use super::Engine;
+use crate::commands::flags::*;
+use crate::commands::{Command, Resolved, access, script_effect};
+use crate::resp::{Error, Outcome, Request};
+use crate::state::{Client, OUT_OF_MEMORY, Wait};
+use crate::text::excerpt;
+
+/// How much of a client's text an error quotes.
+const QUOTED: usize = 128;
+
+impl Engine {
+    #[inline]
+    pub(super) fn check(
+        &mut self,
+        client: &Client,
+        resolved: Resolved,
+        request: Request,
+    ) -> Outcome<(&'static Command, Flags)> {
+        let Resolved::Command(command) = resolved else { return Err(unknown(resolved, request)) };
+        let flags = command.flags;
+        if !command.accepts(request.argc()) {
+            return Err(Error::wrong_arity(command.name));
+        }
+        if flags.has(DEBUG_ONLY) && !self.state.settings.debug_command.allows(client.peer.is_local)
+        {
+            return Err(Error::fixed(
+                "ERR DEBUG command not allowed. If the enable-debug-command option is set to \"local\", you can run it from a local \
+                 connection, otherwise you need to set this option in the configuration file, and then restart the server.",
+            ));
+        }
+        if self.state.needs_auth(client) && !flags.has(NO_AUTH) {
+            return Err(Error::fixed("NOAUTH Authentication required."));
+        }
+        if flags.has(NO_MULTI) && client.transaction.is_some() {
+            return Err(Error::fixed("ERR Command not allowed inside a transaction"));
+        }
+        self.check_access(client, command, request)?;
+        let effect = self.effect(client, command, request);
+        self.make_room();
+        // Queueing takes memory too.
+        let is_queued = client.transaction.is_some() && !flags.has(UNQUEUED);
+        if self.state.memory.is_exhausted
+            && (effect.has(DENYOOM) || is_queued)
+            && !self.has_script()
+        {
+            return Err(OUT_OF_MEMORY);
+        }
+        if client.is_in_subscriber_mode() && !flags.has(WHILE_SUBSCRIBED) {
+            return Err(Error::new(format_args!(
+                "Can't execute '{}': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET are allowed in this context",
+                command.name
+            )));
+        }
+        if client.is_monitor && flags.has(READONLY | WRITE | MAY_REPLICATE) {
+            return Err(Error::fixed("ERR Replica can't interact with the keyspace"));
+        }
+
+        self.check_disk(command, effect, request)?;
+        self.check_busy(command, request)?;
+        Ok((command, effect))
+    }
+
+    #[inline]
+    pub(super) fn reason_to_hold(
+        &self,
+        client: &Client,
+        command: &Command,
+        flags: Flags,
+    ) -> Option<Wait> {
+        let runs_now = client.transaction.is_none() || command.flags.has(UNQUEUED);
+        if self.state.pause.is_some_and(|pause| pause.reads_too || flags.has(WRITE | MAY_REPLICATE))
+        {
+            return Some(Wait::Unpause);
+        }
+        if self.is_held_by_disk(command, flags) {
+            return Some(Wait::Disk);
+        }
+        if self.state.memory.exceeded_since.is_some()
+            && flags.has(DENYOOM | RUNS_SCRIPT)
+            && self.is_freeing()
+        {
+            return Some(Wait::Memory);
+        }
+        (flags.has(STILL_VIEW) && runs_now && !self.has_still_view).then_some(Wait::StillView)
+    }
+
+    #[inline]
+    pub(super) fn check_access(
+        &mut self,
+        client: &Client,
+        command: &Command,
+        request: Request,
+    ) -> Outcome {
+        let context = if client.transaction.is_some() { "multi" } else { "toplevel" };
+        access::authorize(&mut self.state, client, command, request, context)
+            .map_err(|denial| Error::with_code("NOPERM", denial.message(client, command, request)))
+    }
+
+    /// The flags of what the command will do: for EXEC its transaction's, and for a script its own.
+    #[inline]
+    fn effect(&self, client: &Client, command: &Command, request: Request) -> Flags {
+        match &client.transaction {
+            Some(transaction) if command.name == "exec" => Flags(transaction.flags),
+            _ if command.flags.has(RUNS_SCRIPT) => {
+                script_effect(command, request, &self.state, &self.keyspace)
+            }
+            _ => command.flags,
+        }
+    }
+}
+
+#[cold]
+fn unknown(resolved: Resolved, request: Request) -> Error {
+    if let Resolved::UnknownSubcommand(container) = resolved {
+        return Error::new(format_args!(
+            "unknown subcommand '{}'. Try {} HELP.",
+            excerpt(request.arg(1), QUOTED),
+            container.title()
+        ));
+    }
+    let mut quoted = String::new();
+    for arg in request.args().skip(1) {
+        let Some(room @ 1..) = QUOTED.checked_sub(quoted.len()) else { break };
+        quoted += &format!("'{}' ", excerpt(arg, room));
+    }
+    Error::new(format_args!(
+        "unknown command '{}', with args beginning with: {quoted}",
+        excerpt(request.arg(0), QUOTED)
+    ))
+}

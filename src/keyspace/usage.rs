@@ -1,0 +1,109 @@
+//! The 24 bits in which each key records its use: the second of the last one or, under an LFU
+//! policy, the minute of the last one above a counter that grows as the logarithm of their number.
+
+use super::Keyspace;
+use crate::formats::rdb::Use;
+use crate::settings::Settings;
+use crate::types::Key;
+
+/// The seconds wrap after 194 days.
+const SECONDS_MASK: u32 = (1 << 24) - 1;
+const MINUTES_MASK: u32 = (1 << 16) - 1;
+
+/// The meaning of those bits, at one moment.
+#[derive(Clone, Copy, Default)]
+pub struct Usage {
+    is_lfu: bool,
+    is_lru: bool,
+    log_factor: u32,
+    decay_minutes: u32,
+    seconds: u32,
+}
+
+impl Usage {
+    pub(super) fn new(settings: &Settings) -> Self {
+        let policy = settings.eviction_policy;
+        Self {
+            is_lfu: policy.is_lfu(),
+            is_lru: policy.is_lru(),
+            log_factor: settings.lfu_log_factor,
+            decay_minutes: settings.lfu_decay_minutes,
+            seconds: 0,
+        }
+    }
+
+    pub fn is_lfu(self) -> bool {
+        self.is_lfu
+    }
+
+    #[inline]
+    pub fn lru_clock(self) -> u32 {
+        self.seconds & SECONDS_MASK
+    }
+
+    pub fn idle_seconds(self, clock: u32) -> u32 {
+        self.seconds.wrapping_sub(clock) & SECONDS_MASK
+    }
+
+    #[inline]
+    pub(super) fn idle_minutes(self, clock: u32) -> u32 {
+        (self.seconds / 60).wrapping_sub(clock >> 8) & MINUTES_MASK
+    }
+
+    #[inline]
+    pub fn frequency(self, clock: u32) -> u8 {
+        (clock & 0xff)
+            .saturating_sub(self.idle_minutes(clock).checked_div(self.decay_minutes).unwrap_or(0))
+            as u8
+    }
+
+    /// The clock of a key with this record of use, if the policy goes by that kind.
+    #[inline]
+    pub(super) fn clock_for(self, used: Option<Use>) -> u32 {
+        let with_counter =
+            |counter: u8| ((self.seconds / 60) & MINUTES_MASK) << 8 | u32::from(counter);
+        match used {
+            Some(Use::Frequency(counter)) if self.is_lfu => with_counter(counter),
+            _ if self.is_lfu => with_counter(Use::NEW_FREQUENCY),
+            // The cap leaves it time to age further.
+            Some(Use::Idle(seconds)) => {
+                self.seconds.wrapping_sub(seconds.min(SECONDS_MASK / 2)) & SECONDS_MASK
+            }
+            _ => self.lru_clock(),
+        }
+    }
+
+    /// What a file keeps of a key's use. As in Redis, that is nothing unless the policy needs it.
+    pub fn to_save(self, clock: u32) -> Option<Use> {
+        let idle = self.is_lru.then(|| Use::Idle(self.idle_seconds(clock)));
+        idle.or(self.is_lfu.then(|| Use::Frequency(self.frequency(clock))))
+    }
+
+    /// The clock after one more use.
+    #[inline]
+    pub(super) fn touched(self, clock: u32, rng: &mut fastrand::Rng) -> u32 {
+        if !self.is_lfu {
+            return self.lru_clock();
+        }
+        let counter = self.frequency(clock);
+        let odds =
+            u64::from(counter.saturating_sub(Use::NEW_FREQUENCY)) * u64::from(self.log_factor);
+        self.clock_for(Some(Use::Frequency(
+            counter.saturating_add(u8::from(rng.u64(..=odds) == 0)),
+        )))
+    }
+}
+
+impl Keyspace {
+    #[inline]
+    pub fn usage(&self) -> Usage {
+        Usage { seconds: (self.now / 1000) as u32, ..self.usage }
+    }
+
+    pub fn set_use(&mut self, key: Key, used: Use) {
+        let clock = self.usage().clock_for(Some(used));
+        if let Some(position) = self.locate(key) {
+            self.current_mut().table.at_mut(position).set_clock(clock);
+        }
+    }
+}

@@ -1,0 +1,35 @@
+//! The values of the settings that limit memory.
+
+use super::kinds::choice;
+
+choice! {
+    /// Which keys make room at `maxmemory`.
+    EvictionPolicy {
+        VolatileLru = "volatile-lru",
+        VolatileLfu = "volatile-lfu",
+        VolatileRandom = "volatile-random",
+        VolatileTtl = "volatile-ttl",
+        AllLru = "allkeys-lru",
+        AllLfu = "allkeys-lfu",
+        AllRandom = "allkeys-random",
+        None = "noeviction",
+    }
+}
+
+impl EvictionPolicy {
+    pub fn is_lfu(self) -> bool {
+        matches!(self, Self::VolatileLfu | Self::AllLfu)
+    }
+
+    pub fn is_lru(self) -> bool {
+        matches!(self, Self::VolatileLru | Self::AllLru)
+    }
+
+    /// Whether only keys with a deadline may go.
+    pub fn is_volatile(self) -> bool {
+        matches!(
+            self,
+            Self::VolatileLru | Self::VolatileLfu | Self::VolatileRandom | Self::VolatileTtl
+        )
+    }
+}

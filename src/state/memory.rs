@@ -1,0 +1,63 @@
+//! The limits on memory, and what counts towards them.
+
+use super::{Client, NAME_OVERHEAD, State};
+use crate::keyspace::Keyspace;
+use crate::resp::Error;
+
+pub const OUT_OF_MEMORY: Error =
+    Error::fixed("OOM command not allowed when used memory > 'maxmemory'.");
+
+#[derive(Default)]
+pub struct MemoryState {
+    /// `maxmemory` in bytes, or 0.
+    pub limit: usize,
+    /// The limit is passed, and nothing is left that may be evicted.
+    pub is_exhausted: bool,
+    /// The monotonic nanosecond since which the limit has been passed.
+    pub exceeded_since: Option<u64>,
+    /// The share of the executor's time, in percent, that defragmentation has while it runs.
+    pub defrag_effort: usize,
+    pub defrag_since: u64,
+}
+
+impl State {
+    /// Works out what follows from the settings.
+    pub fn configure(&mut self) {
+        self.memory.limit = self.settings.max_memory.of(self.memory_available);
+        self.memory.is_exhausted &= self.memory.limit > 0;
+        self.configure_latencies();
+    }
+
+    /// Buffers that evicting would only add to.
+    #[inline]
+    pub fn uncounted_memory(&self, keyspace: &Keyspace) -> usize {
+        (keyspace.feed.log.offset() - self.persistence.log.written) as usize
+    }
+
+    #[inline]
+    pub fn is_over_limit(&self, keyspace: &Keyspace) -> bool {
+        self.memory.limit > 0
+            && self.host.used_memory().saturating_sub(self.uncounted_memory(keyspace))
+                > self.memory.limit
+    }
+
+    /// `maxmemory-clients` in bytes, or 0. It is never so low that nobody could connect to raise it.
+    pub fn client_memory_limit(&self) -> usize {
+        const LEAST: usize = 128 * 1024;
+        Some(self.settings.max_client_memory.of(self.memory.limit))
+            .filter(|limit| *limit > 0)
+            .map_or(0, |limit| limit.max(LEAST))
+    }
+
+    /// What the executor holds for a client. Its buffers are with its IO worker.
+    #[inline]
+    pub fn client_memory(&self, client: &Client) -> usize {
+        let prefixes = client.tracking.iter().flat_map(|options| &options.prefixes);
+        size_of::<Client>()
+            + client.transaction.as_ref().map_or(0, |open| open.bytes)
+            + client.waiting.as_ref().map_or(0, |waiting| waiting.request.borrow().frame.len())
+            + client.subscriptions.bytes
+            + self.watches.bytes_of(client.id)
+            + prefixes.map(|prefix| prefix.len() + NAME_OVERHEAD).sum::<usize>()
+    }
+}

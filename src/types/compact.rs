@@ -1,0 +1,57 @@
+//! Defragmentation, with no help from the allocator.
+//!
+//! An allocator fills one page before it takes the next. So if everything is copied once, the pages
+//! that receive copies end up full, and all others empty. What lies in a page that has received a
+//! copy is left where it is, since moving it would open a hole there again.
+
+use std::collections::HashSet;
+use std::hash::BuildHasherDefault;
+
+/// mimalloc's pages for small blocks have this size and alignment.
+const PAGE_BYTES: usize = 64 * 1024;
+
+#[derive(Default)]
+pub struct Compactor {
+    filling: HashSet<usize, BuildHasherDefault<ahash::AHasher>>,
+    pub moved: u64,
+    pub left: u64,
+}
+
+impl Compactor {
+    /// Whether a block of this size and address is to be copied. Larger ones have pages of their own.
+    pub fn wants(&mut self, address: usize, bytes: usize) -> bool {
+        let wants =
+            (1..=PAGE_BYTES).contains(&bytes) && !self.filling.contains(&(address / PAGE_BYTES));
+        self.left += u64::from(!wants);
+        wants
+    }
+
+    pub fn landed(&mut self, address: usize) {
+        self.filling.insert(address / PAGE_BYTES);
+        self.moved += 1;
+    }
+
+    /// Only the box's own block moves.
+    pub fn boxed<T: Default>(&mut self, boxed: &mut Box<T>) {
+        if self.wants((&raw const **boxed).addr(), size_of::<T>()) {
+            *boxed = Box::new(std::mem::take(boxed));
+            self.landed((&raw const **boxed).addr());
+        }
+    }
+
+    pub fn bytes(&mut self, bytes: &mut Box<[u8]>) {
+        if self.wants(bytes.as_ptr().addr(), bytes.len()) {
+            *bytes = bytes.clone();
+            self.landed(bytes.as_ptr().addr());
+        }
+    }
+
+    pub fn vector<T>(&mut self, items: &mut Vec<T>) {
+        if self.wants(items.as_ptr().addr(), items.capacity() * size_of::<T>()) {
+            let mut moved = Vec::with_capacity(items.capacity());
+            moved.append(items);
+            *items = moved;
+            self.landed(items.as_ptr().addr());
+        }
+    }
+}

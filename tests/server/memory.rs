@@ -1,0 +1,217 @@
+//! The limits on memory, eviction, and defragmentation.
+
+use crate::support::{Client, Server, check, check_with, each_server, wait_until};
+
+fn number(client: &mut Client, field: &str) -> usize {
+    client.info(field).parse().unwrap()
+}
+
+fn limit_to_another(client: &mut Client, bytes: usize) -> usize {
+    // The commands' histograms come first.
+    client.send("SET k v ; GET k ; DEL k ; INFO ; CONFIG SET hz 10");
+    (0..5).for_each(|_| _ = client.read());
+    let limit = number(client, "used_memory") + bytes;
+    assert_eq!(client.call(&format!("CONFIG SET maxmemory {limit}")), "OK");
+    limit
+}
+
+#[test]
+fn without_eviction_only_what_needs_memory_is_refused() {
+    check(
+        r##"
+        SET k v ; CONFIG SET maxmemory 1 => OK ; OK
+        SET j v ; GET k     => -OOM command not allowed when used memory > 'maxmemory'. ; "v"
+        MULTI ; GET k ; EXEC => OK ; -OOM… ; -EXECABORT…
+        EVAL "redis.call('set', 'j', 1)" 0 => -OOM…
+        EVAL "#!lua\nreturn 1" 0 => -OOM…
+        EVAL "#!lua flags=allow-oom\nreturn redis.call('set', 'j', 1)" 0 => OK
+        EVAL "redis.call('del', 'k') return redis.call('set', 'k', 1)" 0 => OK
+        DEL k ; CONFIG SET maxmemory 50% ; SET k v => 1 ; OK ; OK
+        CONFIG GET maxmemory => ["maxmemory", "50%"]
+    "##,
+    );
+}
+
+#[test]
+fn every_policy_keeps_to_the_limit_and_to_its_keys() {
+    let value = "x".repeat(2000);
+    for policy in [
+        "allkeys-lru",
+        "allkeys-lfu",
+        "allkeys-random",
+        "volatile-lru",
+        "volatile-lfu",
+        "volatile-random",
+        "volatile-ttl",
+    ] {
+        let server = Server::builder()
+            .args(["--maxmemory-policy", policy, "--maxmemory-samples", "20"])
+            .start();
+        let mut client = server.client();
+        let limit = limit_to_another(&mut client, 1 << 20);
+        (0..50).for_each(|index| {
+            assert_eq!(client.call(&format!("SET lasting:{index} {value}")), "OK")
+        });
+        for index in 0..3000 {
+            client.send(&format!(
+                "SELECT {} ; SET timed:{index} {value} EX {}",
+                index % 3,
+                100_000 - index
+            ));
+            assert_eq!([client.read(), client.read()], ["OK", "OK"], "{policy}");
+        }
+        assert!(
+            number(&mut client, "evicted_keys") > 2400
+                && number(&mut client, "used_memory") < limit + 200_000,
+            "{policy}"
+        );
+        client.call("SELECT 0");
+        let lasting = client.call("KEYS lasting:*").items().len();
+        assert!(
+            lasting == 50 || policy.starts_with("allkeys"),
+            "{policy} evicted a key with no deadline"
+        );
+        assert!(policy != "volatile-ttl" || client.call("EXISTS timed:0 timed:3 timed:6") == "3");
+    }
+}
+
+#[test]
+fn the_least_used_keys_go_first_and_their_use_is_saved() {
+    for (policy, option, [cold, hot], probe) in
+        [("allkeys-lru", "IDLETIME", [90_000, 5000], "…"), ("allkeys-lfu", "FREQ", [1, 200], "200")]
+    {
+        let server = Server::builder()
+            .args([
+                "--maxmemory-policy",
+                policy,
+                "--lfu-decay-time",
+                "0",
+                "--maxmemory-samples",
+                "64",
+            ])
+            .start();
+        let mut client = server.client();
+        client.call(&format!("SET k {}", "x".repeat(4000)));
+        let payload = client.call("DUMP k");
+        for index in 0..600 {
+            let (name, used) = if index % 2 == 0 { ("cold", cold) } else { ("hot", hot) };
+            assert_eq!(
+                client.call(&format!("RESTORE {name}:{index} 0 {payload} {option} {used}")),
+                "OK"
+            );
+        }
+        server.play(&format!("DEBUG RELOAD ; OBJECT {option} hot:1 => OK ; {probe}"));
+        assert!(client.call(&format!("OBJECT {option} hot:1")).int() >= hot);
+        let limit = limit_to_another(&mut client, 0) - 300_000;
+        client.call(&format!("CONFIG SET maxmemory {limit}"));
+        wait_until("keys are evicted", || number(&mut client, "evicted_keys") > 50);
+        assert_eq!(client.call("KEYS hot:*").items().len(), 300, "{policy}");
+    }
+}
+
+#[test]
+fn an_eviction_is_a_write_like_any_other() {
+    check_with(
+        &[
+            "--appendonly",
+            "yes",
+            "--notify-keyspace-events",
+            "Ee",
+            "--maxmemory-policy",
+            "allkeys-lru",
+        ],
+        r#"
+        @s SUBSCRIBE __keyevent@0__:evicted => ["subscribe", …]
+        SET k v                 => OK
+        @w WATCH k ; MULTI      => OK ; OK
+        CONFIG SET maxmemory 1 ; DBSIZE ; CONFIG SET maxmemory 0 => OK ; 0 ; OK
+        @s                      => ["message", "__keyevent@0__:evicted", "k"]
+        @w EXEC                 => nil[]
+        DEBUG LOADAOF ; DBSIZE  => OK ; 0
+    "#,
+    );
+}
+
+#[test]
+fn a_write_waits_for_memory_that_is_being_freed() {
+    each_server(&[], |server| {
+        let mut client = server.client();
+        limit_to_another(&mut client, 2 << 20);
+        server.play(
+            "DEBUG POPULATE 100000 ; SET k v ; FLUSHALL ASYNC ; SET k v => OK ; -OOM… ; OK ; OK",
+        );
+    });
+}
+
+#[test]
+fn the_largest_client_goes_when_all_take_too_much() {
+    each_server(&["--maxmemory-clients", "3mb"], |server| {
+        let hoard = |setup: &str, bytes: usize| {
+            let mut client = server.client();
+            client.send(&format!("{setup} ; MULTI ; ECHO {}", "x".repeat(bytes)));
+            (0..3).for_each(|_| _ = client.read());
+            client
+        };
+        let (mut exempt, mut large) =
+            (hoard("CLIENT NO-EVICT ON", 5_000_000), hoard("PING", 2_500_000));
+        let mut small = hoard("PING", 1_000_000);
+        assert_eq!(
+            [large.read(), small.call("DISCARD"), exempt.call("DISCARD")],
+            ["closed", "OK", "OK"]
+        );
+        assert_eq!(small.info("evicted_clients"), "1");
+    });
+}
+
+#[test]
+fn a_subscriber_that_never_reads_is_dropped_while_others_carry_on() {
+    for limit in
+        [&["--client-output-buffer-limit", "pubsub 1mb 0 0"], &["--maxmemory-clients", "2mb"]]
+    {
+        each_server(limit, |server| {
+            let (mut publisher, mut deaf, mut reader) =
+                (server.client(), server.client(), server.client());
+            [&mut deaf, &mut reader].into_iter().for_each(|client| _ = client.call("SUBSCRIBE c"));
+            let message = "x".repeat(10_000);
+            wait_until("only one listens", || {
+                (0..20).any(|_| {
+                    let listeners = publisher.call(&format!("PUBLISH c {message}"));
+                    assert_eq!(reader.read().items()[2].text(), message);
+                    listeners == "1"
+                })
+            });
+        });
+    }
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn defragmentation_changes_no_data() {
+    let server = Server::builder()
+        .args([
+            "--active-defrag-ignore-bytes",
+            "1",
+            "--active-defrag-threshold-lower",
+            "0",
+            "--active-defrag-cycle-min",
+            "75",
+        ])
+        .start();
+    let fill = "for i = 1, 6000 do local v = ('x'):rep(i % 90) for _, k in ipairs{'big', i % 900} do \
+                redis.call('hset', 'h' .. k, i, v) redis.call('sadd', 's' .. k, v .. i) redis.call('zadd', 'z' .. k, i % 7, v .. i) \
+                redis.call('rpush', 'l' .. k, v) redis.call('xadd', 'x' .. k, i, 'f', v) end \
+                redis.call('set', i, i % 500 == 0 and ('y'):rep(20000) or v, 'ex', 9999) end redis.call('copy', 'zbig', 'twin')";
+    let mut client = server.client();
+    assert_eq!(client.call(&format!("EVAL \"{fill}\" 0")), "nil");
+    let survey = |client: &mut Client| {
+        ["DEBUG DIGEST", "ZRANGE zbig 0 -1", "ZRANGE twin 0 -1", "INFO keysizes"]
+            .map(|command| client.call(command))
+    };
+    let before = survey(&mut client);
+    client.call("CONFIG SET activedefrag yes");
+    wait_until("a pass is over", || {
+        number(&mut client, "active_defrag_hits") > 1000
+            && client.info("active_defrag_running") == "0"
+    });
+    assert!(survey(&mut client) == before);
+}
