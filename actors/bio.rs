@@ -1,11 +1,14 @@
 //! Whatever can block, each kind on a thread of its own so that none waits behind another.
 
 use std::collections::VecDeque;
+use std::convert::identity;
 use std::io;
 use std::os::fd::OwnedFd;
 use std::sync::Arc;
 
 use actix::{Actor, Context};
+use bytes::Bytes;
+use futures::channel::oneshot;
 use futures::executor::block_on;
 use troupe_engine::persistence::tasks::{
     DiskResult, Increment, LogTask, Report, SnapshotTask, Step, Sync,
@@ -14,13 +17,15 @@ use troupe_engine::settings::Settings;
 
 use crate::executor::Executor;
 use crate::mailbox::{self, Inbox, Mailbox, Receive, metered};
-use crate::messages::{Barrier, Close, Free, Freed, Fsync, Load, Purge, Restore, SyncLog};
+use crate::messages::{
+    Barrier, Close, Free, Freed, Fsync, Ingest, Linked, Load, Purge, Restore, SyncLog, Transfer,
+};
 use crate::meter::Meter;
 use crate::process::{affinity, allocator};
 use crate::registry::{Registry, Role};
-use crate::storage::{self, Folder, SnapshotFile};
+use crate::storage::{self, Folder, Outlet, SnapshotFile};
 
-/// Decoding runs this many pieces ahead of the executor.
+/// Decoding and encoding run this many pieces ahead of the executor.
 const PIECES_AHEAD: usize = 8;
 
 pub struct Bio {
@@ -39,6 +44,7 @@ pub struct Bios {
     pub aof: Mailbox<Bio>,
     pub close: Mailbox<Bio>,
     pub fsync: Mailbox<Bio>,
+    pub full_sync: Mailbox<Bio>,
     pub lazy_free: Mailbox<Bio>,
     pub snapshot: Mailbox<Bio>,
 }
@@ -50,13 +56,13 @@ impl Bios {
         cpus: Vec<usize>,
     ) -> io::Result<Self> {
         let mut inboxes: Vec<(Role, Arc<Meter>, Inbox<Bio>)> = Vec::new();
-        let [aof, close, fsync, lazy_free, snapshot] =
-            ["aof", "close_file", "fsync", "lazy_free", "snapshot"].map(|job| {
+        let [aof, close, fsync, full_sync, lazy_free, snapshot] =
+            ["aof", "close_file", "fsync", "full_sync", "lazy_free", "snapshot"].map(|job| {
                 let (mailbox, inbox) = Mailbox::new(registry.enrol(Role::Bio(job)));
                 inboxes.push((Role::Bio(job), mailbox.meter.clone(), inbox));
                 mailbox
             });
-        let bios = Self { aof, close, fsync, lazy_free, snapshot };
+        let bios = Self { aof, close, fsync, full_sync, lazy_free, snapshot };
         for (role, meter, inbox) in inboxes {
             let (registry, executor, others) = (registry.clone(), executor.clone(), bios.clone());
             let (thread, cpus) = (mailbox::thread(&role.name())?, cpus.clone());
@@ -125,7 +131,9 @@ fn described<T>(outcome: io::Result<T>) -> DiskResult<T> {
 impl Receive<SnapshotTask> for Bio {
     fn receive(&mut self, task: SnapshotTask, _: &mut Context<Self>) {
         match task {
-            SnapshotTask::Begin(plan) => self.snapshot = Some(SnapshotFile::create(plan)),
+            SnapshotTask::Begin(plan) => {
+                self.snapshot = Some(SnapshotFile::create(plan, self.outlet()))
+            }
             SnapshotTask::Write(slice) => {
                 let (keys, weight) = (slice.keys, slice.weight);
                 let is_ok = self.snapshot.as_mut().expect("a snapshot has begun").write(slice);
@@ -163,7 +171,53 @@ impl Receive<LogTask> for Bio {
     }
 }
 
+/// Lets a thread work a few messages ahead of the executor's answers.
+struct Unanswered<T>(VecDeque<oneshot::Receiver<T>>);
+
+impl<T> Unanswered<T> {
+    /// With no new message, it waits for all the earlier ones.
+    fn add(
+        &mut self,
+        answer: Option<oneshot::Receiver<T>>,
+        judge: impl Fn(T) -> DiskResult,
+    ) -> DiskResult {
+        let allowed = if answer.is_some() { PIECES_AHEAD } else { 0 };
+        self.0.extend(answer);
+        let oldest = self.0.len().saturating_sub(allowed);
+        self.0.drain(..oldest).try_for_each(|answer| {
+            block_on(answer).map_or_else(|_| Err("the server is stopping".into()), &judge)
+        })
+    }
+}
+
+impl Receive<Ingest> for Bio {
+    fn receive(
+        &mut self,
+        Ingest { session, pieces, settings, has_data, ack }: Ingest,
+        _: &mut Context<Self>,
+    ) {
+        let mut unanswered = Unanswered(VecDeque::new());
+        let outcome = storage::ingest(pieces, &settings, has_data, &mut |event| {
+            unanswered.add(
+                event.map(|event| self.executor.ask(|ack| Linked(session, event, ack))),
+                identity,
+            )
+        });
+        allocator::publish();
+        _ = ack.send(outcome);
+    }
+}
+
 impl Bio {
+    fn outlet(&self) -> Outlet {
+        let (executor, mut unanswered) = (self.executor.clone(), Unanswered(VecDeque::new()));
+        Box::new(move |bytes| {
+            unanswered
+                .add(Some(executor.ask(|ack| Transfer(Bytes::copy_from_slice(bytes), ack))), Ok)
+                .map_err(io::Error::other)
+        })
+    }
+
     fn take_step(&mut self, step: Step, settings: &Settings) -> io::Result<()> {
         match step {
             Step::Close => self.folder = None,
@@ -196,16 +250,14 @@ impl Receive<SyncLog> for Bio {
 
 impl Receive<Load> for Bio {
     fn receive(&mut self, Load(source, settings): Load, _: &mut Context<Self>) {
-        let mut unanswered = VecDeque::new();
+        let mut unanswered = Unanswered(VecDeque::new());
         let has_log = storage::load(source, &settings, &mut self.folder, &mut |piece| {
-            let allowed = if piece.is_some() { PIECES_AHEAD } else { 0 };
-            unanswered.extend(piece.map(|(restored, progress)| {
-                self.executor.ask(|ack| Restore(restored, progress, ack))
-            }));
-            let oldest = unanswered.len().saturating_sub(allowed);
-            unanswered.drain(..oldest).try_for_each(|answer| {
-                block_on(answer).unwrap_or_else(|_| Err("the server is stopping".into()))
-            })
+            unanswered.add(
+                piece.map(|(restored, progress)| {
+                    self.executor.ask(|ack| Restore(restored, progress, ack))
+                }),
+                identity,
+            )
         });
         allocator::publish();
         let outcome = has_log.and_then(|has_log| match &mut self.folder {

@@ -8,6 +8,7 @@ mod executor;
 mod io_worker;
 mod listener;
 mod mailbox;
+mod master_link;
 mod messages;
 mod meter;
 mod metrics;

@@ -4,12 +4,14 @@ use std::os::fd::OwnedFd;
 use std::sync::Arc;
 use std::time::Duration;
 
-use futures::channel::oneshot;
+use bytes::Bytes;
+use futures::channel::{mpsc, oneshot};
 use socket2::Socket;
-use troupe_engine::engine::{Batch, Vitals};
+use troupe_engine::engine::{Batch, LinkEvent, Vitals};
 use troupe_engine::keyspace::Garbage;
 use troupe_engine::persistence::tasks::{DiskResult, Progress, Restored, Source};
 use troupe_engine::settings::Settings;
+use troupe_engine::state::replication::LinkOrder;
 use troupe_engine::state::{ClientId, Peer, Welcome};
 
 use crate::io_worker::{Link, Worker, WriteQueue};
@@ -103,6 +105,10 @@ pub struct Drain {
 /// The socket is closed, or has moved to another thread.
 pub struct Dismiss;
 
+// To the master's link.
+
+pub struct Order(pub LinkOrder, pub Tls);
+
 // To the executor.
 
 pub struct Execute {
@@ -126,6 +132,12 @@ pub struct AwaitData(pub Ack<DiskResult>);
 
 /// Clients take more than `maxmemory-clients`. The worker takes no input until it is resumed.
 pub struct Crowded;
+
+/// From the link to the master, or from Bio on its behalf. It is answered once it has been applied.
+pub struct Linked(pub u64, pub LinkEvent, pub Ack<DiskResult>);
+
+/// A piece of the snapshot for replicas. It is acknowledged when there is room for another.
+pub struct Transfer(pub Bytes, pub Ack);
 
 /// For the metrics.
 pub struct Examine(pub Ack<Vitals>);
@@ -152,3 +164,12 @@ pub struct Fsync(pub std::fs::File);
 pub struct SyncLog(pub Option<Arc<std::fs::File>>, pub u64);
 
 pub struct Load(pub Source, pub Arc<Settings>);
+
+/// Load a master's snapshot. It is whole if its last piece is an empty one.
+pub struct Ingest {
+    pub session: u64,
+    pub pieces: mpsc::Receiver<Bytes>,
+    pub settings: Arc<Settings>,
+    pub has_data: bool,
+    pub ack: Ack<DiskResult>,
+}

@@ -15,6 +15,7 @@ pub enum Role {
     Listener,
     Bio(&'static str),
     Cron,
+    MasterLink,
     Metrics,
 }
 
@@ -26,6 +27,7 @@ impl Role {
             Self::Listener => "listener".into(),
             Self::Bio(job) => format!("bio_{job}"),
             Self::Cron => "cron".into(),
+            Self::MasterLink => "master_link".into(),
             Self::Metrics => "metrics".into(),
         }
     }
@@ -71,6 +73,7 @@ pub struct Registry {
     pub connections_alive: Counter,
     pub connections_draining: Counter,
     pub seats_taken: Counter,
+    pub last_client_id: Counter,
     pub client_memory: Counter,
     /// The part of that which `maxmemory-clients` limits.
     pub evictable_memory: Counter,

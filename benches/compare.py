@@ -16,6 +16,7 @@ from statistics import median
 
 import memory
 import persistence
+import replication
 from generator import Generator, Result
 from servers import LOAD_CPU, Connection, Server, running
 from workloads import SET, WORKLOADS, Workload
@@ -104,7 +105,7 @@ def main() -> None:
         "--only",
         default="",
         metavar="REGEX",
-        help="the rows to run, such as 'GET 16', 'pause', 'clients', 'always', 'eviction', 'defrag' or 'snapshot'",
+        help="the rows to run, such as 'GET 16', 'pause', 'clients', 'always', 'eviction', 'defrag', 'replica' or 'snapshot'",
     )
     parser.add_argument("--rounds", type=int, default=3)
     args = parser.parse_args()
@@ -143,6 +144,8 @@ def main() -> None:
         memory.compare_eviction(generator, binaries, args.rounds)
     if re.match(args.only, "defrag"):
         memory.defragment(args.troupe)
+    if re.match(args.only, "replica"):
+        replication.compare(generator, binaries, args.rounds)
     if re.match(args.only, "snapshot"):
         persistence.compare_snapshots(generator, binaries, args.rounds)
 

@@ -18,7 +18,7 @@ use crate::net::tls::Tls;
 use crate::registry::{Registry, Role};
 
 pub struct Crew {
-    executor: Mailbox<Executor>,
+    pub executor: Mailbox<Executor>,
     listener: Mailbox<Listener>,
     registry: Arc<Registry>,
     /// By route. Worker 0 shares the executor's thread.

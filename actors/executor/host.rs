@@ -122,6 +122,10 @@ impl Host for ProcessHost {
         usage::container_limit().unwrap_or(machine) as usize
     }
 
+    fn count_slow_reader(&self) {
+        self.registry.traffic.client_output_buffer_limit_disconnections.add(1);
+    }
+
     fn link(&self, client: ClientId) -> Option<LinkReport> {
         self.registry.links.get(&client).map(|report| *report)
     }

@@ -4,6 +4,7 @@ mod crew;
 mod gate;
 mod host;
 mod info;
+mod replication;
 mod still_view;
 
 use std::cell::RefCell;
@@ -51,6 +52,7 @@ pub struct Executor {
     /// A script's next slice is on its way.
     is_script_due: bool,
     is_crowded: bool,
+    replication: replication::Replication,
     held: HeldReplies,
     others: still_view::Others,
     /// The signal that has asked for a shutdown, until that begins.
@@ -102,6 +104,7 @@ impl Executor {
                 alarm: None,
                 is_script_due: false,
                 is_crowded: false,
+                replication: Default::default(),
                 held: HeldReplies::default(),
                 others: still_view::Others::Running,
                 signal: None,
@@ -114,6 +117,7 @@ impl Executor {
 
     /// Sends on whatever the engine has handed out, and sets up what it is waiting for.
     fn dispatch(&mut self, ctx: &mut Context<Self>) {
+        self.take_link_events();
         for task in self.engine.take_disk_tasks() {
             match task {
                 Task::Snapshot(task) => self.bios.snapshot.send(task),
@@ -121,6 +125,7 @@ impl Executor {
                 Task::Load(source, settings) => self.bios.aof.send(Load(source, settings)),
             }
         }
+        self.direct_replication();
         if self.awaiting_data.is_some()
             && let Some(outcome) = self.engine.take_startup_outcome()
         {

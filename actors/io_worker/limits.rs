@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use actix::Context;
 use troupe_engine::engine::Flow;
+use troupe_engine::settings::ClientClass;
 
 use super::{IoWorker, Link, Slot};
 use crate::mailbox::Receive;
@@ -46,7 +47,9 @@ pub(super) fn check_input(link: &mut Link, terms: &Terms, registry: &Registry) {
 pub(super) fn check_output(slot: &mut Slot, terms: &Terms, registry: &Registry, now: u64) {
     let (unsent, link) = (slot.link.output.len(), &mut slot.link);
     let limit = terms.settings.output_limits[link.status.class];
-    let exceeds = |limit: usize| limit > 0 && unsent >= limit;
+    // What a replica has yet to get is with the executor, which applies its limit.
+    let exceeds =
+        |limit: usize| limit > 0 && unsent >= limit && link.status.class != ClientClass::Replica;
     let grace = Duration::from_secs(limit.soft_seconds);
     if !exceeds(limit.soft) {
         link.over_soft_limit_since = None;

@@ -47,6 +47,8 @@ pub struct Link {
     pub(super) over_soft_limit_since: Option<u64>,
     /// What the registry says of it.
     pub(super) published: LinkReport,
+    /// The part of a replica's window that has not been given back.
+    pub(super) credit: usize,
     watches_writes: bool,
 }
 
@@ -69,6 +71,7 @@ impl Link {
             active_at: now,
             over_soft_limit_since: None,
             published: LinkReport::default(),
+            credit: 0,
             watches_writes: false,
         }
     }
@@ -160,6 +163,13 @@ impl Link {
         if !self.is_writable && !self.is_broken {
             self.output.push_copy(&bytes[written..]);
         }
+    }
+
+    /// Credit goes back in large amounts, so that a replica that keeps up costs few messages.
+    #[inline]
+    pub(super) fn owes_credit(&self) -> bool {
+        const STEP: usize = 512 * 1024;
+        self.credit >= STEP + self.output.len()
     }
 
     pub(super) fn wants_flush(&self) -> bool {

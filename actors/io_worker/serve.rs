@@ -72,6 +72,10 @@ impl IoWorker {
             link.flush(&mut self.tally);
             link.active_at = now;
         }
+        if link.owes_credit() {
+            batch.credits.push((id, link.credit - link.output.len()));
+            link.credit = link.output.len();
+        }
         let mut is_crowded = false;
         if link.takes_input() {
             let mut may_run = link.may_run(&self.terms);
@@ -121,6 +125,7 @@ impl IoWorker {
         if link.is_broken
             || link.is_finished()
             || link.wants_flush()
+            || link.owes_credit()
             || (link.takes_input() && has_input)
         {
             slot.queue(&mut self.ready);
@@ -152,7 +157,13 @@ impl IoWorker {
         };
         // A status ends a client's turn. Other parcels come in numbers, and are written together.
         let Some(status) = parcel.status else {
-            link.enqueue(output, &parcel.range);
+            link.credit += parcel.credit;
+            // A replica gets one parcel at a time, which need not be copied.
+            if parcel.credit > 0 {
+                link.send(output, &parcel.range, &mut self.tally)
+            } else {
+                link.enqueue(output, &parcel.range)
+            }
             return self.written_to.push(parcel.client);
         };
         (link.status, link.in_flight, link.active_at) = (status, false, now);

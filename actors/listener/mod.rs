@@ -13,7 +13,7 @@ pub use port::{Port, resolve};
 use socket2::{SockAddr, Socket};
 use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;
-use troupe_engine::state::{ClientId, Peer};
+use troupe_engine::state::Peer;
 
 use crate::io_worker::Worker;
 use crate::mailbox::{self, Mailbox, Receive, metered};
@@ -36,7 +36,7 @@ pub struct Listener {
     workers: Vec<Worker>,
     /// `None` while paused.
     max_clients: Option<usize>,
-    last_id: ClientId,
+
     is_backing_off: bool,
     warned_at: Option<Instant>,
 }
@@ -52,7 +52,7 @@ impl Listener {
             ports: Vec::new(),
             workers: Vec::new(),
             max_clients: None,
-            last_id: 0,
+
             is_backing_off: false,
             warned_at: None,
         });
@@ -125,13 +125,13 @@ impl Listener {
             _ = socket.send(b"-ERR max number of clients reached\r\n");
             return;
         };
-        self.last_id += 1;
+
         let describe = |address: &SockAddr| match (address.as_socket(), local.as_pathname()) {
             (Some(address), _) => address.to_string(),
             (None, path) => format!("{}:0", path.unwrap_or("".as_ref()).display()),
         };
         let peer = Peer {
-            id: self.last_id,
+            id: self.registry.last_client_id.add(1),
             address: describe(address),
             local_address: describe(&local),
             fd: socket.as_raw_fd(),

@@ -38,6 +38,10 @@ const FROM_INFO: &[(&str, &str, &str)] = &[
     ("evicted_keys", "evicted_keys_total", "Keys that have been evicted."),
     ("evicted_clients", "evicted_clients_total", "Clients that were closed for their memory."),
     ("acl_access_denied_auth", "failed_logins_total", "Attempts to log in that failed."),
+    ("connected_slaves", "connected_replicas", "Replicas that are connected."),
+    ("master_repl_offset", "replication_offset_bytes", "The position in the replication stream."),
+    ("master_link_status", "master_link_up", "On a replica, whether its link is up."),
+    ("sync_full", "full_syncs_total", "Full syncs that replicas have asked for."),
     ("pubsub_channels", "pubsub_channels", "Channels that have listeners."),
 ];
 

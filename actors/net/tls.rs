@@ -199,8 +199,14 @@ pub fn client(settings: &Settings) -> Result<Arc<ClientConfig>, String> {
         .map_err(|error| error.to_string())?
         .dangerous()
         .with_custom_certificate_verifier(Arc::new(AnyName(verifier)));
-    let (cert, key, passphrase) =
-        (&settings.tls_cert, &settings.tls_key, &settings.tls_key_passphrase);
+    let (cert, key, passphrase) = match &settings.tls_client_cert {
+        Some(_) => (
+            &settings.tls_client_cert,
+            &settings.tls_client_key,
+            &settings.tls_client_key_passphrase,
+        ),
+        None => (&settings.tls_cert, &settings.tls_key, &settings.tls_key_passphrase),
+    };
     Ok(Arc::new(match cert {
         None => builder.with_no_client_auth(),
         Some(cert) => builder.with_client_cert_resolver(identity(
@@ -215,12 +221,23 @@ pub fn client(settings: &Settings) -> Result<Arc<ClientConfig>, String> {
 /// What the settings ask for. Sessions that have begun keep the one that they began with.
 #[derive(Clone, Default)]
 pub struct Tls {
-    pub server: Option<Arc<ServerConfig>>,
+    server: Option<Arc<ServerConfig>>,
+    client: Option<Arc<ClientConfig>>,
 }
 
 impl Tls {
     pub fn load(settings: &Settings) -> Result<Self, String> {
-        Ok(Self { server: (settings.tls_port != 0).then(|| server(settings)).transpose()? })
+        Ok(Self {
+            server: (settings.tls_port != 0).then(|| server(settings)).transpose()?,
+            client: settings.tls_replication.then(|| client(settings)).transpose()?,
+        })
+    }
+
+    pub fn connect(&self, host: &str) -> std::io::Result<rustls::Connection> {
+        let config =
+            self.client.clone().ok_or_else(|| std::io::Error::other("TLS is not configured"))?;
+        let name = host.to_owned().try_into().map_err(std::io::Error::other)?;
+        Ok(rustls::ClientConnection::new(config, name).map_err(std::io::Error::other)?.into())
     }
 
     pub fn accept(&self) -> Option<rustls::Connection> {

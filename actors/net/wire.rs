@@ -1,9 +1,15 @@
 use std::io::{self, ErrorKind};
+use std::time::Duration;
 
 use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;
 
+use tokio::net::TcpStream;
+use tokio::time::timeout;
+use troupe_engine::settings::Address;
+
 use super::Transport;
+use super::tls::Tls;
 use crate::process::readiness;
 
 const READ_SIZE: usize = 64 * 1024;
@@ -14,6 +20,35 @@ pub struct Wire(AsyncFd<Transport>);
 impl Wire {
     pub fn new(transport: Transport) -> io::Result<Self> {
         readiness::watch(transport, Interest::READABLE | Interest::WRITABLE).map(Self)
+    }
+
+    pub async fn connect(address: &Address, tls: Option<&Tls>) -> io::Result<Self> {
+        let stream = TcpStream::connect((address.host.as_str(), address.port)).await?;
+        stream.set_nodelay(true)?;
+        let session = tls.map(|tls| tls.connect(&address.host)).transpose()?;
+        let wire = Self::new(Transport::new(stream.into_std()?.into(), session))?;
+        wire.handshake().await.map(|()| wire)
+    }
+
+    /// Takes the next line out of `input`, reading as needed. Empty lines are skipped.
+    pub async fn read_line(&self, input: &mut Vec<u8>, patience: Duration) -> io::Result<String> {
+        const MAX_LINE: usize = 16 * 1024;
+        loop {
+            match memchr::memchr(b'\n', input) {
+                Some(end) => {
+                    let line = String::from_utf8_lossy(input.drain(..=end).as_slice())
+                        .trim_end()
+                        .to_owned();
+                    if !line.is_empty() {
+                        return Ok(line);
+                    }
+                }
+                None if input.len() > MAX_LINE => {
+                    return Err(io::Error::other("a line of the reply is too long"));
+                }
+                None => timeout(patience, self.read(input)).await??,
+            }
+        }
     }
 
     pub fn transport(&self) -> &Transport {

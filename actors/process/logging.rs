@@ -3,9 +3,13 @@
 use std::fs::File;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 
 use log::{Level, LevelFilter, Log, Metadata, Record};
 use troupe_engine::settings::LogLevel;
+
+static IS_REPLICA: AtomicBool = AtomicBool::new(false);
 
 struct Logger {
     file: Option<PathBuf>,
@@ -22,6 +26,10 @@ pub fn start(file: Option<&Path>, level: LogLevel) -> io::Result<()> {
     log::set_boxed_logger(Box::new(Logger { file })).map_err(io::Error::other)?;
     set_level(level);
     Ok(())
+}
+
+pub fn set_role(is_replica: bool) {
+    IS_REPLICA.store(is_replica, Relaxed);
 }
 
 pub fn set_level(level: LogLevel) {
@@ -52,8 +60,9 @@ impl Log for Logger {
         // Text from a client must not start a line of its own.
         let text = record.args().to_string().replace(char::is_control, " ");
         let line = format!(
-            "{}:M {} {mark} {text}\n",
+            "{}:{} {} {mark} {text}\n",
             std::process::id(),
+            if IS_REPLICA.load(Relaxed) { 'S' } else { 'M' },
             jiff::ZonedDateTime::now().strftime("%d %b %Y %H:%M:%S%.3f")
         );
         // There is nowhere to report that the log cannot be written.

@@ -21,7 +21,7 @@ use crate::process::clock;
 /// The executor gets pieces of about this size, so that it can answer clients between them.
 const PIECE_ITEMS: usize = 2048;
 const PIECE_BYTES: u64 = 1 << 20;
-const READ_BUFFER: usize = 256 * 1024;
+pub(super) const READ_BUFFER: usize = 256 * 1024;
 const LOG_EVERY: Duration = Duration::from_secs(2);
 
 /// Takes each piece. `None` asks it to wait until every piece so far has been applied.
@@ -71,6 +71,30 @@ pub fn load(
     log::info!("Done loading RDB, keys loaded: {keys_loaded}, keys expired: {keys_expired}.");
     log::info!("DB loaded from {origin}: {:.3} seconds", started.elapsed().as_secs_f64());
     Ok(has_log)
+}
+
+/// For a master's snapshot, whose expired keys are the master's to remove. `size` is 0 if it is not known.
+pub(super) fn decode_snapshot(
+    input: impl BufRead,
+    size: u64,
+    settings: &Settings,
+    deliver: Deliver,
+) -> DiskResult {
+    let progress = Progress { total_bytes: size, ..Progress::default() };
+    let mut loader =
+        Loader { settings, deliver, progress, bytes_before: 0, logged_at: Instant::now() };
+    loader
+        .read_rdb(input, Lineage::Master)
+        .map_err(|damage| format!("its snapshot cannot be loaded {damage}"))?;
+    (loader.deliver)(None)
+}
+
+/// Where a snapshot comes from.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Lineage {
+    Dump,
+    LogBase,
+    Master,
 }
 
 fn damage(offset: u64, cause: impl ToString) -> Damage {
@@ -130,7 +154,11 @@ impl Loader<'_> {
             File::open(path).map_err(|error| damage(0, error))?,
         );
         let has_rdb = !is_log || rdb::is_rdb(input.fill_buf().map_err(|error| damage(0, error))?);
-        let offset = if has_rdb { self.read_rdb(&mut input, is_log)? } else { 0 };
+        let offset = if has_rdb {
+            self.read_rdb(&mut input, if is_log { Lineage::LogBase } else { Lineage::Dump })?
+        } else {
+            0
+        };
         let torn_at = if is_log { self.read_commands(input, offset)? } else { None };
         (self.deliver)(None).map_err(|cause| damage(offset, cause))?;
         Ok(torn_at)
@@ -138,7 +166,7 @@ impl Loader<'_> {
 
     fn send(&mut self, piece: Restored, offset: u64) -> Result<(), Damage> {
         self.progress.loaded_bytes = self.bytes_before + offset;
-        if self.logged_at.elapsed() > LOG_EVERY {
+        if self.logged_at.elapsed() > LOG_EVERY && self.progress.total_bytes > 0 {
             self.logged_at = Instant::now();
             let Progress { loaded_bytes, total_bytes, .. } = self.progress;
             log::info!(
@@ -160,15 +188,22 @@ impl Loader<'_> {
             || delay > 0
     }
 
-    /// A log's base keeps its expired keys, for the commands after it may still refer to them.
-    fn read_rdb(&mut self, input: impl BufRead, keeps_expired: bool) -> Result<u64, Damage> {
+    fn read_rdb(&mut self, input: impl BufRead, lineage: Lineage) -> Result<u64, Damage> {
         /// No key takes fewer bytes in a file, which bounds what a false size can reserve.
         const MIN_KEY_BYTES: u64 = 4;
         let mut reader = rdb::Reader::new(input, self.settings)?;
         let (mut db, mut entries, now) = (0, Vec::new(), clock::unix_micros() / 1000);
         let mut reservable = (self.progress.total_bytes / MIN_KEY_BYTES) as usize;
+        let mut is_first = true;
         loop {
             let (item, offset) = (reader.next_item()?, reader.offset());
+            if mem::take(&mut is_first) && lineage != Lineage::LogBase {
+                self.send(Restored::Position(reader.position.clone()), offset)?;
+            }
+            // Later commands, of a log or of a replication stream, may still refer to an expired key.
+            let keeps_expired = lineage != Lineage::Dump
+                || !reader.position.id.is_empty()
+                || self.settings.replica_of.is_some();
             if !matches!(item, Some(rdb::Item::Entry(_)))
                 || self.is_piece_full(entries.len(), offset)
             {

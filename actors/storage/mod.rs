@@ -1,6 +1,7 @@
 //! The files, as Bio's threads read and write them.
 
 mod folder;
+mod ingest;
 mod loader;
 mod log_file;
 mod snapshot_file;
@@ -10,8 +11,9 @@ use std::io::{self, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 
 pub use folder::Folder;
+pub use ingest::ingest;
 pub use loader::load;
-pub use snapshot_file::SnapshotFile;
+pub use snapshot_file::{Outlet, SnapshotFile};
 use troupe_engine::settings::Settings;
 
 fn in_dir(settings: &Settings, name: &str) -> PathBuf {

@@ -1,7 +1,7 @@
-//! Writes a snapshot's slices to a temporary file.
+//! Writes a snapshot's slices to a temporary file, or out to the replicas.
 
 use std::fs::{self, File};
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufReader, BufWriter, Seek, Write};
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -18,8 +18,15 @@ use super::{Folder, at, in_dir, rename_durably};
 /// Syncing as the file grows keeps the last fsync, and the log's beside it, from taking long.
 const SYNC_EVERY: usize = 4 << 20;
 
+/// Takes the bytes for the replicas, and returns when they have room for more.
+pub type Outlet = Box<dyn FnMut(&[u8]) -> io::Result<()>>;
+
+const PIECE_BYTES: usize = 128 * 1024;
+
 struct Sink {
-    file: File,
+    /// `None` where the snapshot goes straight to the outlet.
+    file: Option<File>,
+    outlet: Outlet,
     is_cancelled: Arc<AtomicBool>,
     /// The bytes since the last sync, if there are to be any before the end.
     unsynced: Option<usize>,
@@ -32,12 +39,16 @@ fn check_wanted(is_cancelled: &AtomicBool) -> io::Result<()> {
 impl Write for Sink {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         check_wanted(&self.is_cancelled)?;
-        let written = self.file.write(bytes)?;
+        let Some(file) = &mut self.file else {
+            let piece = &bytes[..bytes.len().min(PIECE_BYTES)];
+            return (self.outlet)(piece).map(|()| piece.len());
+        };
+        let written = file.write(bytes)?;
         if let Some(unsynced) = &mut self.unsynced {
             *unsynced += written;
             if *unsynced >= SYNC_EVERY {
                 *unsynced = 0;
-                self.file.sync_data()?;
+                file.sync_data()?;
             }
         }
         Ok(written)
@@ -59,10 +70,13 @@ pub struct SnapshotFile {
     /// After an error, the slices that are still on their way are dropped.
     encoder: io::Result<Encoder>,
     selected: Option<usize>,
+    /// Ends a snapshot whose length was not told.
+    end_mark: String,
 }
 
 impl SnapshotFile {
-    pub fn create(plan: Plan) -> Self {
+    pub fn create(plan: Plan, outlet: Outlet) -> Self {
+        let end_mark: String = (0..40).map(|_| fastrand::digit(16)).collect();
         let settings = &plan.settings;
         let (temporary, is_rdb, syncs_as_it_goes) = match plan.purpose {
             Purpose::Dump => (
@@ -70,27 +84,45 @@ impl SnapshotFile {
                 true,
                 settings.rdb_incremental_fsync,
             ),
+            Purpose::Replicas { .. } => (
+                in_dir(settings, &format!("temp-replicas-{}.rdb", std::process::id())),
+                true,
+                false,
+            ),
             Purpose::Rewrite => (
                 Folder::temporary_base(settings),
                 settings.aof_rdb_preamble,
                 settings.rewrite_incremental_fsync,
             ),
         };
-        let encoder = File::create(&temporary).map_err(at(&temporary)).and_then(|file| {
-            let sink = Sink {
+        let is_diskless = plan.purpose == Purpose::Replicas { is_diskless: true };
+        let file = (!is_diskless)
+            .then(|| {
+                File::options().read(true).write(true).create(true).truncate(true).open(&temporary)
+            })
+            .transpose();
+        let encoder = file.map_err(at(&temporary)).and_then(|file| {
+            let mut sink = Sink {
                 file,
+                outlet,
                 is_cancelled: plan.is_cancelled.clone(),
                 unsynced: syncs_as_it_goes.then_some(0),
             };
+            if is_diskless {
+                sink.write_all(format!("$EOF:{end_mark}\r\n").as_bytes())?;
+            }
             let mut encoder = if is_rdb {
                 Encoder::Rdb(Box::new(rdb::Writer::new(sink, plan.options)?))
             } else {
                 Encoder::Commands(BufWriter::with_capacity(1 << 16, sink))
             };
+            if let (Encoder::Rdb(writer), Some(position)) = (&mut encoder, &plan.position) {
+                writer.position(position)?;
+            }
             plan.libraries.iter().try_for_each(|source| encoder.library(source))?;
             Ok(encoder)
         });
-        Self { plan, temporary, encoder, selected: None }
+        Self { plan, temporary, encoder, selected: None, end_mark }
     }
 
     /// Returns whether the file is still good.
@@ -127,15 +159,28 @@ impl SnapshotFile {
 
     /// Syncs the file, and puts a dump in its place. After any failure the old dump is as it was.
     pub fn finish(self) -> DiskResult {
-        let Self { plan, temporary, encoder, .. } = self;
-        let outcome = encoder.and_then(Encoder::finish).and_then(|sink| {
-            sink.file.sync_all()?;
-            check_wanted(&plan.is_cancelled)?;
-            match plan.purpose {
-                Purpose::Dump => {
-                    rename_durably(&temporary, &in_dir(&plan.settings, &plan.settings.dump_name))
+        let Self { plan, temporary, encoder, end_mark, .. } = self;
+        let outcome = encoder.and_then(Encoder::finish).and_then(|mut sink| {
+            match (sink.file.take(), plan.purpose) {
+                (None, _) => sink.write_all(end_mark.as_bytes()),
+                (Some(mut file), Purpose::Replicas { .. }) => {
+                    fs::remove_file(&temporary)?;
+                    sink.write_all(format!("${}\r\n", file.stream_position()?).as_bytes())?;
+                    file.rewind()?;
+                    io::copy(&mut BufReader::with_capacity(PIECE_BYTES, file), &mut sink).map(drop)
                 }
-                Purpose::Rewrite => Ok(()),
+                (Some(file), purpose) => {
+                    file.sync_all()?;
+                    check_wanted(&plan.is_cancelled)?;
+                    if purpose == Purpose::Dump {
+                        rename_durably(
+                            &temporary,
+                            &in_dir(&plan.settings, &plan.settings.dump_name),
+                        )
+                    } else {
+                        Ok(())
+                    }
+                }
             }
         });
         outcome.inspect_err(|_| _ = fs::remove_file(&temporary)).map_err(|error| error.to_string())

@@ -13,6 +13,7 @@ mod keys;
 mod lists;
 mod multi_pop;
 mod pubsub;
+mod replication;
 mod sampling;
 mod scripting;
 mod server;
@@ -68,6 +69,8 @@ const FAMILIES: &[Family] = &[
     (Group::Scripting, scripting::eval::commands),
     (Group::Scripting, scripting::functions::commands),
     (Group::Server, access::acl::commands),
+    (Group::Server, replication::role::commands),
+    (Group::Server, replication::sync::commands),
     (Group::Server, server::admin::commands),
     (Group::Server, server::hot_keys::commands),
     (Group::Server, server::latency::commands),

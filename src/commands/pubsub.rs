@@ -38,6 +38,9 @@ fn unsubscribe(call: &mut Call, topic: Topic) -> Outcome {
 
 fn publish(call: &mut Call, topic: Topic) -> Outcome {
     let (channel, message) = (call.args.bytes()?, call.args.blob()?);
+    call.db.feed.append_for_replicas(call.client.db, |record| {
+        _ = record.arg(call.command.name).arg(channel).arg(message)
+    });
     call.reply.int(call.state.publish(topic, channel, message))
 }
 

@@ -3,6 +3,7 @@
 use super::Engine;
 use crate::commands::flags::*;
 use crate::commands::{Command, Origin, Resolved, invoke};
+use crate::keyspace::Feed;
 use crate::resp::{Error, Mark, Reply, Request};
 use crate::state::{Client, Closing, ReplyMode, Wait};
 
@@ -47,8 +48,8 @@ impl Engine {
         origin: Origin,
     ) -> Option<Wait> {
         self.keyspace.set_now(self.state.clock.unix_millis());
-        self.keyspace.keeps_expired = self.state.pause.is_some();
-        let fed = self.keyspace.feed.log.offset();
+        let offsets = |feed: &Feed| (feed.log.offset(), feed.replicas.offset());
+        let (fed, writes) = (offsets(&self.keyspace.feed), self.keyspace.journal.writes());
         let out = &mut self.outboxes[client.route].output;
         let wait =
             invoke(command, request, origin, &mut self.keyspace, &mut self.state, client, out);
@@ -56,8 +57,11 @@ impl Engine {
         if !self.keyspace.is_mid_script {
             self.keyspace.feed.end_unit();
         }
-        if self.keyspace.feed.log.offset() != fed {
-            client.write_offset = self.keyspace.feed.log.offset();
+        if offsets(&self.keyspace.feed) != fed {
+            client.write_offsets = offsets(&self.keyspace.feed);
+        }
+        if self.state.replication.is_replica() && self.keyspace.journal.writes() != writes {
+            self.note_own_deadlines(command, request, client.db);
         }
         wait
     }
@@ -89,7 +93,7 @@ impl Engine {
     fn enqueue(&mut self, client: &mut Client, effect: Flags, request: Request) {
         let transaction = client.transaction.as_mut().expect("a transaction is open");
         if !transaction.is_spoiled {
-            transaction.flags |= effect.0;
+            transaction.flags |= if effect.has(STALE) { effect } else { effect | NEEDS_MASTER }.0;
             transaction.bytes += request.frame.len() + size_of_val(request.spans);
             transaction.queued.push(request.to_owned());
         }

@@ -25,6 +25,7 @@ impl Engine {
         self.sync_clock();
         let stats = &mut self.state.stats;
         stats.command_rate.sample(self.state.clock.nanos(), stats.commands_processed);
+        self.tick_replicas();
         let is_resting = !self.state.cron_enabled || !self.is_data_whole();
         let is_done = self.state.persistence.tick(&mut self.keyspace, &self.state.settings)
             & (is_resting
@@ -45,7 +46,7 @@ impl Engine {
         if !state.active_expiry {
             return true;
         }
-        keyspace.keeps_expired = state.pause.is_some();
+        keyspace.keeps_expired = state.keeps_expired();
         keyspace.journal.is_followed = state.follows_keys();
         let budget =
             Duration::from_micros(750 + 250 * u64::from(state.settings.active_expire_effort));
@@ -55,7 +56,10 @@ impl Engine {
         state.stats.expire_nanos += nanos;
         state.note_latency("expire-cycle", nanos);
         state.stats.expire_steps_cut_short += u64::from(!is_done);
-        state.absorb_changes(keyspace, None);
+        if !self.state.holds_writes() {
+            self.expire_own_keys();
+        }
+        self.state.absorb_changes(&mut self.keyspace, None);
         is_done
     }
 

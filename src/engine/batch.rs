@@ -44,6 +44,8 @@ pub(super) struct Turn {
 pub struct Batch {
     pub opened: Vec<Peer>,
     pub closed: Vec<ClientId>,
+    /// Replicas, each with so many bytes of its window free again.
+    pub credits: Vec<(ClientId, usize)>,
     pub outbox: Outbox,
     pub(super) turns: Vec<Turn>,
     pub(super) requests: Vec<ParsedRequest>,
@@ -56,7 +58,10 @@ pub struct Batch {
 
 impl Batch {
     pub fn is_empty(&self) -> bool {
-        self.turns.is_empty() && self.opened.is_empty() && self.closed.is_empty()
+        self.turns.is_empty()
+            && self.opened.is_empty()
+            && self.closed.is_empty()
+            && self.credits.is_empty()
     }
 
     pub fn is_full(&self) -> bool {

@@ -80,7 +80,7 @@ impl Engine {
             self.state.clients.put(client);
         }
         self.retry(id);
-        if !self.has_script() && self.state.pause.is_none() {
+        if !self.has_script() && !self.state.holds_writes() {
             self.release_paused();
         }
         self.settle();

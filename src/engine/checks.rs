@@ -53,11 +53,17 @@ impl Engine {
                 command.name
             )));
         }
-        if client.is_monitor && flags.has(READONLY | WRITE | MAY_REPLICATE) {
+        if (client.is_monitor || client.is_replica) && flags.has(READONLY | WRITE | MAY_REPLICATE) {
             return Err(Error::fixed("ERR Replica can't interact with the keyspace"));
         }
 
         self.check_disk(command, effect, request)?;
+        if effect.has(WRITE) {
+            self.state.check_role_takes_writes()?;
+        }
+        if self.state.replication.is_replica() {
+            self.check_replica(command, effect)?;
+        }
         self.check_busy(command, request)?;
         Ok((command, effect))
     }
@@ -70,8 +76,9 @@ impl Engine {
         flags: Flags,
     ) -> Option<Wait> {
         let runs_now = client.transaction.is_none() || command.flags.has(UNQUEUED);
-        if self.state.pause.is_some_and(|pause| pause.reads_too || flags.has(WRITE | MAY_REPLICATE))
-        {
+        let is_paused = self.state.pause.is_some_and(|pause| pause.reads_too)
+            || (self.state.holds_writes() && flags.has(WRITE | MAY_REPLICATE));
+        if is_paused && !client.is_replica {
             return Some(Wait::Unpause);
         }
         if self.is_held_by_disk(command, flags) {
@@ -84,6 +91,23 @@ impl Engine {
             return Some(Wait::Memory);
         }
         (flags.has(STILL_VIEW) && runs_now && !self.has_still_view).then_some(Wait::StillView)
+    }
+
+    fn check_replica(&self, command: &Command, effect: Flags) -> Outcome {
+        let needs_master =
+            if command.name == "exec" { effect.has(NEEDS_MASTER) } else { !effect.has(STALE) };
+        if needs_master && self.state.is_stale() {
+            return Err(Error::fixed(
+                "MASTERDOWN Link with MASTER is down and replica-serve-stale-data is set to 'no'.",
+            ));
+        }
+        if (command.flags | effect).has(NO_ASYNC_LOADING)
+            && self.state.replication.is_loading_aside()
+            && self.is_data_whole()
+        {
+            return Err(Error::fixed("LOADING Redis is loading the dataset in memory"));
+        }
+        Ok(())
     }
 
     #[inline]

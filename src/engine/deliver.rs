@@ -3,6 +3,7 @@
 use std::mem;
 
 use super::{Engine, Parcel, Status};
+use crate::persistence::Event;
 use crate::resp::{Outcome, Protocol, Reply};
 use crate::state::{ClientId, Closing, FollowUp, Push, TrackingMode};
 
@@ -40,6 +41,7 @@ impl Engine {
                 }
                 FollowUp::Kill(id) => self.kill(id),
                 FollowUp::Unblock(id, error) => self.give_up(id, error),
+                FollowUp::AbortShutdown => self.raise(Event::ShutdownFailed),
                 FollowUp::Unpause => self.release_paused(),
             }
         }
@@ -65,6 +67,7 @@ impl Engine {
                 client: client.id,
                 range: copies[copy].1.clone(),
                 status: None,
+                credit: 0,
             });
         }
     }

@@ -139,11 +139,7 @@ impl Engine {
 
     pub fn begin_shutdown(&mut self, options: ShutdownOptions) {
         if !self.is_shutting_down() {
-            self.state.persistence.begin_shutdown(
-                options,
-                &mut self.keyspace,
-                &self.state.settings,
-            );
+            self.state.request_shutdown(&mut self.keyspace, options);
         }
     }
 
@@ -160,8 +156,12 @@ impl Engine {
         self.startup_outcome.take()
     }
 
-    /// What the disk's threads should do next.
+    /// Does what has become possible, and returns what the disk's threads should do next.
     pub fn take_disk_tasks(&mut self) -> Vec<Task> {
+        self.tend_replicas();
+        self.tend_link();
+        self.settle();
+        self.feed_replicas();
         if !self.state.blocking.on_disk.is_empty() {
             self.answer_ack_waits();
         }
@@ -180,7 +180,7 @@ impl Engine {
         self.answer_ack_waits();
         let is_holding =
             self.state.persistence.job.as_ref().is_some_and(|job| job.holds_writes(&self.keyspace));
-        if !is_holding && self.state.pause.is_none() && self.state.persistence.loading.is_none() {
+        if !is_holding && !self.state.holds_writes() && self.state.persistence.loading.is_none() {
             self.release_paused();
         }
         self.settle();
@@ -201,7 +201,7 @@ impl Engine {
         }
     }
 
-    fn raise(&mut self, event: Event) {
+    pub(super) fn raise(&mut self, event: Event) {
         match event {
             Event::Dumped(number, outcome) => {
                 let outcome = outcome
@@ -222,6 +222,7 @@ impl Engine {
                     }),
                 );
             }
+            Event::Transferred(purpose, outcome) => self.end_transfer(purpose, &outcome),
             Event::ShutdownFailed => self.answer_all(
                 |wait| matches!(wait, Wait::Shutdown),
                 Err(Error::new("Errors trying to SHUTDOWN. Check logs.")),
@@ -239,9 +240,9 @@ impl Engine {
                 Wait::Acks(wait) if wait.needs_fsync == Some(true) && log.mode == Mode::Off => {
                     ended.push((id, Some(AckWait::LOG_IS_OFF)))
                 }
-                Wait::Acks(wait) if wait.is_met(log) => ended.push((id, None)),
+                Wait::Acks(wait) if wait.is_met(&self.state) => ended.push((id, None)),
                 Wait::Acks(wait) => {
-                    is_sync_awaited |= wait.needs_fsync == Some(true) && wait.offset > log.synced
+                    is_sync_awaited |= wait.needs_fsync == Some(true) && wait.offsets.0 > log.synced
                 }
                 _ => {}
             }

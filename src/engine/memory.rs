@@ -56,7 +56,7 @@ impl Engine {
         let (mut is_over, mut has_victims, mut evicted) =
             (self.state.is_over_limit(&self.keyspace), true, 0u32);
         while is_over && has_victims && !self.is_freeing() {
-            has_victims = self.state.pause.is_none() && self.keyspace.evict(&self.state.settings);
+            has_victims = !self.state.holds_writes() && self.keyspace.evict(&self.state.settings);
             is_over = self.state.is_over_limit(&self.keyspace);
             evicted += 1;
             if evicted.is_multiple_of(16) && self.state.host.nanos() - started > budget {
@@ -64,8 +64,8 @@ impl Engine {
             }
         }
         let now = self.state.clock.read(&*self.state.host);
+        self.state.memory.is_exhausted = is_over && !has_victims && !self.state.holds_writes();
         let memory = &mut self.state.memory;
-        memory.is_exhausted = is_over && !has_victims && self.state.pause.is_none();
         if is_over {
             memory.exceeded_since.get_or_insert(started);
         } else {
@@ -82,7 +82,7 @@ impl Engine {
         !self.make_room()
             || self.state.memory.is_exhausted
             || self.is_freeing()
-            || self.state.pause.is_some()
+            || self.state.holds_writes()
     }
 
     /// Closes the largest clients until the rest fit. Call it only while the IO workers are paused.

@@ -8,8 +8,11 @@ mod checks;
 mod decoder;
 mod deliver;
 mod disk;
+mod master;
 mod memory;
 mod outbox;
+mod replica;
+mod replicated;
 mod restore;
 #[cfg(test)]
 mod tests;
@@ -22,6 +25,8 @@ pub use batch::Batch;
 pub use decoder::{Decoded, Decoder};
 pub use disk::Gate;
 pub use outbox::{Flow, Outbox, Parcel, Status};
+pub use replica::LinkEvent;
+pub use replicated::{Replicated, StreamCutter};
 pub use restore::needs_replay;
 pub use vitals::{CommandVitals, Vitals};
 
@@ -30,6 +35,7 @@ use crate::keyspace::Keyspace;
 use crate::persistence::tasks::DiskResult;
 use crate::resp::Reply;
 use crate::settings::Settings;
+use crate::state::replication::LinkState;
 use crate::state::{Client, ClientId, Closing, Host, Peer, State, User, Users, Welcome};
 
 /// A client's turn ends once it has this many bytes of replies, so that others get theirs.
@@ -66,10 +72,14 @@ impl Engine {
         let mut state = State::new(host, settings, users, seed);
         state.configure();
         state.persistence.load_at_startup(&state.settings, state.clock.unix_millis());
+        let mut keyspace = Keyspace::new(&state.settings);
+        if let Some(master) = state.settings.replica_of.clone() {
+            state.follow(&mut keyspace, master);
+        }
         Self {
-            keyspace: Keyspace::new(&state.settings),
+            keyspace,
             state,
-            outboxes: Vec::new(),
+            outboxes: vec![Outbox::default()],
             has_still_view: false,
             http_logged_at: 0,
             upkeep: Default::default(),
@@ -82,6 +92,10 @@ impl Engine {
 
     pub fn settings(&self) -> &Arc<Settings> {
         &self.state.settings
+    }
+
+    pub fn is_replica(&self) -> bool {
+        self.state.replication.is_replica()
     }
 
     pub fn welcome(&self) -> Welcome {
@@ -114,12 +128,14 @@ impl Engine {
         self.outbox(route);
         batch.opened.drain(..).for_each(|peer| self.open(peer, route));
         batch.closed.drain(..).for_each(|id| _ = self.forget(id));
+        batch.credits.drain(..).for_each(|(id, bytes)| self.return_credit(id, bytes));
         let mut prefetched = 0;
         for index in 0..batch.turns.len() {
             batch.turns[index].done = self.run_turn(batch, index, &mut prefetched);
         }
         self.settle();
         self.send_broadcasts();
+        self.feed_replicas();
     }
 
     /// Returns how many of the turn's requests were consumed.
@@ -194,6 +210,23 @@ impl Engine {
         let mut client = self.state.clients.remove(id)?;
         self.end_wait(&mut client);
         self.state.release(&mut client);
+        if let Some(index) =
+            self.state.replication.replicas.iter().position(|replica| replica.id == id)
+        {
+            log::info!(
+                "Connection with replica {} lost.",
+                self.state.replication.replicas.remove(index).address
+            );
+        }
+        if self
+            .state
+            .replication
+            .upstream
+            .as_ref()
+            .is_some_and(|upstream| upstream.state == LinkState::Up(id))
+        {
+            self.lose_link("it was closed here".into());
+        }
         Some(client)
     }
 

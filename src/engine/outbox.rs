@@ -48,7 +48,8 @@ impl Status {
             (None, Some(_)) => Flow::Held,
             (None, None) => Flow::Open,
         };
-        let is_listening = client.is_monitor || !client.subscriptions.is_empty();
+        let is_listening =
+            client.is_monitor || client.is_replica || !client.subscriptions.is_empty();
         Self {
             flow,
             db: client.db,
@@ -67,6 +68,8 @@ pub struct Parcel {
     pub range: Range<Mark>,
     /// Present at the end of a turn or a wait.
     pub status: Option<Status>,
+    /// For a replica, its length. The worker gives that back once it has nearly written it.
+    pub credit: usize,
 }
 
 /// What the executor has for one IO worker, in order.
@@ -87,7 +90,7 @@ impl Outbox {
     #[inline]
     pub(super) fn seal(&mut self, client: ClientId, status: Option<Status>) {
         let range = self.take_unsealed();
-        self.parcels.push(Parcel { client, range, status });
+        self.parcels.push(Parcel { client, range, status, credit: 0 });
     }
 
     #[inline]

@@ -5,10 +5,12 @@ use std::mem;
 use super::Engine;
 use crate::commands::flags::WRITE;
 use crate::commands::{Origin, Resolved, invoke, resolve_stored};
+use crate::formats::rdb::StreamPosition;
+use crate::keyspace::Keyspace;
 use crate::persistence::tasks::{DiskResult, Progress, Restored};
 use crate::resp::{Mark, Output, OwnedRequest, Request};
 use crate::scripting::Conflict;
-use crate::state::Client;
+use crate::state::{Client, State};
 use crate::text::excerpt;
 use crate::text::number::parse_i64;
 use crate::text::quoting::quote;
@@ -42,28 +44,47 @@ pub fn needs_replay(request: Request, databases: usize) -> Result<bool, String> 
     }
 }
 
+/// Puts a piece of a snapshot into a keyspace.
+pub(super) fn insert(keyspace: &mut Keyspace, state: &mut State, restored: Restored) -> DiskResult {
+    match restored {
+        Restored::Reserve { db, keys } => keyspace.reserve(db, keys),
+        Restored::Entries { db, entries } => keyspace.restore(db, entries).map_err(|key| {
+            format!("The key {} is there twice", quote(&key[..key.len().min(128)]))
+        })?,
+        Restored::Library(source) => {
+            let loaded = state.load_libraries(keyspace, &[source], Conflict::Refuse);
+            loaded.map_err(|error| {
+                format!("A library of functions cannot be loaded: {}", error.message())
+            })?;
+        }
+        Restored::Position(_) | Restored::Commands(_) | Restored::NextFile => {}
+    }
+    Ok(())
+}
+
 impl Engine {
     pub fn restore(&mut self, restored: Restored, progress: Progress) -> DiskResult {
         self.sync_clock();
         self.state.persistence.last_load = progress;
         match restored {
-            Restored::Reserve { db, keys } => self.keyspace.reserve(db, keys),
-            Restored::Entries { db, entries } => {
-                self.keyspace.restore(db, entries).map_err(|key| {
-                    format!("The key {} is there twice", quote(&key[..key.len().min(128)]))
-                })?;
-            }
-            Restored::Library(source) => {
-                let loaded =
-                    self.state.load_libraries(&mut self.keyspace, &[source], Conflict::Refuse);
-                loaded.map_err(|error| {
-                    format!("A library of functions cannot be loaded: {}", error.message())
-                })?;
-            }
             Restored::Commands(requests) => self.replay(&requests),
             Restored::NextFile => self.replay_db = 0,
+            Restored::Position(position) if !self.has_started && !position.id.is_empty() => {
+                self.resume_history(position)
+            }
+            data => return insert(&mut self.keyspace, &mut self.state, data),
         }
         Ok(())
+    }
+
+    /// A master may have fed more after the file's instant, so from there its stream is a new one.
+    fn resume_history(&mut self, position: StreamPosition) {
+        self.state.adopt_history(&mut self.keyspace, position);
+        if !self.state.replication.is_replica() {
+            let id = self.state.random_id();
+            self.state.continue_history(&mut self.keyspace, id);
+            self.keyspace.feed.replicas.forget_selection();
+        }
     }
 
     /// The log says when each key expired, so nothing expires by the clock while it is replayed.

@@ -32,6 +32,8 @@ impl Host for Bench {
 
     fn reset_stats(&mut self) {}
 
+    fn count_slow_reader(&self) {}
+
     fn memory_available(&self) -> usize {
         1 << 30
     }

@@ -44,6 +44,10 @@ impl Engine {
         let reasons = [
             (self.is_shutting_down(), "it is shutting down"),
             (self.state.persistence.loading.is_some(), "it is loading its data"),
+            (
+                self.state.replication.upstream.as_ref().is_some_and(|upstream| !upstream.is_up()),
+                "it is a replica whose link is down",
+            ),
             (self.has_script(), "it is busy with a script"),
         ];
         Vitals {

@@ -29,11 +29,9 @@ impl Engine {
     pub(super) fn serve_waiters(&mut self, db: usize, key: &[u8]) {
         let (key, mut from) = (Key::new(key), 0);
         loop {
-            let kind = self
-                .keyspace
-                .within(db, |keyspace| keyspace.inspect(key).map(|entry| entry.kind()));
-            self.keyspace.feed.end_unit();
-            self.state.absorb_changes(&mut self.keyspace, None);
+            self.keyspace.set_now(self.state.clock.unix_millis());
+            let entry = self.keyspace.dbs()[db].get(key);
+            let kind = entry.filter(|entry| self.keyspace.is_live(entry)).map(|entry| entry.kind());
             let Some((ticket, id)) =
                 self.state.blocking.next_waiter(db, &key, kind.is_some(), from)
             else {
@@ -123,7 +121,7 @@ impl Engine {
         }
         Reply::encode(&mut answer, client.protocol, |reply| match &waiting.wait {
             Wait::Keys(wait) => wait.on_timeout.write(reply),
-            Wait::Acks(wait) => wait.write(reply, &state.persistence.log),
+            Wait::Acks(wait) => wait.write(reply, state),
             _ => Ok(()),
         });
         self.answer(client, error.map_or(Ok(Some(answer)), Err));
@@ -168,7 +166,7 @@ impl Engine {
 
     /// Whether some command is waiting for the other actors to be paused.
     pub fn wants_still_view(&self) -> bool {
-        !self.state.blocking.wanting_still_view.is_empty()
+        !self.state.blocking.wanting_still_view.is_empty() || self.is_farewell_over()
     }
 
     /// Runs those commands. Call it only while the listener and the IO workers are paused.
@@ -187,6 +185,7 @@ impl Engine {
         }
         self.has_still_view = false;
         self.evict_clients();
+        self.end_farewell();
         self.send_broadcasts();
     }
 
@@ -227,7 +226,7 @@ impl Engine {
     /// Times a wait out, or runs its command again if that is what it asked for at this time.
     fn ring_alarm(&mut self, id: ClientId, now: i64) {
         const POSTPONED_MICROS: i64 = 100_000;
-        let may_write = self.state.pause.is_none()
+        let may_write = !self.state.holds_writes()
             && self.is_data_whole()
             && !self.is_shutting_down()
             && self.state.host.link(id).is_some();

@@ -1,3 +1,4 @@
+use crate::formats::rdb::StreamPosition;
 use crate::resp::{put_bulk, put_header};
 use crate::text::number::format_f64;
 
@@ -6,6 +7,8 @@ use crate::text::number::format_f64;
 pub struct Feed {
     pub log: FeedStream,
     pub replicas: FeedStream,
+    /// Names the replicas' stream, while there is one.
+    pub stream_id: Option<String>,
     /// Whether the running command has propagated itself.
     pub rewritten: bool,
     record: FeedRecord,
@@ -83,6 +86,24 @@ impl Feed {
         }
     }
 
+    /// For what changes no data.
+    pub fn append_for_replicas(&mut self, db: usize, build: impl FnOnce(&mut FeedRecord)) {
+        if self.replicas.is_enabled {
+            build(&mut self.record);
+            self.replicas.append(db, &self.record);
+            self.record.clear();
+        }
+    }
+
+    /// Where the data of this instant stands in the replicas' stream.
+    pub fn position(&self) -> Option<StreamPosition> {
+        Some(StreamPosition {
+            id: self.stream_id.clone()?,
+            offset: self.replicas.offset(),
+            db: self.replicas.db.unwrap_or(0),
+        })
+    }
+
     /// Ends a command, transaction or script. Several records are wrapped in a transaction.
     #[inline]
     pub fn end_unit(&mut self) {
@@ -121,6 +142,47 @@ impl FeedStream {
     /// Makes the next record name its database, for a reader that starts there.
     pub fn forget_selection(&mut self) {
         self.db = None;
+    }
+
+    /// Adds whole units that are encoded already, ahead of any that is open.
+    pub fn relay(&mut self, units: &[u8]) {
+        self.bytes.extend_from_slice(units);
+        self.bytes[self.unit_start..].rotate_right(units.len());
+        self.unit_start += units.len();
+    }
+
+    /// A replica's stream must stay its master's, so there these two do nothing.
+    pub fn ask_for_acks(&mut self) {
+        if self.is_enabled {
+            self.relay(b"*3\r\n$8\r\nREPLCONF\r\n$6\r\nGETACK\r\n$1\r\n*\r\n");
+        }
+    }
+
+    pub fn ping(&mut self) {
+        if self.is_enabled {
+            self.relay(b"*1\r\n$4\r\nping\r\n");
+        }
+    }
+
+    /// Notes what relayed units have selected.
+    pub fn select(&mut self, db: usize) {
+        self.db = Some(db);
+    }
+
+    /// Drops what has not been taken, and goes on from another stream's position.
+    pub fn restart_at(&mut self, position: &StreamPosition) {
+        *self = Self { taken: position.offset, db: Some(position.db), ..Self::default() };
+    }
+
+    /// Like [`Self::take`], for a reader that copies: the buffer is used again.
+    #[inline]
+    pub fn drain(&mut self, read: impl FnOnce(&[u8])) {
+        const KEPT_CAPACITY: usize = 1 << 20;
+        if self.unit_start > 0 {
+            self.taken = self.offset();
+            read(self.bytes.drain(..std::mem::take(&mut self.unit_start)).as_slice());
+            self.bytes.shrink_to(KEPT_CAPACITY);
+        }
     }
 
     /// Takes the whole units that have been fed so far.

@@ -14,6 +14,23 @@ impl Keyspace {
         }
     }
 
+    /// Takes the data of another keyspace in place of its own.
+    pub fn adopt(&mut self, other: &mut Self) {
+        self.clear_for_load();
+        std::mem::swap(&mut self.dbs, &mut other.dbs);
+        std::mem::swap(&mut self.libraries, &mut other.libraries);
+    }
+
+    /// Has the data of another keyspace freed in the background.
+    pub fn discard(&mut self, mut other: Self) {
+        other.clear_for_load();
+        self.garbage.discard(other.garbage, usize::MAX, Free::Lazily);
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.dbs.iter().all(|db| db.is_empty()) && self.libraries.function_count() == 0
+    }
+
     /// Makes room in a database, which is quicker while it is empty.
     pub fn reserve(&mut self, db: usize, keys: usize) {
         self.dbs[db].table.reserve(keys);

@@ -59,6 +59,7 @@ impl Job {
             sizes: keyspace.begin_snapshot(),
             libraries: keyspace.libraries.sources(),
             usage: keyspace.usage(),
+            position: keyspace.feed.position().filter(|_| purpose != Purpose::Rewrite),
             is_cancelled: Arc::default(),
         };
         Self {
@@ -94,6 +95,14 @@ impl Job {
     /// The bytes captured and not written yet.
     pub fn backlog(&self, keyspace: &Keyspace) -> usize {
         self.weight_out + keyspace.captured().map_or(0, |slice| slice.weight)
+    }
+
+    /// Whether writes will soon have to wait.
+    pub fn is_pressed(&self, keyspace: &Keyspace) -> bool {
+        self.backlog(keyspace) > MAX_BACKLOG / 2
+            && keyspace.captured().is_some()
+            && keyspace.is_walking()
+            && self.slices_out > SLICES_AHEAD
     }
 
     #[inline]

@@ -14,6 +14,8 @@ enum Phase {
     /// For the snapshot and the log to come to rest.
     Waiting(Source),
     Reading,
+    /// A master's snapshot, for which the old data has gone.
+    Receiving,
     /// The log is wanted but was not there to load. No write is taken until it has a base.
     FoundingLog,
 }
@@ -28,7 +30,7 @@ pub struct Loading {
 impl Loading {
     /// Whether the keyspace is, or is about to be, only partly there.
     pub(super) fn is_reading(&self) -> bool {
-        matches!(self.phase, Phase::Waiting(_) | Phase::Reading)
+        matches!(self.phase, Phase::Waiting(_) | Phase::Reading | Phase::Receiving)
     }
 }
 
@@ -38,6 +40,19 @@ impl Persistence {
         self.dumps.succeeded_at = now;
         self.loading =
             Some(Loading { started_at: now, phase: Phase::Waiting(source), is_startup: true });
+    }
+
+    pub fn begin_receiving(&mut self, now: i64) {
+        self.loading =
+            Some(Loading { started_at: now, phase: Phase::Receiving, is_startup: false });
+    }
+
+    pub fn is_receiving(&self) -> bool {
+        self.loading.as_ref().is_some_and(|loading| loading.phase == Phase::Receiving)
+    }
+
+    pub fn end_receiving(&mut self) {
+        self.loading.take_if(|loading| loading.phase == Phase::Receiving);
     }
 
     pub fn reload(&mut self, source: Source, save_first: bool, keyspace: &mut Keyspace) {

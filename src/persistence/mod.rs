@@ -32,6 +32,8 @@ pub enum Event {
     Dumped(u64, DiskResult),
     Loaded(DiskResult),
     ShutdownFailed,
+    /// The snapshot for replicas has ended, and all of it has been handed over.
+    Transferred(Purpose, DiskResult),
 }
 
 #[derive(Default)]
@@ -93,6 +95,44 @@ impl Persistence {
             .insert(Job::begin(Purpose::Dump, keyspace, settings))
             .start_writing(&mut self.tasks);
         true
+    }
+
+    /// Starts a snapshot for replicas at this instant, if it can.
+    pub fn try_transfer(
+        &mut self,
+        is_diskless: bool,
+        keyspace: &mut Keyspace,
+        settings: &Arc<Settings>,
+    ) -> bool {
+        let may_begin =
+            self.may_begin_snapshot(keyspace) && self.loading.is_none() && self.shutdown.is_none();
+        if may_begin {
+            self.job
+                .insert(Job::begin(Purpose::Replicas { is_diskless }, keyspace, settings))
+                .start_writing(&mut self.tasks);
+        }
+        may_begin
+    }
+
+    /// The purpose of the snapshot for replicas, if one is running.
+    pub fn transfer(&self) -> Option<Purpose> {
+        self.job
+            .as_ref()
+            .map(|job| job.purpose)
+            .filter(|purpose| matches!(purpose, Purpose::Replicas { .. }))
+    }
+
+    pub fn cancel_transfer(&mut self, keyspace: &mut Keyspace) {
+        self.transfer().into_iter().for_each(|purpose| self.cancel(purpose, keyspace));
+    }
+
+    /// The data has been replaced, so the log needs a new base. Until then its files stay as they are.
+    pub fn restart_log(&mut self, keyspace: &mut Keyspace) {
+        if self.log.mode != Mode::Off {
+            self.cancel(Purpose::Rewrite, keyspace);
+            self.log.mode = Mode::Off;
+            self.log.close(&mut keyspace.feed.log);
+        }
     }
 
     /// The log must be idle, so that the file changes exactly at the snapshot's instant.
@@ -207,6 +247,7 @@ impl Persistence {
             Purpose::Rewrite if job.is_cancelled() => {
                 ::log::info!("Background AOF rewrite cancelled")
             }
+            Purpose::Replicas { .. } => self.events.push(Event::Transferred(job.purpose, outcome)),
             Purpose::Rewrite => self.end_rewrite(&job, outcome, keyspace),
         }
     }

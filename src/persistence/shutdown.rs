@@ -54,6 +54,7 @@ impl Persistence {
             self.cancel(Purpose::Dump, keyspace);
         }
         self.unschedule_dump();
+        self.cancel_transfer(keyspace);
         // A log with no base yet is what the next start would load, so its first rewrite is needed.
         let needs_base = self.log.mode == Mode::Starting && !is_forced;
         if !needs_base {
@@ -63,7 +64,7 @@ impl Persistence {
             && self
                 .job
                 .as_ref()
-                .is_none_or(|job| job.purpose == Purpose::Dump || job.is_cancelled());
+                .is_none_or(|job| job.purpose != Purpose::Rewrite || job.is_cancelled());
     }
 
     pub(super) fn advance_shutdown(&mut self, keyspace: &mut Keyspace) {

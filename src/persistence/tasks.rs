@@ -27,6 +27,8 @@ pub enum Purpose {
     Dump,
     /// A new base for the append-only file.
     Rewrite,
+    /// A full sync, sent as it is made or through a temporary file.
+    Replicas { is_diskless: bool },
 }
 
 pub struct Plan {
@@ -36,6 +38,7 @@ pub struct Plan {
     pub sizes: Vec<DbSize>,
     pub libraries: Vec<Bytes>,
     pub usage: Usage,
+    pub position: Option<rdb::StreamPosition>,
     /// Set by the engine. The writer then drops what it is given, even half-way through a value.
     pub is_cancelled: Arc<AtomicBool>,
 }
@@ -130,6 +133,8 @@ pub enum Restored {
         entries: Vec<(u64, Entry)>,
     },
     Library(Bytes),
+    /// Where the file says that it stands in a replication stream.
+    Position(rdb::StreamPosition),
     /// Commands that are known to exist, and to suit their arity.
     Commands(Vec<OwnedRequest>),
     /// Each file of commands starts in database 0.

@@ -2,6 +2,8 @@ use std::ops::Range;
 
 use bytes::Bytes;
 
+use crate::text::Blob;
+
 /// Encoded replies: one flat buffer, with large strings spliced in by reference.
 #[derive(Default)]
 pub struct Output {
@@ -63,6 +65,14 @@ impl Output {
     pub fn len_since(&self, mark: Mark) -> usize {
         self.copied_since(mark)
             + self.shared[mark.shared..].iter().map(|(_, bytes)| bytes.len()).sum::<usize>()
+    }
+
+    /// Bytes that are no reply.
+    pub fn put(&mut self, bytes: Blob) {
+        match bytes.share() {
+            Some(shared) => self.shared.push((self.flat.len(), shared)),
+            None => self.flat.extend_from_slice(&bytes),
+        }
     }
 
     pub fn append(&mut self, other: &Self) {

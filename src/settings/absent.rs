@@ -40,10 +40,6 @@ const fn never(names: &'static [&'static str]) -> Guard {
     Guard { names, in_effect: None, is_harmless: |_| false }
 }
 
-fn is_no_one(value: &[u8]) -> bool {
-    value.is_empty() || value.eq_ignore_ascii_case(b"no one")
-}
-
 #[rustfmt::skip]
 pub static GAPS: &[Gap] = &[
     Gap {
@@ -56,26 +52,19 @@ pub static GAPS: &[Gap] = &[
         reason: "Troupe's TLS has no such option",
         guards: &[empty(&["tls-expected-peer-name"])],
         ignored: "max-new-tls-connections-per-cycle tls-auth-clients-user=off tls-auto-reload-interval=0
-            tls-dh-params-file tls-session-cache-timeout tls-client-cert-file tls-client-key-file tls-client-key-file-pass tls-cluster tls-replication",
+            tls-dh-params-file tls-session-cache-timeout  tls-cluster",
     },
     Gap {
-        reason: "Troupe does not replicate yet",
-        guards: &[
-            off(&["import-mode"]),
-            zero(&["min-replicas-to-write", "min-slaves-to-write"]),
-            Guard { names: &["replicaof", "slaveof"], in_effect: Some(""), is_harmless: is_no_one },
-            never(&["sentinel"]),
-        ],
-        ignored: "bind-source-addr dual-channel-replication-enabled masterauth masteruser
-            min-replicas-max-lag min-slaves-max-lag primaryauth primaryuser
-            propagation-error-behavior rdb-del-sync-files repl-backlog-size repl-backlog-ttl repl-disable-tcp-nodelay
-            repl-diskless-load repl-diskless-sync repl-diskless-sync-delay
-            repl-diskless-sync-max-replicas repl-mptcp repl-ping-replica-period repl-ping-slave-period
-            repl-rdb-channel repl-timeout replica-announce-ip replica-announce-port replica-announced
-            replica-full-sync-buffer-limit replica-ignore-disk-write-errors replica-ignore-maxmemory
-            replica-lazy-flush replica-priority replica-read-only replica-serve-stale-data
-            slave-announce-ip slave-announce-port slave-ignore-maxmemory slave-lazy-flush
-            slave-priority slave-read-only slave-serve-stale-data",
+        reason: "Troupe's replication has no such option",
+        guards: &[off(&["import-mode"])],
+        ignored: "bind-source-addr dual-channel-replication-enabled=no propagation-error-behavior repl-disable-tcp-nodelay=no
+            repl-mptcp=no repl-rdb-channel=no replica-full-sync-buffer-limit
+            replica-ignore-disk-write-errors=no replica-lazy-flush=yes slave-lazy-flush=yes",
+    },
+    Gap {
+        reason: "Troupe is no Sentinel, though it works with Redis's",
+        guards: &[never(&["sentinel"])],
+        ignored: "",
     },
     Gap {
         reason: "Troupe has no cluster mode yet",

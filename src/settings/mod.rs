@@ -9,6 +9,7 @@ mod kinds;
 mod layers;
 mod memory;
 mod output_limits;
+mod replication;
 mod saving;
 pub mod sources;
 mod table;
@@ -24,6 +25,7 @@ pub use kinds::{
 pub use layers::{Loaded, load, preview};
 pub use memory::EvictionPolicy;
 pub use output_limits::{ClientClass, OutputLimit, OutputLimits};
+pub use replication::{Address, DisklessLoad};
 pub use saving::{FsyncPolicy, SaveRule, ShutdownOptions};
 pub use table::{SETTINGS, Settings};
 

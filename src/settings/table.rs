@@ -3,6 +3,7 @@ use std::path::PathBuf;
 use super::events::EventLetters;
 use super::kinds::*;
 use super::output_limits::PerClass;
+use super::replication::*;
 use super::saving::*;
 use super::{Directive, EventClasses, EvictionPolicy, Mutability, OutputLimits, Setting};
 
@@ -96,6 +97,14 @@ settings! {
     tls_key: Option<PathBuf> = ["tls-key-file"], "", Path, Live;
     /// The passphrase of that key, if it is encrypted (PKCS #8).
     tls_key_passphrase: Vec<u8> = ["tls-key-file-pass"], "", Text, Live;
+    /// The certificate that it shows as a client of other servers, if that is another.
+    tls_client_cert: Option<PathBuf> = ["tls-client-cert-file"], "", Path, Live;
+    /// Its private key.
+    tls_client_key: Option<PathBuf> = ["tls-client-key-file"], "", Path, Live;
+    /// The passphrase of that key.
+    tls_client_key_passphrase: Vec<u8> = ["tls-client-key-file-pass"], "", Text, Live;
+    /// Connect to the master with TLS.
+    tls_replication: bool = ["tls-replication"], "no", Bool, Live;
     /// The CAs that other certificates are checked against, in PEM.
     tls_ca_file: Option<PathBuf> = ["tls-ca-cert-file"], "", Path, Live;
     /// A folder of more such files.
@@ -178,7 +187,8 @@ settings! {
     pid_file: Option<PathBuf> = ["pidfile"], "", Path, StartupOnly;
     /// The init system to tell when the server is ready: `no`, `systemd`, `upstart` or `auto`.
     supervised: Supervision = ["supervised"], "no", OneOf, StartupOnly;
-    /// The most seconds that a shutdown waits for clients to read their last replies.
+    /// The most seconds that a shutdown waits for replicas to catch up, and again for clients to
+/// read their last replies.
     shutdown_timeout: u64 = ["shutdown-timeout"], "10", Int(0, INT_MAX), Live;
 
     /// The most fields of a packed hash.
@@ -241,6 +251,49 @@ settings! {
     /// The most memory for EVAL's interpreter, and again for the functions': a size, or a share of the
     /// machine's or container's memory. At least 1 MB and at most 2 GB is used.
     script_memory_limit: Amount = ["script-memory-limit"], "25%", MemoryOrPercent, Live;
+
+    /// The master's host and port. REPLICAOF changes it.
+    replica_of: Option<Address> = ["replicaof", "slaveof"], "", HostAndPort, StartupOnly;
+    /// The password with which a replica logs in to its master.
+    master_password: Vec<u8> = ["masterauth", "primaryauth"], "", Text, Live;
+    /// The user as which it does. It needs PING, PSYNC and REPLCONF.
+    master_user: Vec<u8> = ["masteruser", "primaryuser"], "", Text, Live;
+    /// Refuse clients' writes on a replica.
+    replica_read_only: bool = ["replica-read-only", "slave-read-only"], "yes", Bool, Live;
+    /// Answer from the data that a replica has while its link is down, instead of with `-MASTERDOWN`.
+    serves_stale_data: bool = ["replica-serve-stale-data", "slave-serve-stale-data"], "yes", Bool, Live;
+    /// Leave eviction to the master.
+    replica_ignores_limit: bool = ["replica-ignore-maxmemory", "slave-ignore-maxmemory"], "yes", Bool, Live;
+    /// Sentinel promotes the replica with the lowest, and never one with 0.
+    replica_priority: u32 = ["replica-priority", "slave-priority"], "100", Int(0, INT_MAX), Live;
+    /// Let Sentinel tell clients of this replica.
+    replica_announced: bool = ["replica-announced"], "yes", Bool, Live;
+    /// The address that a replica gives its master, where the connection's is not the right one.
+    replica_announce_host: String = ["replica-announce-ip", "slave-announce-ip"], "", HostName, Live;
+    /// The same for its port.
+    replica_announce_port: u16 = ["replica-announce-port", "slave-announce-port"], "0", Int(0, 65535), Live;
+    /// When a replica loads straight from the socket, beside its old data: `disabled`, `on-empty-db` or `swapdb`.
+    diskless_load: DisklessLoad = ["repl-diskless-load"], "disabled", OneOf, Live;
+    /// Do not keep a master's snapshot as the RDB file, on a replica that saves nothing itself.
+    deletes_sync_files: bool = ["rdb-del-sync-files"], "no", Bool, Live;
+    /// Send a full sync while it is being made, instead of through a temporary file.
+    diskless_sync: bool = ["repl-diskless-sync"], "yes", Bool, Live;
+    /// Seconds for which such a sync waits for more replicas to share it.
+    diskless_delay: i64 = ["repl-diskless-sync-delay"], "5", Int(0, INT_MAX), Live;
+    /// The number of replicas at which it waits no longer. 0 is no number.
+    diskless_max_replicas: usize = ["repl-diskless-sync-max-replicas"], "0", Int(0, INT_MAX), Live;
+    /// How much of the latest writes is kept for replicas that reconnect.
+    backlog_size: usize = ["repl-backlog-size"], "1mb", Memory(1, LONG_MAX), Live;
+    /// Seconds without replicas after which a master frees that. 0 is never.
+    backlog_ttl: i64 = ["repl-backlog-ttl"], "3600", Int(0, INT_MAX), Live;
+    /// Seconds between a master's pings.
+    replica_ping_period: i64 = ["repl-ping-replica-period", "repl-ping-slave-period"], "10", Int(1, INT_MAX), Live;
+    /// Seconds of silence after which either end gives a link up.
+    replication_timeout: i64 = ["repl-timeout"], "60", Int(1, INT_MAX), Live;
+    /// Refuse writes with fewer replicas than this that are keeping up.
+    min_replicas: usize = ["min-replicas-to-write", "min-slaves-to-write"], "0", Int(0, INT_MAX), Live;
+    /// A replica keeps up if it has reported within so many seconds. 0 turns the rule off.
+    max_replica_lag: i64 = ["min-replicas-max-lag", "min-slaves-max-lag"], "10", Int(0, INT_MAX), Live;
 
     /// The number of databases.
     databases: usize = ["databases"], "16", Int(1, 1 << 20), StartupOnly;

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet, HashSet, VecDeque};
 
 use super::per_key::PerKey;
-use super::{ClientId, Name};
+use super::{ClientId, Name, State};
 use crate::persistence::{Log, Mode};
 use crate::resp::{Error, Outcome, OwnedRequest, Reply};
 use crate::types::{Key, Kind};
@@ -68,9 +68,9 @@ impl KeyWait {
 pub struct AckWait {
     /// `None` for WAIT, which does not report on the log.
     pub needs_fsync: Option<bool>,
-    /// There are no replicas, so such a wait can only time out.
-    pub needs_replicas: bool,
-    pub offset: u64,
+    pub replicas: usize,
+    /// In the log's feed, and in the replicas'.
+    pub offsets: (u64, u64),
     /// Unix microseconds.
     pub deadline: Option<i64>,
 }
@@ -80,19 +80,24 @@ impl AckWait {
         Error::fixed("ERR WAITAOF cannot be used when numlocal is set but appendonly is disabled.");
 
     fn is_synced(&self, log: &Log) -> bool {
-        log.mode == Mode::On && log.synced >= self.offset
+        log.mode == Mode::On && log.synced >= self.offsets.0
     }
 
-    pub fn is_met(&self, log: &Log) -> bool {
-        !self.needs_replicas && (self.needs_fsync != Some(true) || self.is_synced(log))
+    fn count_replicas(&self, state: &State) -> usize {
+        state.replication.count_having(self.offsets.1, self.needs_fsync.is_some())
     }
 
-    pub fn write(&self, reply: &mut Reply, log: &Log) -> Outcome {
+    pub fn is_met(&self, state: &State) -> bool {
+        self.count_replicas(state) >= self.replicas
+            && (self.needs_fsync != Some(true) || self.is_synced(&state.persistence.log))
+    }
+
+    pub fn write(&self, reply: &mut Reply, state: &State) -> Outcome {
         if self.needs_fsync.is_some() {
             reply.array(2)?;
-            reply.flag(self.is_synced(log))?;
+            reply.flag(self.is_synced(&state.persistence.log))?;
         }
-        reply.int(0)
+        reply.int(self.count_replicas(state))
     }
 }
 

@@ -1,3 +1,4 @@
+use super::replication::Introduction;
 use super::{IdMap, SharedUser, Subscriptions, TrackingOptions, Wait, Waiting};
 use crate::resp::{Output, OwnedRequest, Protocol};
 use crate::settings::ClientClass;
@@ -16,6 +17,13 @@ pub struct Peer {
     pub is_tls: bool,
     /// On a loopback address or a Unix socket.
     pub is_local: bool,
+}
+
+impl Peer {
+    /// Its address without the port.
+    pub fn host(&self) -> &str {
+        self.address.rsplit_once(':').map_or("", |(host, _)| host.trim_matches(['[', ']']))
+    }
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -77,11 +85,15 @@ pub struct Client {
     pub no_touch: bool,
     pub no_evict: bool,
     pub is_monitor: bool,
+    pub is_replica: bool,
+    /// It stands for the master, whose socket is with the link actor.
+    pub is_master: bool,
+    pub introduction: Option<Box<Introduction>>,
     /// Unix milliseconds.
     pub connected_at: i64,
     pub active_at: i64,
-    /// Where the feed was after the client's last write.
-    pub write_offset: u64,
+    /// Where the log's feed and the replicas' were after the client's last write.
+    pub write_offsets: (u64, u64),
     pub last_command: Option<&'static str>,
     pub transaction: Option<Transaction>,
     pub unfinished: Option<Box<Unfinished>>,
@@ -97,13 +109,19 @@ pub struct Client {
 
 impl Client {
     pub fn class(&self) -> ClientClass {
-        if self.subscriptions.is_empty() { ClientClass::Normal } else { ClientClass::Subscriber }
+        if self.is_replica {
+            ClientClass::Replica
+        } else if self.subscriptions.is_empty() {
+            ClientClass::Normal
+        } else {
+            ClientClass::Subscriber
+        }
     }
 
     /// Whether it counts towards `maxmemory-clients`.
     #[inline]
     pub fn is_evictable(&self) -> bool {
-        !self.no_evict
+        !(self.no_evict || self.is_replica || self.is_master)
     }
 
     pub fn user_name(&self) -> Vec<u8> {

@@ -17,6 +17,9 @@ pub trait Host {
 
     fn reset_stats(&mut self);
 
+    /// Counts a client that the engine has closed for its output.
+    fn count_slow_reader(&self);
+
     /// The bytes of the machine, or the limit of its container if that is less.
     fn memory_available(&self) -> usize;
 

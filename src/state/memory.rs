@@ -11,6 +11,7 @@ pub const OUT_OF_MEMORY: Error =
 pub struct MemoryState {
     /// `maxmemory` in bytes, or 0.
     pub limit: usize,
+    pub is_enforced: bool,
     /// The limit is passed, and nothing is left that may be evicted.
     pub is_exhausted: bool,
     /// The monotonic nanosecond since which the limit has been passed.
@@ -24,7 +25,9 @@ impl State {
     /// Works out what follows from the settings.
     pub fn configure(&mut self) {
         self.memory.limit = self.settings.max_memory.of(self.memory_available);
-        self.memory.is_exhausted &= self.memory.limit > 0;
+        self.memory.is_enforced = self.memory.limit > 0
+            && !(self.replication.is_replica() && self.settings.replica_ignores_limit);
+        self.memory.is_exhausted &= self.memory.is_enforced;
         self.configure_latencies();
     }
 
@@ -32,11 +35,12 @@ impl State {
     #[inline]
     pub fn uncounted_memory(&self, keyspace: &Keyspace) -> usize {
         (keyspace.feed.log.offset() - self.persistence.log.written) as usize
+            + self.replication.excess_memory(&self.settings)
     }
 
     #[inline]
     pub fn is_over_limit(&self, keyspace: &Keyspace) -> bool {
-        self.memory.limit > 0
+        self.memory.is_enforced
             && self.host.used_memory().saturating_sub(self.uncounted_memory(keyspace))
                 > self.memory.limit
     }

@@ -10,6 +10,7 @@ mod memory;
 mod per_key;
 mod pubsub;
 mod refusals;
+pub mod replication;
 mod scripts;
 mod stats;
 mod tracking;
@@ -44,6 +45,7 @@ use crate::persistence::Persistence;
 use crate::resp::{Error, Outcome, Output, Protocol, Reply};
 use crate::settings::Settings;
 use crate::text::Blob;
+use replication::Replication;
 
 /// A map whose keys the server chooses, so it needs no secret seed.
 pub type IdMap<V> = HashMap<ClientId, V, BuildHasherDefault<ahash::AHasher>>;
@@ -78,6 +80,8 @@ pub enum FollowUp {
     Unblock(ClientId, Option<Error>),
     /// Gives the clients that a pause held back their turn.
     Unpause,
+    /// Tells those who wait for a shutdown that there will be none.
+    AbortShutdown,
 }
 
 /// CLIENT PAUSE.
@@ -102,6 +106,7 @@ pub struct State {
     pub persistence: Persistence,
     pub scripts: Scripts,
     pub users: Users,
+    pub replication: Replication,
     pub memory: MemoryState,
     pub latencies: Latencies,
     pub hot_keys: Option<Box<HotKeys>>,
@@ -131,6 +136,10 @@ impl State {
         clock.sync(&*host);
         Self {
             run_id: (0..40).map(|_| rng.digit(16)).collect(),
+            replication: Replication {
+                id: (0..40).map(|_| rng.digit(16)).collect(),
+                ..Replication::default()
+            },
             started_at: clock.unix_micros(),
             scripts: Scripts::new(rng.fork()),
             memory_available: host.memory_available(),
@@ -159,6 +168,18 @@ impl State {
 
     pub fn needs_auth(&self, client: &Client) -> bool {
         !client.authenticated && !self.users.welcome().is_logged_in
+    }
+
+    /// While this holds, the data and the replicas' stream stand still.
+    #[inline]
+    pub fn holds_writes(&self) -> bool {
+        self.pause.is_some() || self.replication.holds_writes()
+    }
+
+    /// Whether expired keys are left for later, or for the master to remove.
+    #[inline]
+    pub fn keeps_expired(&self) -> bool {
+        self.holds_writes() || self.replication.is_replica()
     }
 
     /// Whether anyone has to hear of changes to keys.

@@ -14,6 +14,38 @@ pub fn log_failure(error: &str) -> Error {
 }
 
 impl State {
+    /// What a write needs of the server's role and replicas.
+    #[inline]
+    pub fn check_role_takes_writes(&self) -> Outcome {
+        let (settings, replication) = (&self.settings, &self.replication);
+        if replication.is_replica() {
+            // A write that a failover holds is judged again afterwards.
+            let is_refused = settings.replica_read_only && replication.failover.is_none();
+            return if is_refused {
+                Err(Error::fixed("READONLY You can't write against a read only replica."))
+            } else {
+                Ok(())
+            };
+        }
+        if settings.min_replicas > 0
+            && settings.max_replica_lag > 0
+            && replication.count_keeping_up(settings, self.clock.unix_millis())
+                < settings.min_replicas
+        {
+            return Err(Error::fixed("NOREPLICAS Not enough good replicas to write."));
+        }
+        Ok(())
+    }
+
+    /// Whether it is a replica whose data may not be served.
+    #[inline]
+    pub fn is_stale(&self) -> bool {
+        self.replication
+            .upstream
+            .as_ref()
+            .is_some_and(|upstream| !upstream.is_up() && !self.settings.serves_stale_data)
+    }
+
     pub fn check_disk_takes_writes(&self) -> Outcome {
         let (persistence, settings) = (&self.persistence, &self.settings);
         match persistence.log.error() {

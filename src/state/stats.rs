@@ -31,6 +31,11 @@ pub struct Stats {
     /// By what was denied.
     pub denials: [u64; 4],
     pub evicted_clients: u64,
+    pub full_syncs: u64,
+    pub partial_syncs: u64,
+    pub refused_partial_syncs: u64,
+    pub replication_input: u64,
+    pub replication_output: u64,
     pub nanos_over_limit: u64,
     pub defrag_nanos: u64,
 }

@@ -32,6 +32,7 @@ impl Compactor {
     }
 
     /// Only the box's own block moves.
+    #[expect(clippy::replace_box, reason = "the new allocation is the point")]
     pub fn boxed<T: Default>(&mut self, boxed: &mut Box<T>) {
         if self.wants((&raw const **boxed).addr(), size_of::<T>()) {
             *boxed = Box::new(std::mem::take(boxed));

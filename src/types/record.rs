@@ -382,8 +382,8 @@ impl<V> Record<V> {
             compactor.landed(self.header.addr().get());
         }
         // SAFETY: the header says that the body is `Bytes`.
-        if let Some(string) =
-            self.header().has(SHARED).then(|| unsafe { &mut *self.body::<Bytes>() })
+        let shared = self.header().has(SHARED).then(|| unsafe { &mut *self.body::<Bytes>() });
+        if let Some(string) = shared
             && string.is_unique()
             && compactor.wants(string.as_ptr().addr(), string.len())
         {

@@ -25,7 +25,7 @@ fn spread(client: &mut Client) -> Vec<usize> {
 fn every_actor_has_its_line() {
     let server = Server::builder().args(["--io-threads", "2"]).start();
     server.play(r#"
-        INFO threads => "…Threads\r\nio_thread_0:clients=0,reads=0,writes=0,messages=…\r\nio_thread_1:clients=1,reads=1,writes=0,messages=…\r\nexecutor:…\r\nlistener:…\r\nbio_aof:…\r\nbio_close_file:…\r\nbio_fsync:…\r\nbio_lazy_free:…\r\nbio_snapshot:…\r\ncron:…\r\nconnections:actors=1,draining=0,messages=1\r\n"
+        INFO threads => "…Threads\r\nio_thread_0:clients=0,reads=0,writes=0,messages=…\r\nio_thread_1:clients=1,reads=1,writes=0,messages=…\r\nexecutor:…\r\nlistener:…\r\nbio_aof:…\r\nbio_close_file:…\r\nbio_fsync:…\r\nbio_full_sync:…\r\nbio_lazy_free:…\r\nbio_snapshot:…\r\ncron:…\r\nconnections:actors=1,draining=0,messages=1\r\n"
         CLIENT INFO  => "… io-thread=1\n"
     "#);
     let mut client = server.client();
@@ -63,7 +63,7 @@ fn threads_have_names_and_retired_ones_end() {
     };
     assert_eq!(
         names(),
-        "bio_aof bio_close_file bio_fsync bio_lazy_free bio_snapshot cron executor io_thread_1 io_thread_2 listener troupe "
+        "bio_aof bio_close_file bio_fsync bio_full_sync bio_lazy_free bio_snapshot cron executor io_thread_1 io_thread_2 listener troupe "
     );
     assert_eq!(server.client().call("CONFIG SET io-threads 1"), "OK");
     wait_until("the IO threads end", || !names().contains("io_thread"));

@@ -241,3 +241,25 @@ fn a_full_disk_refuses_writes_until_there_is_room() {
         });
     }
 }
+
+#[test]
+fn what_another_server_has_logged_is_replayed_whatever_a_client_would_be_told() {
+    let mut log = Vec::new();
+    for command in [
+        "XADD s MAXLEN = 5 LIMIT 10 1-1 f v",
+        "SETRANGE long 2000000 x",
+        "HSET h f v",
+        "HPEXPIREAT h 4000000000000000 FIELDS 1 f",
+    ] {
+        troupe_engine::resp::encode_request(
+            &mut log,
+            command.split(' ').collect::<Vec<_>>().iter(),
+        );
+    }
+    let flags = ["--appendonly", "yes", "--proto-max-bulk-len", "1mb"];
+    Server::builder()
+        .args(flags)
+        .data("appendonly.aof", log)
+        .start()
+        .play("XLEN s ; STRLEN long ; HPEXPIRETIME h FIELDS 1 f => 1 ; 2000001 ; [70368744177663]");
+}

@@ -174,14 +174,7 @@ fn a_mistake_stops_start_up_and_says_where_it_is() {
 
 #[test]
 fn a_protection_that_would_not_work_is_refused() {
-    for flag in [
-        "--rdma-port 7443",
-        "--slaveof 127.0.0.1 1",
-        "--cluster-enabled yes",
-        "--min-slaves-to-write 1",
-        "--loadmodule search.so",
-        "--sentinel",
-    ] {
+    for flag in ["--rdma-port 7443", "--import-mode yes", "--loadmodule search.so", "--sentinel"] {
         Folder::new().expect(flag, 1, &["is refused, as Troupe"]);
     }
     Folder::new().expect("--rdma-port 1 --loadmodule x", 1, &["'rdma-port' is", "'loadmodule' is"]);
@@ -200,9 +193,9 @@ fn a_protection_that_ends_up_off_is_accepted() {
 #[test]
 fn what_is_not_used_is_named_in_the_log() {
     let folder = Folder::new();
-    let text = "repl-timeout 5\njemalloc-bg-thread yes\nlua-replicate-commands yes\n";
+    let text = "syslog-ident 5\njemalloc-bg-thread yes\nlua-replicate-commands yes\n";
     let server = start(&folder.write("redis.conf", text));
-    let names = ["yet: repl-timeout", ": jemalloc-bg-thread", ": lua-replicate-commands"];
+    let names = [": syslog-ident", ": jemalloc-bg-thread", ": lua-replicate-commands"];
     assert_mentions(&server.log(), &names);
 }
 
@@ -232,11 +225,11 @@ fn other_programs_variables_do_no_harm() {
 #[test]
 fn config_get_reports_only_what_is_true() {
     check_with(
-        &["--list-compress-depth", "2", "--repl-timeout", "5"],
+        &["--list-compress-depth", "2", "--syslog-ident", "5"],
         r#"
         CONFIG GET list-compress-d*       => ["list-compress-depth", "0"]
         CONFIG GET TLS-PORT               => ["TLS-PORT", "0"]
-        CONFIG GET repl-timeout user       => []
+        CONFIG GET syslog-ident user       => []
         "#,
     );
 }

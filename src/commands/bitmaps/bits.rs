@@ -25,13 +25,13 @@ const OPERATIONS: &[(&str, Operation)] = &[
 
 fn getbit(call: &mut Call) -> Outcome {
     let key = call.args.key()?;
-    let offset = bit_offset(call.args.bytes()?, 1, call.state.settings.max_bulk_len)?;
+    let offset = bit_offset(call.args.bytes()?, 1, call.max_string_len())?;
     call.reply.flag(call.db.string(key)?.is_some_and(|string| bitmap::get(&string, offset)))
 }
 
 fn setbit(call: &mut Call) -> Outcome {
     let key = call.args.key()?;
-    let offset = bit_offset(call.args.bytes()?, 1, call.state.settings.max_bulk_len)?;
+    let offset = bit_offset(call.args.bytes()?, 1, call.max_string_len())?;
     let bit = call.args.int_or(0..=1, "bit is not an integer or out of range")? == 1;
     let mut old = false;
     call.db.patch_string(key, (offset / 8) as usize + 1, SETBIT, |string| {

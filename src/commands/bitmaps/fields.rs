@@ -101,7 +101,7 @@ impl Steps<'_> {
 }
 
 fn bitfield(call: &mut Call) -> Outcome {
-    let (key, max_len) = (call.args.key()?, call.state.settings.max_bulk_len);
+    let (key, max_len) = (call.args.key()?, call.max_string_len());
     let mut steps = Steps { args: call.args.clone(), overflow: Overflow::Wrap, max_len };
     let (count, needed) = steps.clone().check()?;
     call.reply.array(count)?;

@@ -10,6 +10,8 @@ fn flag_letters(client: &Client, state: &State) -> String {
     let tracking = client.tracking.as_deref();
     let letters = [
         (client.is_monitor, 'O'),
+        (client.is_replica, 'S'),
+        (client.is_master, 'M'),
         (!client.subscriptions.is_empty(), 'P'),
         (client.transaction.is_some(), 'x'),
         (client.is_blocked(), 'b'),
@@ -97,7 +99,7 @@ impl Filter<'_> {
             && self
                 .local_address
                 .is_none_or(|address| address == client.peer.local_address.as_bytes())
-            && self.class.is_none_or(|class| class == Some(client.class()))
+            && self.class.is_none_or(|class| class == (!client.is_master).then(|| client.class()))
             && self.connected_before.is_none_or(|time| client.connected_at <= time)
             && self.except != Some(client.id)
             && self.user.is_none_or(|user| user == client.user_name())

@@ -103,7 +103,11 @@ fn hello(call: &mut Call) -> Outcome {
     call.reply.field("proto")?.int(protocol as u8)?;
     call.reply.field("id")?.int(call.client.id)?;
     call.reply.field("mode")?.bulk("standalone")?;
-    call.reply.field("role")?.bulk("master")?;
+    call.reply.field("role")?.bulk(if call.state.replication.is_replica() {
+        "replica"
+    } else {
+        "master"
+    })?;
     call.reply.field("modules")?.array(0)
 }
 
@@ -113,6 +117,9 @@ fn quit(call: &mut Call) -> Outcome {
 }
 
 fn reset(call: &mut Call) -> Outcome {
+    if call.client.is_replica {
+        return Err(Error::new("can only reset normal client connections"));
+    }
     call.state.release(call.client);
     let client = &mut *call.client;
     (client.db, client.protocol, client.reply_mode) = (0, Protocol::Resp2, ReplyMode::On);

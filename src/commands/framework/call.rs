@@ -46,6 +46,8 @@ pub fn invoke(
     let (started, writes, mark) = (state.clock.nanos(), db.journal.writes(), out.mark());
     db.select(client.db);
     db.touches = !client.no_touch;
+    // A write removes an expired key even on a replica, or it would make a second one.
+    db.keeps_expired = state.keeps_expired() && !command.flags.has(WRITE);
     db.journal.is_followed = state.follows_keys();
     db.feed.rewritten = false;
     let carried = client.carried_nanos;
@@ -166,6 +168,12 @@ impl Call<'_> {
         self.db.now().checked_add(millis).ok_or(Error::fixed("ERR timeout is out of range"))?;
         Ok((millis > 0)
             .then(|| self.state.clock.unix_micros().saturating_add(millis.saturating_mul(1000))))
+    }
+
+    /// The longest string that the command may build. What a master or a log has done must be done here too.
+    pub fn max_string_len(&self) -> usize {
+        let limit = self.state.settings.max_bulk_len;
+        if self.db.is_replaying { limit.max(u32::MAX as usize) } else { limit }
     }
 
     /// Reads the index of a database.

@@ -85,6 +85,8 @@ named_flags!(Flags {
     SECRET = "",
     /// What it does depends on the flags of the script that it names.
     RUNS_SCRIPT = "",
+    /// Only a transaction has it: some command in it lacks `STALE`.
+    NEEDS_MASTER = "",
 });
 
 named_flags! {

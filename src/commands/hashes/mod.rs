@@ -38,7 +38,12 @@ fn parse_deadline(call: &mut Call, unit: TimeUnit) -> Outcome<i64> {
         return Err(Error::new("invalid expire time, must be >= 0"));
     }
     let deadline = unit.deadline(call, amount)?;
-    if deadline > Hash::MAX_DEADLINE { Err(invalid_time(call)) } else { Ok(deadline) }
+    // A Valkey master or log may hold later ones.
+    if deadline > Hash::MAX_DEADLINE && !call.db.is_replaying {
+        Err(invalid_time(call))
+    } else {
+        Ok(deadline.min(Hash::MAX_DEADLINE))
+    }
 }
 
 /// Looks each name up, with the cache misses overlapped. Expired fields are found too.

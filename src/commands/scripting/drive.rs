@@ -233,9 +233,13 @@ fn check(
             _ => "Write commands are not allowed from read-only scripts.",
         }));
     }
+    if !flags.has(STALE) && call.state.is_stale() && !call.db.is_replaying {
+        return Err(Error::new("Can not execute the command on a stale replica"));
+    }
     // A script that has begun to write is not stopped half-way.
     if flags.has(WRITE) && !script.has_written && !call.db.is_replaying {
         call.state.check_disk_takes_writes()?;
+        call.state.check_role_takes_writes()?;
         if flags.has(DENYOOM)
             && call.state.memory.is_exhausted
             && !script.flags.contains(ScriptFlags::ALLOW_OOM)

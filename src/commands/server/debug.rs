@@ -12,6 +12,11 @@ type Probe = (&'static str, &'static str, fn(&mut Call) -> Outcome);
 
 const PROBES: &[Probe] = &[
     (
+        "CHANGE-REPL-ID",
+        "Gives the replication stream a new id, so that no replica can resume.",
+        change_repl_id,
+    ),
+    (
         "DIGEST",
         "Gives a fingerprint of all the data, the same as Redis's.",
         super::digest::of_everything,
@@ -41,6 +46,7 @@ const PROBES: &[Probe] = &[
         "Saves the RDB file, and replaces the data with what it holds.",
         saving::debug_reload,
     ),
+    ("REPLICATE <command> [<arg> ...]", "Sends anything to the replicas.", replicate),
     ("SET-ACTIVE-EXPIRE <0|1>", "Turns background expiry off or on.", set_active_expire),
     (
         "SET-DISABLE-DENY-SCRIPTS <0|1>",
@@ -83,6 +89,17 @@ fn object(call: &mut Call) -> Outcome {
     call.reply.status(&format!(
         "Value refcount:1 encoding:{encoding} serializedlength:{size} lru:{clock} lru_seconds_idle:{idle}"
     ))
+}
+
+fn change_repl_id(call: &mut Call) -> Outcome {
+    call.state.break_history(call.db);
+    call.reply.ok()
+}
+
+fn replicate(call: &mut Call) -> Outcome {
+    call.args.clone().bytes()?;
+    call.db.feed.append_for_replicas(call.client.db, |record| _ = record.args(call.args.clone()));
+    call.reply.ok()
 }
 
 fn pause_cron(call: &mut Call) -> Outcome {

@@ -30,9 +30,7 @@ const SECTIONS: &[Section] = &[
     section("Persistence", true, super::info_persistence::write),
     section("Threads", true, |_, _| {}),
     section("Stats", true, info_stats::stats),
-    section("Replication", true, |_, info| {
-        _ = info.field("role", "master").field("connected_slaves", 0)
-    }),
+    section("Replication", true, crate::commands::replication::info::write),
     section("CPU", true, |_, _| {}),
     section("Modules", true, |_, _| {}),
     section("Commandstats", false, info_stats::commandstats),
@@ -64,19 +62,19 @@ fn server(view: &View, info: &mut Info) {
 fn clients(view: &View, info: &mut Info) {
     let state = &view.state;
     let everyone = || state.clients.iter().chain(view.client);
-    info.field("connected_clients", state.clients.len())
-        .field("maxclients", state.settings.max_clients)
-        .field("blocked_clients", everyone().filter(|client| client.is_blocked()).count())
-        .field("tracking_clients", state.tracking.clients().len())
-        .field(
-            "pubsub_clients",
-            everyone().filter(|client| !client.subscriptions.is_empty()).count(),
-        )
-        .field("watching_clients", state.watches.client_count())
-        .field("clients_in_timeout_table", state.blocking.timed_count())
-        .field("total_watched_keys", state.watches.key_count())
-        .field("total_blocking_keys", state.blocking.key_count())
-        .field("total_blocking_keys_on_nokey", state.blocking.missing_key_count());
+    info.field(
+        "connected_clients",
+        state.clients.len() - state.replication.replicas.len().min(state.clients.len()),
+    )
+    .field("maxclients", state.settings.max_clients)
+    .field("blocked_clients", everyone().filter(|client| client.is_blocked()).count())
+    .field("tracking_clients", state.tracking.clients().len())
+    .field("pubsub_clients", everyone().filter(|client| !client.subscriptions.is_empty()).count())
+    .field("watching_clients", state.watches.client_count())
+    .field("clients_in_timeout_table", state.blocking.timed_count())
+    .field("total_watched_keys", state.watches.key_count())
+    .field("total_blocking_keys", state.blocking.key_count())
+    .field("total_blocking_keys_on_nokey", state.blocking.missing_key_count());
 }
 
 fn keyspace(view: &View, info: &mut Info) {

@@ -10,6 +10,9 @@ pub struct Breakdown {
     pub process: ProcessMemory,
     pub used: usize,
     pub log_buffer: usize,
+    pub backlog: usize,
+    /// What is held for replicas beyond that.
+    pub replica_buffers: usize,
     pub script_caches: usize,
     pub interpreters: usize,
     pub tables: usize,
@@ -25,6 +28,12 @@ impl Breakdown {
             used: state.host.used_memory(),
             process: state.host.process_memory(),
             log_buffer: (db.feed.log.offset() - state.persistence.log.written) as usize,
+            backlog: state
+                .replication
+                .backlog
+                .as_ref()
+                .map_or(0, |backlog| backlog.size().min(state.settings.backlog_size)),
+            replica_buffers: state.replication.excess_memory(&state.settings),
             script_caches: state.scripts.cache.own_memory() + db.libraries.own_memory(),
             interpreters: state.scripts.cache.vm_memory() + db.libraries.vm_memory(),
             tables: db.dbs().iter().filter(|db| !db.is_empty()).map(|db| db.table_bytes()).sum(),
@@ -36,6 +45,8 @@ impl Breakdown {
         (self.process.at_start
             + self.process.clients
             + self.log_buffer
+            + self.backlog
+            + self.replica_buffers
             + self.script_caches
             + self.interpreters
             + self.tables)
@@ -88,6 +99,9 @@ pub fn write(view: &View, info: &mut Info) {
         .bytes("maxmemory", state.memory.limit as u64)
         .field("maxmemory_policy", state.settings.eviction_policy.word())
         .field("mem_not_counted_for_evict", state.uncounted_memory(view.db))
+        .field("mem_replication_backlog", all.backlog)
+        .field("mem_total_replication_buffers", all.backlog + all.replica_buffers)
+        .field("mem_clients_slaves", all.replica_buffers)
         .field("mem_clients_normal", process.clients)
         .field("mem_aof_buffer", all.log_buffer)
         .field(

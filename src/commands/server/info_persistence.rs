@@ -25,13 +25,19 @@ pub fn write(view: &View, info: &mut Info) {
     let last_took = |history: &History| history.last_duration.map_or(-1, |millis| millis / 1000);
     // What a fork would copy on write is here what is captured and not written yet.
     info.field("loading", u8::from(persistence.loading.is_some()))
-        .field("async_loading", 0)
+        .field(
+            "async_loading",
+            u8::from(view.state.replication.is_loading_aside() && persistence.loading.is_none()),
+        )
         .field("current_cow_size", job.map_or(0, |job| job.backlog(view.db)))
         .field("current_fork_perc", percent(written, total))
         .field("current_save_keys_processed", written)
         .field("current_save_keys_total", total)
         .field("rdb_changes_since_last_save", persistence.unsaved_changes(view.db))
-        .field("rdb_bgsave_in_progress", u8::from(persistence.is_running(Purpose::Dump)))
+        .field(
+            "rdb_bgsave_in_progress",
+            u8::from(persistence.is_running(Purpose::Dump) || persistence.transfer().is_some()),
+        )
         .field("rdb_last_save_time", dumps.succeeded_at / 1000)
         .field("rdb_last_bgsave_status", status(dumps.consecutive_failures == 0))
         .field("rdb_last_bgsave_time_sec", last_took(dumps))

@@ -15,6 +15,15 @@ pub fn stats(view: &View, info: &mut Info) {
     };
     info.field("total_commands_processed", stats.commands_processed)
         .field("instantaneous_ops_per_sec", stats.command_rate.per_second() as u64)
+        .field("total_net_repl_input_bytes", stats.replication_input)
+        .field("total_net_repl_output_bytes", stats.replication_output)
+        .field("sync_full", stats.full_syncs)
+        .field("sync_partial_ok", stats.partial_syncs)
+        .field("sync_partial_err", stats.refused_partial_syncs)
+        .field(
+            "slave_expires_tracked_keys",
+            state.replication.upstream.as_ref().map_or(0, |upstream| upstream.own_deadlines.len()),
+        )
         .field("expired_subkeys", keys.expired_fields)
         .field("expired_keys", keys.expired_keys)
         .field("expired_time_cap_reached_count", stats.expire_steps_cut_short)

@@ -24,6 +24,8 @@ fn stats(call: &mut Call) -> Outcome {
         ("peak.allocated", process.peak),
         ("total.allocated", used),
         ("startup.allocated", process.at_start),
+        ("replication.backlog", all.backlog),
+        ("clients.slaves", all.replica_buffers),
         ("clients.normal", process.clients),
         ("aof.buffer", all.log_buffer),
         ("lua.caches", call.state.scripts.cache.own_memory()),

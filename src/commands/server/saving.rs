@@ -4,7 +4,7 @@ use crate::commands::prelude::*;
 use crate::persistence::Mode;
 use crate::persistence::tasks::{Purpose, Source};
 use crate::settings::ShutdownOptions;
-use crate::state::{AckWait, Wait};
+use crate::state::{AckWait, FollowUp, Wait};
 
 const ALREADY_SAVING: Error = Error::fixed("ERR Background save already in progress");
 
@@ -72,17 +72,23 @@ fn lastsave(call: &mut Call) -> Outcome {
 }
 
 fn await_acks(call: &mut Call, needs_fsync: Option<bool>, replicas: i64) -> Outcome {
+    if call.state.replication.is_replica() {
+        return Err(Error::new(format_args!(
+            "{} cannot be used with replica instances. Writes to a replica stay there, and are not propagated.",
+            call.command.title()
+        )));
+    }
     let timeout = call.args.bytes()?;
     let wait = AckWait {
         needs_fsync,
-        needs_replicas: replicas > 0,
-        offset: call.client.write_offset,
+        replicas: replicas.max(0) as usize,
+        offsets: call.client.write_offsets,
         deadline: call.deadline_in_millis(timeout)?,
     };
-    let log = &call.state.persistence.log;
-    if wait.is_met(log) || !call.can_wait() {
-        return wait.write(&mut call.reply, log);
+    if wait.is_met(call.state) || !call.can_wait() {
+        return wait.write(&mut call.reply, call.state);
     }
+    call.state.replication.wants_acks |= wait.replicas > 0;
     call.wait = Some(Wait::Acks(wait));
     Ok(())
 }
@@ -113,16 +119,26 @@ fn shutdown(call: &mut Call) -> Outcome {
         return Err(Error::SYNTAX);
     }
     if abort {
-        return Err(Error::new("No shutdown in progress."));
+        call.state
+            .replication
+            .farewell
+            .take()
+            .ok_or(Error::fixed("ERR No shutdown in progress."))?;
+        log::warn!("Shutdown manually aborted.");
+        call.state.follow_ups.extend([FollowUp::AbortShutdown, FollowUp::Unpause]);
+        return call.reply.ok();
     }
     log::warn!("User requested shutdown...");
-    call.state.persistence.begin_shutdown(options, call.db, &call.state.settings);
+    call.state.request_shutdown(call.db, options);
     call.wait = Some(Wait::Shutdown);
     Ok(())
 }
 
 fn reload(call: &mut Call, source: Source, save_first: bool) -> Outcome {
-    if !call.can_wait() || call.state.persistence.loading.is_some() {
+    if !call.can_wait()
+        || call.state.persistence.loading.is_some()
+        || call.state.replication.is_loading_aside()
+    {
         return Err(Error::new(
             "The data cannot be reloaded inside a transaction, or while it is being loaded",
         ));

@@ -82,11 +82,13 @@ impl TrimOptions {
         Ok(true)
     }
 
-    fn finish(self, limits: BlockLimits, is_required: bool) -> Outcome<Option<Trim>> {
+    fn finish(self, call: &Call, is_required: bool) -> Outcome<Option<Trim>> {
+        let limits = call.state.settings.stream_limits();
         let fault = match (self.threshold, self.limit) {
             (None, Some(1..)) => "LIMIT cannot be used without specifying a trimming strategy",
             (None, _) if is_required => "XTRIM must be called with a trimming strategy",
-            (_, Some(_)) if !self.is_approximate => {
+            // Redis logs an approximate trim as an exact one, and leaves its LIMIT standing.
+            (_, Some(_)) if !self.is_approximate && !call.db.is_replaying => {
                 "LIMIT cannot be used without the special ~ option"
             }
             (threshold, limit) => {
@@ -147,7 +149,7 @@ fn xadd(call: &mut Call) -> Outcome {
             break call.args.next().map(NewId::parse).transpose()?;
         }
     };
-    let (trim, fields) = (options.finish(limits, false)?, call.args.clone());
+    let (trim, fields) = (options.finish(call, false)?, call.args.clone());
     let has_pairs = !fields.is_done() && fields.len().is_multiple_of(2);
     let wanted = wanted.filter(|_| has_pairs).ok_or_else(|| call.wrong_arity())?;
     if wanted == NewId::Exactly(StreamId::ZERO) {
@@ -183,7 +185,7 @@ fn xtrim(call: &mut Call) -> Outcome {
     let (key, mut options) = (call.args.key()?, TrimOptions::default());
     while options.eat(&mut call.args)? {}
     call.args.finish()?;
-    let trim = options.finish(call.state.settings.stream_limits(), true)?.expect("it is required");
+    let trim = options.finish(call, true)?.expect("it is required");
     let Some(mut stream) = call.db.edit::<Stream>(key, TRIM)? else { return call.reply.int(0) };
     let (removed, exact) = apply(&mut stream, trim);
     stream.changed_by(removed);

@@ -4,7 +4,7 @@ use crate::commands::prelude::*;
 use crate::keyspace::Expiry;
 
 fn check_length(call: &Call, len: usize) -> Outcome {
-    if len > call.state.settings.max_bulk_len {
+    if len > call.max_string_len() {
         return Err(Error::fixed("ERR string exceeds maximum allowed size (proto-max-bulk-len)"));
     }
     Ok(())

@@ -20,4 +20,4 @@ mod writer;
 
 pub use reader::{Item, Reader, is_rdb};
 pub use usage::Use;
-pub use writer::{Options, Writer};
+pub use writer::{Options, StreamPosition, Writer};

@@ -1,12 +1,13 @@
 use std::io::BufRead;
 
-use super::Use;
 use super::codes::{Version, op};
 use super::decode::Decoder;
 use super::source::Source;
+use super::{StreamPosition, Use};
 use crate::formats::Damage;
 use crate::formats::damage::{Checked, Fault, ensure};
 use crate::settings::Settings;
+use crate::text::number::parse_u64;
 use crate::text::quoting;
 use crate::types::Entry;
 
@@ -34,6 +35,8 @@ pub struct Reader<R> {
     databases: u64,
     key: Vec<u8>,
     has_ended: bool,
+    /// Its id stays empty in a file that has none.
+    pub position: StreamPosition,
 }
 
 impl<R: BufRead> Reader<R> {
@@ -46,6 +49,7 @@ impl<R: BufRead> Reader<R> {
             databases: settings.databases as u64,
             key: Vec::new(),
             has_ended: false,
+            position: StreamPosition::default(),
         })
     }
 
@@ -118,7 +122,17 @@ impl<R: BufRead> Reader<R> {
         let is_valkey = self.decoder.version.is_valkey();
         let source = &mut self.decoder.source;
         match code {
-            op::AUX => (0..2).try_for_each(|_| source.string().map(drop)),
+            op::AUX => {
+                source.string_into(&mut self.key)?;
+                let (value, position) = (source.string()?, &mut self.position);
+                match (&self.key[..], parse_u64(value)) {
+                    (b"repl-id", _) if value.len() == 40 && value.iter().all(u8::is_ascii_hexdigit) => position.id = String::from_utf8_lossy(value).into(),
+                    (b"repl-offset", Some(offset @ ..0x4000_0000_0000_0000)) => position.offset = offset,
+                    (b"repl-stream-db", Some(db)) if db < self.databases => position.db = db as usize,
+                    _ => {}
+                }
+                Ok(())
+            }
             op::SLOT_INFO => (0..3).try_for_each(|_| source.number().map(drop)),
             op::VALKEY_SLOT_IMPORT if is_valkey => {
                 let _job_name = source.string()?;

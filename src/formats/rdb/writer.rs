@@ -16,6 +16,15 @@ pub struct Options {
     pub is_aof_base: bool,
 }
 
+/// A place in a replication stream.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct StreamPosition {
+    pub id: String,
+    pub offset: u64,
+    /// The database that is selected there.
+    pub db: usize,
+}
+
 /// Writes an RDB file through a buffer of its own.
 pub struct Writer<W> {
     encoder: Encoder<W>,
@@ -44,6 +53,22 @@ impl<W: Write> Writer<W> {
             has_field_expiry: options.has_field_expiry,
             next_use: None,
         })
+    }
+
+    pub fn position(
+        &mut self,
+        StreamPosition { id, offset, db }: &StreamPosition,
+    ) -> io::Result<()> {
+        for (name, value) in [
+            ("repl-stream-db", &db.to_string()),
+            ("repl-id", id),
+            ("repl-offset", &offset.to_string()),
+        ] {
+            self.encoder.sink.byte(op::AUX);
+            self.encoder.sink.string(name.as_bytes())?;
+            self.encoder.sink.string(value.as_bytes())?;
+        }
+        Ok(())
     }
 
     pub fn library(&mut self, source: &[u8]) -> io::Result<()> {

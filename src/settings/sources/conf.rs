@@ -34,6 +34,10 @@ pub fn update(text: &[u8], current: &Settings) -> Vec<u8> {
         let words = words(line).unwrap_or_default();
         match words.first().and_then(|name| Setting::find(name)) {
             Some(setting) if !seen.insert(setting.name()) => continue,
+            // Redis could not read the line without its address.
+            Some(setting) if setting.name() == "replicaof" && current.replica_of.is_none() => {
+                continue;
+            }
             Some(setting) if !is_current(setting, &words[1..], current) => {
                 updated.extend(write(setting, current).bytes());
             }

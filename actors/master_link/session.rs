@@ -1,0 +1,136 @@
+//! One connection to the master, from its handshake to its end.
+
+use std::io;
+use std::os::fd::AsRawFd;
+use std::pin::pin;
+use std::rc::Rc;
+use std::time::Duration;
+
+use futures::channel::{mpsc, oneshot};
+use futures::future::select;
+use futures::{FutureExt, StreamExt};
+use tokio::time::timeout;
+use troupe_engine::engine::{LinkEvent, StreamCutter};
+use troupe_engine::persistence::tasks::DiskResult;
+use troupe_engine::resp::encode_request;
+use troupe_engine::state::Peer;
+use troupe_engine::state::replication::Session;
+
+use super::handshake::Answer;
+use super::{Acknowledgement, Partners};
+use crate::messages::Linked;
+use crate::net::Wire;
+use crate::net::tls::Tls;
+use crate::process::clock;
+
+pub(super) struct Link {
+    pub partners: Rc<Partners>,
+    pub plan: Session,
+    pub wire: Wire,
+    /// `repl-timeout`.
+    pub patience: Duration,
+}
+
+pub(super) async fn run(
+    partners: Rc<Partners>,
+    plan: Session,
+    tls: Tls,
+    acks: mpsc::Receiver<Acknowledgement>,
+) {
+    let (number, patience) =
+        (plan.number, Duration::from_secs(plan.settings.replication_timeout as u64));
+    let follow = async {
+        let wire = timeout(
+            patience,
+            Wire::connect(&plan.address, Some(&tls).filter(|_| plan.settings.tls_replication)),
+        )
+        .await??;
+        Link { partners: partners.clone(), plan, wire, patience }.follow(acks).await
+    };
+    if let Err(error) = follow.await {
+        drop(partners.executor.ask(|ack| Linked(number, LinkEvent::Lost(error.to_string()), ack)));
+    }
+}
+
+pub(super) async fn outcome(answer: oneshot::Receiver<DiskResult>) -> io::Result<()> {
+    answer.await.map_err(io::Error::other)?.map_err(io::Error::other)
+}
+
+impl Link {
+    /// The event is sent at once. The future ends when it has been applied.
+    pub fn report(&self, event: LinkEvent) -> impl Future<Output = io::Result<()>> + use<> {
+        outcome(self.partners.executor.ask(|ack| Linked(self.plan.number, event, ack)))
+    }
+
+    pub async fn send(&self, args: &[impl AsRef<[u8]>]) -> io::Result<()> {
+        let mut request = Vec::new();
+        encode_request(&mut request, args.iter());
+        timeout(self.patience, self.wire.write_all(&request)).await?
+    }
+
+    fn peer(&self) -> Peer {
+        let socket = &self.wire.transport().socket;
+        let [address, local_address] = [socket.peer_addr(), socket.local_addr()].map(|address| {
+            address
+                .ok()
+                .and_then(|address| address.as_socket())
+                .map(|address| address.to_string())
+                .unwrap_or_default()
+        });
+        Peer {
+            id: self.partners.registry.last_client_id.add(1),
+            address,
+            local_address,
+            fd: socket.as_raw_fd(),
+            ..Peer::default()
+        }
+    }
+
+    async fn follow(&self, acks: mpsc::Receiver<Acknowledgement>) -> io::Result<()> {
+        let (mut cutter, peer) = (StreamCutter::default(), self.peer());
+        let event = match self.shake_hands(&mut cutter.input).await? {
+            Answer::Continue(id) => LinkEvent::Resumed { peer, id },
+            Answer::Full { id, offset } => {
+                log::info!("Full resync from master: {id}:{offset}");
+                self.take_snapshot(&mut cutter.input).await?;
+                LinkEvent::Synced { peer, id, offset }
+            }
+        };
+        self.report(event).await?;
+        select(pin!(self.relay(cutter)), pin!(self.acknowledge(acks))).await.factor_first().0
+    }
+
+    /// One piece is with the executor while the next is read and parsed.
+    async fn relay(&self, mut cutter: StreamCutter) -> io::Result<()> {
+        const MAX_READ_AHEAD: usize = 256 * 1024;
+        let mut applied = None;
+        loop {
+            let started = clock::nanos();
+            let piece = cutter.cut().map_err(io::Error::other)?;
+            self.partners.meter.worked_since(started);
+            if let Some(piece) = piece
+                && let Some(earlier) = applied.replace(self.report(LinkEvent::Stream(piece)))
+            {
+                earlier.await?;
+            }
+            timeout(self.patience, self.wire.read(&mut cutter.input)).await??;
+            // An end or an error is still there for the next read to find.
+            while cutter.input.len() < MAX_READ_AHEAD
+                && matches!(self.wire.read(&mut cutter.input).now_or_never(), Some(Ok(())))
+            {
+            }
+        }
+    }
+
+    async fn acknowledge(&self, acks: mpsc::Receiver<Acknowledgement>) -> io::Result<()> {
+        let mut latest = acks.ready_chunks(super::MAX_UNSENT_ACKS).map(|mut waiting| waiting.pop());
+        while let Some(Some((offset, fsynced))) = latest.next().await {
+            let (offset, fsynced) = (offset.to_string(), fsynced.map(|offset| offset.to_string()));
+            let words = ["REPLCONF", "ACK", &offset]
+                .into_iter()
+                .chain(fsynced.iter().flat_map(|offset| ["FACK", offset]));
+            self.send(&words.collect::<Vec<_>>()).await?;
+        }
+        Ok(())
+    }
+}

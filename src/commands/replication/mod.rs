@@ -1,0 +1,5 @@
+//! Replication.
+
+pub mod info;
+pub mod role;
+pub mod sync;

@@ -1,0 +1,142 @@
+//! Choosing who is the master.
+
+use crate::commands::prelude::*;
+use crate::settings::Address;
+use crate::state::replication::{Failover, LinkState};
+
+fn replicaof(call: &mut Call) -> Outcome {
+    if call.state.replication.failover.is_some() {
+        return Err(Error::new("REPLICAOF not allowed while failing over."));
+    }
+    let (address, by) = (
+        Address::parse(call.args.bytes()?, call.args.bytes()?).map_err(Error::new)?,
+        &call.client.peer.address,
+    );
+    match (address, &call.state.replication.upstream) {
+        (None, None) => {}
+        (None, Some(_)) => {
+            log::info!("MASTER MODE enabled (user request from {by})");
+            call.state.promote(call.db);
+        }
+        (Some(_), _) if call.client.is_replica => {
+            return Err(Error::new("Command is not valid when client is a replica."));
+        }
+        (Some(address), Some(upstream))
+            if upstream.address == address && upstream.state != LinkState::Halted =>
+        {
+            return call.reply.status("OK Already connected to specified master");
+        }
+        (Some(address), _) => {
+            log::info!("REPLICAOF {address} enabled (user request from {by})");
+            call.state.follow(call.db, address);
+        }
+    }
+    call.reply.ok()
+}
+
+fn role(call: &mut Call) -> Outcome {
+    let (reply, replication, offset) =
+        (&mut call.reply, &call.state.replication, call.db.feed.replicas.offset());
+    if let Some(upstream) = &replication.upstream {
+        reply.array(5)?;
+        reply.field("slave")?.bulk(&upstream.address.host)?;
+        reply.int(upstream.address.port)?;
+        reply.bulk(match upstream.state {
+            LinkState::Resting(_) => "connect",
+            LinkState::Connecting => "connecting",
+            LinkState::Syncing => "sync",
+            LinkState::Up(_) => "connected",
+            LinkState::Halted => "none",
+        })?;
+        return reply.int(if upstream.is_up() { offset as i64 } else { -1 });
+    }
+    let mut online = replication.replicas.iter().filter(|replica| replica.is_online());
+    reply.array(3)?;
+    reply.field("master")?.int(offset)?;
+    reply.array(online.clone().count())?;
+    online.try_for_each(|replica| {
+        reply.bulks(
+            [
+                &replica.address.host,
+                &replica.address.port.to_string(),
+                &replica.acknowledged.to_string(),
+            ]
+            .into_iter(),
+        )
+    })
+}
+
+fn failover(call: &mut Call) -> Outcome {
+    if call.args.len() == 1 && call.args.eat("ABORT") {
+        call.state
+            .replication
+            .failover
+            .as_ref()
+            .ok_or(Error::fixed("ERR No failover in progress."))?;
+        call.state.abort_failover(call.db, "Failover manually aborted");
+        return call.reply.ok();
+    }
+    let (mut plan, args) = (
+        Failover { target: None, deadline: None, is_forced: false, is_handing_over: false },
+        &mut call.args,
+    );
+    while let Some(word) = args.keyword() {
+        match &*word {
+            "TO" if plan.target.is_none() => {
+                plan.target = Address::parse(args.bytes()?, args.bytes()?).map_err(Error::new)?
+            }
+            "FORCE" if !plan.is_forced => plan.is_forced = true,
+            "TIMEOUT" if plan.deadline.is_none() => match args.int()? {
+                ..=0 => return Err(Error::new("FAILOVER timeout must be greater than 0")),
+                millis => plan.deadline = Some(call.db.now().saturating_add(millis)),
+            },
+            _ => return Err(Error::SYNTAX),
+        }
+    }
+    let replication = &mut call.state.replication;
+    let target = plan
+        .target
+        .as_ref()
+        .map(|target| replication.replicas.iter().find(|replica| replica.address == *target));
+    let refusals = [
+        (replication.failover.is_some(), "FAILOVER already in progress."),
+        (replication.is_replica(), "FAILOVER is not valid when server is a replica."),
+        (replication.replicas.is_empty(), "FAILOVER requires connected replicas."),
+        (
+            plan.is_forced && (plan.deadline.is_none() || target.is_none()),
+            "FAILOVER with force option requires both a timeout and target HOST and IP.",
+        ),
+        (matches!(target, Some(None)), "FAILOVER target HOST and PORT is not a replica."),
+        (
+            target.flatten().is_some_and(|replica| !replica.is_online()),
+            "FAILOVER target replica is not online.",
+        ),
+    ];
+    refusals
+        .into_iter()
+        .find(|(holds, _)| *holds)
+        .map_or(Ok(()), |(_, refusal)| Err(Error::new(refusal)))?;
+    log::info!(
+        "FAILOVER requested to {}.",
+        plan.target.as_ref().map_or("any replica".into(), Address::to_string)
+    );
+    replication.failover = Some(plan);
+    call.db.feed.replicas.ask_for_acks();
+    call.reply.ok()
+}
+
+#[rustfmt::skip]
+pub fn commands() -> Vec<Command> {
+    const SYNTAX: &str = "<<host port:int> | <NO ONE>>";
+    let flags = ADMIN | NOSCRIPT | STALE;
+    vec![
+        Command::new("failover", -1, failover, flags)
+            .doc("6.2.0", "O(1)", "[TO <host port:int [FORCE]>] [ABORT] [TIMEOUT milliseconds:int]", "Holds writes until a replica has caught up, and changes places with it."),
+        Command::new("replicaof", 3, replicaof, flags | NO_ASYNC_LOADING)
+            .doc("5.0.0", "O(1)", SYNTAX, "Follows a master, or becomes one."),
+        Command::new("role", 1, role, NOSCRIPT | LOADING | STALE | FAST).acl(ACL_ADMIN | ACL_DANGEROUS)
+            .doc("2.8.12", "O(N) in the replicas", "", "Says whether this is a master or a replica, and how far replication is."),
+        Command::new("slaveof", 3, replicaof, flags | NO_ASYNC_LOADING)
+            .doc("1.0.0", "O(1)", SYNTAX, "Follows a master, or becomes one.").deprecated("5.0.0", "`REPLICAOF`"),
+    ]
+}
