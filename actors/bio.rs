@@ -18,7 +18,8 @@ use troupe_engine::settings::Settings;
 use crate::executor::Executor;
 use crate::mailbox::{self, Inbox, Mailbox, Receive, metered};
 use crate::messages::{
-    Barrier, Close, Free, Freed, Fsync, Ingest, Linked, Load, Purge, Restore, SyncLog, Transfer,
+    Barrier, Close, Free, Freed, Fsync, Ingest, Linked, Load, Purge, Restore, SaveNodes, SyncLog,
+    Transfer,
 };
 use crate::meter::Meter;
 use crate::process::{affinity, allocator};
@@ -115,6 +116,13 @@ impl Receive<Fsync> for Bio {
         if let Err(error) = file.sync_all() {
             log::warn!("A background fsync failed: {error}");
         }
+    }
+}
+
+impl Receive<SaveNodes> for Bio {
+    fn receive(&mut self, SaveNodes(mut file, text, ack): SaveNodes, _: &mut Context<Self>) {
+        let outcome = described(file.replace(&text));
+        _ = ack.send((file, outcome));
     }
 }
 

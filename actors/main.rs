@@ -1,8 +1,10 @@
 //! The `troupe` server: a module for each actor, and the messages between them.
 
 mod bio;
+mod bus;
 mod check;
 mod connection;
+mod courier;
 mod cron;
 mod executor;
 mod io_worker;

@@ -7,18 +7,20 @@ use std::time::Duration;
 use bytes::Bytes;
 use futures::channel::{mpsc, oneshot};
 use socket2::Socket;
-use troupe_engine::engine::{Batch, LinkEvent, Vitals};
+use troupe_engine::cluster::BusEvent;
+use troupe_engine::engine::{Batch, BusWork, LinkEvent, Vitals};
 use troupe_engine::keyspace::Garbage;
 use troupe_engine::persistence::tasks::{DiskResult, Progress, Restored, Source};
 use troupe_engine::settings::Settings;
 use troupe_engine::state::replication::LinkOrder;
-use troupe_engine::state::{ClientId, Peer, Welcome};
+use troupe_engine::state::{ClientId, Peer, Receipt, Shipment, Welcome};
 
 use crate::io_worker::{Link, Worker, WriteQueue};
 use crate::listener::Port;
 use crate::net::Transport;
 use crate::net::tls::Tls;
 use crate::registry::Seat;
+use crate::storage::NodesFile;
 
 /// Where the answer to a message goes.
 pub type Ack<T = ()> = oneshot::Sender<T>;
@@ -109,7 +111,19 @@ pub struct Dismiss;
 
 pub struct Order(pub LinkOrder, pub Tls);
 
+// To the cluster bus, which answers with [`BusDone`], and to the courier.
+
+pub struct BusOrders(pub BusWork, pub Arc<Settings>, pub Tls);
+
+pub struct Ship(pub Shipment, pub Tls, pub Ack<Receipt>);
+
 // To the executor.
+
+/// What has happened on the bus. It is acknowledged when the link may read on.
+pub struct BusNews(pub Vec<BusEvent>, pub Ack);
+
+/// With how the writing of nodes.conf went, if that was asked for.
+pub struct BusDone(pub Option<DiskResult>);
 
 pub struct Execute {
     pub batch: Box<Batch>,
@@ -162,6 +176,9 @@ pub struct Fsync(pub std::fs::File);
 
 /// Sync the append-only file, which has the feed up to this offset.
 pub struct SyncLog(pub Option<Arc<std::fs::File>>, pub u64);
+
+/// The file comes back with the answer.
+pub struct SaveNodes(pub NodesFile, pub String, pub Ack<(NodesFile, DiskResult)>);
 
 pub struct Load(pub Source, pub Arc<Settings>);
 

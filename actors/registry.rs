@@ -16,6 +16,8 @@ pub enum Role {
     Bio(&'static str),
     Cron,
     MasterLink,
+    Bus,
+    Courier,
     Metrics,
 }
 
@@ -28,6 +30,8 @@ impl Role {
             Self::Bio(job) => format!("bio_{job}"),
             Self::Cron => "cron".into(),
             Self::MasterLink => "master_link".into(),
+            Self::Bus => "cluster_bus".into(),
+            Self::Courier => "courier".into(),
             Self::Metrics => "metrics".into(),
         }
     }
@@ -84,6 +88,11 @@ pub struct Registry {
     pub rates: Mutex<[Rate; 2]>,
     pub garbage_pending: Counter,
     pub garbage_freed: Counter,
+    /// The unsent bytes of each link of the cluster bus, and how many were closed for those.
+    pub bus_backlogs: DashMap<troupe_engine::cluster::LinkId, Arc<Counter>>,
+    pub bus_overflows: Counter,
+    /// The courier's idle connections.
+    pub kept_for_migrate: Counter,
 }
 
 impl Registry {
@@ -110,6 +119,7 @@ impl Registry {
         self.connections.reset();
         self.traffic.counters().for_each(|(_, counter)| counter.set(0));
         self.garbage_freed.set(0);
+        self.bus_overflows.set(0);
     }
 }
 

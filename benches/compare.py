@@ -18,8 +18,8 @@ import memory
 import persistence
 import replication
 from generator import Generator, Result
-from servers import LOAD_CPU, Connection, Server, running
-from workloads import SET, WORKLOADS, Workload
+from servers import LOAD_CPU, Connection, Server, free_port, running
+from workloads import KEYS, SET, VALUE, WORKLOADS, Workload
 
 PEERS = {
     "redis-8.0": "redis-server",
@@ -94,6 +94,26 @@ def many_clients(generator: Generator, troupe: Path) -> None:
         print(f"10,000 clients: {busy.per_second:,.0f} SETs a second\n")
 
 
+def compare_cluster_mode(generator: Generator, troupe: Path, rounds: int) -> None:
+    """One node has every slot. Both servers run throughout, and take turns."""
+    flags = "--cluster-enabled", "yes", "--cluster-port", str(free_port())
+    with running("standalone", troupe) as alone, running("cluster", troupe, *flags) as node:
+        node.control.call("CLUSTER", "ADDSLOTSRANGE", "0", "16383")
+        while "cluster_state:ok" not in node.control.call("CLUSTER", "INFO"):
+            time.sleep(0.1)
+        print("\n| workload | pipeline | cluster mode to standalone |\n| --- | ---: | ---: |")
+        inserts = Workload("SET of new keys", SET, 1_000_000, key_range=10**9, keeps_data=False)
+        for server in alone, node:
+            server.control.load(["SET", f"key:{n:012}", VALUE] for n in range(KEYS))
+        for workload in [*WORKLOADS[:6], inserts]:
+            ratios = (
+                generator.measure(node, workload).per_cpu_second
+                / generator.measure(alone, workload).per_cpu_second
+                for _ in range(rounds)
+            )
+            print(f"| {workload.name} | {workload.pipeline} | {median(ratios):.2f}× |", flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--troupe", type=Path, required=True, help="the binary")
@@ -105,7 +125,7 @@ def main() -> None:
         "--only",
         default="",
         metavar="REGEX",
-        help="the rows to run, such as 'GET 16', 'pause', 'clients', 'always', 'eviction', 'defrag', 'replica' or 'snapshot'",
+        help="the rows to run, such as 'GET 16', 'pause', 'clients', 'always', 'eviction', 'defrag', 'replica', 'cluster' or 'snapshot'",
     )
     parser.add_argument("--rounds", type=int, default=3)
     args = parser.parse_args()
@@ -138,6 +158,8 @@ def main() -> None:
                 stack.enter_context(running(name, binary)) for name, binary in binaries.items()
             ]
             compare(generator, servers, workloads, args.rounds)
+    if re.match(args.only, "cluster"):
+        compare_cluster_mode(generator, args.troupe, args.rounds)
     if re.match(args.only, "always"):
         persistence.compare_logging(generator, binaries, args.rounds)
     if re.match(args.only, "eviction"):

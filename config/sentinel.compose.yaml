@@ -15,7 +15,7 @@ x-replica: &replica
   command: --appendonly yes --replicaof ${NET:-172.28.7}.10 6379
 
 x-sentinel: &sentinel
-  image: ${SENTINEL_IMAGE:-redis:8.0}
+  image: ${REDIS_IMAGE:-redis:8.0}
   restart: unless-stopped
   # Sentinel keeps what it has learnt in its file, so that is written only once.
   entrypoint:

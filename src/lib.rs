@@ -4,10 +4,11 @@
 //!
 //! The engine has no sockets, threads or clocks. Time and randomness are handed in, and replies,
 //! log records and background jobs are handed out. Each layer uses only those before it:
-//! [`text`], [`resp`], [`types`], [`settings`], [`formats`], [`scripting`],
+//! [`text`], [`resp`], [`types`], [`settings`], [`cluster`], [`formats`], [`scripting`],
 //! [`keyspace`], [`persistence`],
 //! [`state`], [`commands`], [`engine`].
 
+pub mod cluster;
 pub mod commands;
 pub mod engine;
 pub mod formats;

@@ -10,12 +10,16 @@ use troupe_engine::settings::Settings;
 use troupe_engine::state::{ClientId, Welcome};
 
 use super::Executor;
+use crate::courier::Courier;
 use crate::io_worker::{IoWorker, Link, Worker};
 use crate::listener::{Listener, Port};
 use crate::mailbox::{self, Mailbox};
+use crate::messages::Ship;
 use crate::messages::{Adopt, Pause, Resume, Retire, Serve, Surrender, Terms};
 use crate::net::tls::Tls;
 use crate::registry::{Registry, Role};
+use troupe_engine::resp::Error;
+use troupe_engine::state::{Receipt, Shipment};
 
 pub struct Crew {
     pub executor: Mailbox<Executor>,
@@ -28,6 +32,8 @@ pub struct Crew {
     /// While the listener is paused these are the only references, so dropping one closes it.
     pub ports: Vec<Arc<Port>>,
     pub tls: Tls,
+    /// Started when it is first needed.
+    courier: Option<Mailbox<Courier>>,
 }
 
 pub fn thread_count(settings: &Settings) -> usize {
@@ -49,6 +55,7 @@ impl Crew {
             listener,
             registry,
             workers: Vec::new(),
+            courier: None,
             tls,
             threads,
             ports: ports.into_iter().map(Arc::new).collect(),
@@ -57,6 +64,20 @@ impl Crew {
 
     pub fn workers(&self) -> &[Worker] {
         &self.workers
+    }
+
+    pub fn ship(&mut self, shipment: Shipment) -> impl Future<Output = Receipt> + use<> {
+        let courier = self.courier.take().map_or_else(|| Courier::start(self.registry.clone()), Ok);
+        let receipt = courier.map(|courier| {
+            self.courier.insert(courier).ask(|ack| Ship(shipment, self.tls.clone(), ack))
+        });
+        async {
+            let delivered = async { receipt?.await.map_err(io::Error::other) };
+            delivered.await.unwrap_or_else(|error| Receipt {
+                delivered: Vec::new(),
+                error: Some(Error::with_code("IOERR", error)),
+            })
+        }
     }
 
     pub fn threads(&self) -> usize {

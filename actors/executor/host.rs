@@ -7,8 +7,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use actix::Arbiter;
+use troupe_engine::cluster::LinkId;
 use troupe_engine::settings::Settings;
-use troupe_engine::state::{ClientId, Host, Info, LinkReport, ProcessMemory, Refusal, UserLine};
+use troupe_engine::state::{
+    ClientId, Host, Info, LinkReport, ProcessMemory, Receipt, Refusal, Shipment, UserLine,
+};
 
 use super::crew::{Crew, thread_count};
 use super::info;
@@ -203,6 +206,15 @@ impl Host for ProcessHost {
             [cpu.user, cpu.system],
             traffic.total_net_input_bytes.get() + traffic.total_net_output_bytes.get(),
         )
+    }
+
+    fn ship_and_wait(&self, shipment: Shipment) -> Receipt {
+        let receipt = self.crew.borrow_mut().ship(shipment);
+        futures::executor::block_on(receipt)
+    }
+
+    fn bus_backlog(&self, link: LinkId) -> u64 {
+        self.registry.bus_backlogs.get(&link).map_or(0, |unsent| unsent.get())
     }
 
     fn sleep(&self, duration: Duration) {

@@ -18,6 +18,10 @@ pub fn write(host: &ProcessHost, section: &str, info: &mut Info) {
                 .field("client_recent_max_output_buffer", host.registry.recent_output.get())
         }
         "CPU" => cpu(info),
+        "Bus" => {
+            _ = info
+                .field("total_cluster_links_buffer_limit_exceeded", &host.registry.bus_overflows)
+        }
         _ => {}
     }
 }
@@ -38,12 +42,22 @@ fn memory(host: &ProcessHost, info: &mut Info) {
         info.bytes("total_system_memory", total);
     }
     info.field("mem_allocator", "mimalloc")
+        .field(
+            "mem_cluster_links",
+            host.registry.bus_backlogs.iter().map(|unsent| unsent.get()).sum::<u64>(),
+        )
         .field("lazyfree_pending_objects", &host.registry.garbage_pending)
         .field("lazyfreed_objects", &host.registry.garbage_freed);
 }
 
 fn stats(registry: &Registry, info: &mut Info) {
     registry.traffic.counters().for_each(|(name, counter)| _ = info.field(name, counter));
+    // The executor's turns are what an event loop's are in Redis.
+    if let Some(executor) = registry.actors.get(&Role::Executor) {
+        info.field("eventloop_cycles", executor.messages())
+            .field("eventloop_duration_sum", executor.busy_nanos.get() / 1000);
+    }
+    info.field("migrate_cached_sockets", &registry.kept_for_migrate);
     for (direction, rate) in ["input", "output"].into_iter().zip(&*registry.rates()) {
         info.field(
             format_args!("instantaneous_{direction}_kbps"),

@@ -1,5 +1,6 @@
 //! Owns the engine, and runs every command, one at a time.
 
+mod cluster;
 mod crew;
 mod gate;
 mod host;
@@ -22,6 +23,7 @@ use troupe_engine::engine::{Batch, Engine};
 use troupe_engine::persistence::tasks::{DiskResult, Report, Task};
 
 use crate::bio::Bios;
+use crate::bus::Bus;
 use crate::cron::Cron;
 use crate::listener::Listener;
 use crate::mailbox::{self, Mailbox, Receive, metered};
@@ -53,6 +55,7 @@ pub struct Executor {
     is_script_due: bool,
     is_crowded: bool,
     replication: replication::Replication,
+    bus: Option<cluster::BusLine>,
     held: HeldReplies,
     others: still_view::Others,
     /// The signal that has asked for a shutdown, until that begins.
@@ -64,7 +67,7 @@ impl Executor {
     /// Starts every actor, and returns once clients are being accepted.
     pub async fn start(
         launch: Launch,
-        Prepared { ports, metrics_ports, tls, users }: Prepared,
+        Prepared { ports, metrics_ports, tls, users, node }: Prepared,
     ) -> io::Result<Mailbox<Self>> {
         let any_cpu = affinity::current();
         affinity::pin(&launch.settings.server_cpus.cpus);
@@ -88,13 +91,29 @@ impl Executor {
             crew::thread_count(&settings),
         );
         crew.hire(&thread, &settings)?;
+        let (mut cluster, mut bus) = (None, None);
+        if let Some(node) = node {
+            let terms = (settings.clone(), crew.tls.clone());
+            let started = Bus::start(
+                node.ports,
+                node.file,
+                terms,
+                registry.clone(),
+                mailbox.clone(),
+                bios.fsync.clone(),
+            )?;
+            (cluster, bus) = (
+                Some(node.cluster),
+                Some(cluster::BusLine { bus: started, is_busy: false, readers: Vec::new() }),
+            );
+        }
         Cron::start(registry.clone(), mailbox.clone())?;
         Metrics::start(metrics_ports, &registry, &mailbox)?;
         let (meter, seed) = (mailbox.meter.clone(), getrandom::u64()?);
         inbox.start_on(&thread, move || {
             let crew = Rc::new(RefCell::new(crew));
             let host = ProcessHost::new(registry.clone(), crew.clone(), bios.clone(), launch);
-            let engine = Engine::new(Box::new(host), settings, users, seed);
+            let engine = Engine::new(Box::new(host), settings, users, cluster, seed);
             Self {
                 engine,
                 meter,
@@ -105,6 +124,7 @@ impl Executor {
                 is_script_due: false,
                 is_crowded: false,
                 replication: Default::default(),
+                bus,
                 held: HeldReplies::default(),
                 others: still_view::Others::Running,
                 signal: None,
@@ -126,6 +146,7 @@ impl Executor {
             }
         }
         self.direct_replication();
+        self.direct_cluster(ctx);
         if self.awaiting_data.is_some()
             && let Some(outcome) = self.engine.take_startup_outcome()
         {

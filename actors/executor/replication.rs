@@ -31,6 +31,7 @@ impl Executor {
         {
             _ = ack.send(self.engine.link_event(session, event));
         }
+        self.engine.note_waiting(self.replication.events.iter().map(|Linked(_, event, _)| event));
     }
 
     pub(super) fn direct_replication(&mut self) {

@@ -15,6 +15,8 @@ use crate::registry::Registry;
 /// Where no output limit is set, a client's commands wait while it has this much unread. Its input
 /// then piles up instead, to `client-query-buffer-limit`, so every client's memory is bounded.
 const OUTPUT_STALL: usize = 64 << 20;
+/// As in Redis, a limit is no reason not to try writing less than this.
+const ALWAYS_TRIED: usize = 16 * 1024;
 const OUTPUT_BEFORE_AUTH: usize = 1024;
 const INPUT_BEFORE_AUTH: usize = 1 << 20;
 
@@ -63,14 +65,36 @@ pub(super) fn check_output(slot: &mut Slot, terms: &Terms, registry: &Registry, 
         || is_too_slow
         || (exceeds(OUTPUT_BEFORE_AUTH) && !link.is_trusted(terms))
     {
-        log::warn!(
-            "Client id={} addr={} closed for overcoming of output buffer limits.",
-            link.id,
-            link.address
-        );
-        registry.traffic.client_output_buffer_limit_disconnections.add(1);
-        link.abandon();
+        drop_for_output(link, registry);
     }
+}
+
+/// Replies beyond the hard limit close the client whether or not its socket has room for them.
+#[inline]
+pub(super) fn check_replies(
+    link: &mut Link,
+    len: impl Fn() -> usize,
+    terms: &Terms,
+    registry: &Registry,
+) {
+    let hard = terms.settings.output_limits[link.status.class].hard;
+    if hard > 0
+        && !link.is_broken
+        && link.status.class != ClientClass::Replica
+        && len() >= hard.max(ALWAYS_TRIED)
+    {
+        drop_for_output(link, registry);
+    }
+}
+
+fn drop_for_output(link: &mut Link, registry: &Registry) {
+    log::warn!(
+        "Client id={} addr={} closed for overcoming of output buffer limits.",
+        link.id,
+        link.address
+    );
+    registry.traffic.client_output_buffer_limit_disconnections.add(1);
+    link.abandon();
 }
 
 /// Drops a client that has been idle for too long, or sets the timer for when it could have been.

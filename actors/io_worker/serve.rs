@@ -167,6 +167,7 @@ impl IoWorker {
             return self.written_to.push(parcel.client);
         };
         (link.status, link.in_flight, link.active_at) = (status, false, now);
+        limits::check_replies(link, || output.len_of(&parcel.range), &self.terms, &self.registry);
         match status.flow {
             Flow::Drop => {
                 // What earlier commands were told is not taken back, if the socket has room for it.

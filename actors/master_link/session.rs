@@ -42,7 +42,11 @@ pub(super) async fn run(
     let follow = async {
         let wire = timeout(
             patience,
-            Wire::connect(&plan.address, Some(&tls).filter(|_| plan.settings.tls_replication)),
+            Wire::connect(
+                &plan.address,
+                &plan.settings.source_address,
+                Some(&tls).filter(|_| plan.settings.tls_replication),
+            ),
         )
         .await??;
         Link { partners: partners.clone(), plan, wire, patience }.follow(acks).await

@@ -105,7 +105,7 @@ fn provider(settings: &Settings) -> Result<Arc<CryptoProvider>, String> {
     }))
 }
 
-fn server(settings: &Settings) -> Result<Arc<ServerConfig>, String> {
+fn server(settings: &Settings, auth: ClientAuth) -> Result<Arc<ServerConfig>, String> {
     const ANY_NUMBER_OF_SESSIONS: usize = 65_536;
     let provider = provider(settings)?;
     let identity = identity(
@@ -114,7 +114,7 @@ fn server(settings: &Settings) -> Result<Arc<ServerConfig>, String> {
         settings.tls_key.as_ref(),
         &settings.tls_key_passphrase,
     )?;
-    let verifier = match settings.tls_auth_clients {
+    let verifier = match auth {
         ClientAuth::No => Ok(WebPkiClientVerifier::no_client_auth()),
         wanted => {
             let builder = WebPkiClientVerifier::builder_with_provider(
@@ -222,14 +222,21 @@ pub fn client(settings: &Settings) -> Result<Arc<ClientConfig>, String> {
 #[derive(Clone, Default)]
 pub struct Tls {
     server: Option<Arc<ServerConfig>>,
+    /// The cluster bus takes no node without a certificate.
+    bus: Option<Arc<ServerConfig>>,
     client: Option<Arc<ClientConfig>>,
 }
 
 impl Tls {
     pub fn load(settings: &Settings) -> Result<Self, String> {
         Ok(Self {
-            server: (settings.tls_port != 0).then(|| server(settings)).transpose()?,
-            client: settings.tls_replication.then(|| client(settings)).transpose()?,
+            server: (settings.tls_port != 0)
+                .then(|| server(settings, settings.tls_auth_clients))
+                .transpose()?,
+            bus: settings.tls_cluster.then(|| server(settings, ClientAuth::Yes)).transpose()?,
+            client: (settings.tls_replication || settings.tls_cluster)
+                .then(|| client(settings))
+                .transpose()?,
         })
     }
 
@@ -238,6 +245,12 @@ impl Tls {
             self.client.clone().ok_or_else(|| std::io::Error::other("TLS is not configured"))?;
         let name = host.to_owned().try_into().map_err(std::io::Error::other)?;
         Ok(rustls::ClientConnection::new(config, name).map_err(std::io::Error::other)?.into())
+    }
+
+    pub fn accept_node(&self) -> std::io::Result<rustls::Connection> {
+        let config =
+            self.bus.clone().ok_or_else(|| std::io::Error::other("TLS is not configured"))?;
+        Ok(rustls::ServerConnection::new(config).map_err(std::io::Error::other)?.into())
     }
 
     pub fn accept(&self) -> Option<rustls::Connection> {

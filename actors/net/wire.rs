@@ -4,7 +4,7 @@ use std::time::Duration;
 use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;
 
-use tokio::net::TcpStream;
+use tokio::net::{TcpSocket, TcpStream, lookup_host};
 use tokio::time::timeout;
 use troupe_engine::settings::Address;
 
@@ -17,13 +17,26 @@ const READ_SIZE: usize = 64 * 1024;
 /// A transport that a task awaits, for the connections that carry no commands of clients.
 pub struct Wire(AsyncFd<Transport>);
 
+async fn connect_from(source: &str, target: (&str, u16)) -> io::Result<TcpStream> {
+    let source = lookup_host((source, 0)).await?.next().ok_or(ErrorKind::AddrNotAvailable)?;
+    let target = lookup_host(target).await?.find(|target| target.is_ipv4() == source.is_ipv4());
+    let socket = if source.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+    socket.bind(source)?;
+    socket.connect(target.ok_or(ErrorKind::AddrNotAvailable)?).await
+}
+
 impl Wire {
     pub fn new(transport: Transport) -> io::Result<Self> {
         readiness::watch(transport, Interest::READABLE | Interest::WRITABLE).map(Self)
     }
 
-    pub async fn connect(address: &Address, tls: Option<&Tls>) -> io::Result<Self> {
-        let stream = TcpStream::connect((address.host.as_str(), address.port)).await?;
+    pub async fn connect(address: &Address, source: &str, tls: Option<&Tls>) -> io::Result<Self> {
+        let target = (address.host.as_str(), address.port);
+        let stream = if source.is_empty() {
+            TcpStream::connect(target).await?
+        } else {
+            connect_from(source, target).await?
+        };
         stream.set_nodelay(true)?;
         let session = tls.map(|tls| tls.connect(&address.host)).transpose()?;
         let wire = Self::new(Transport::new(stream.into_std()?.into(), session))?;

@@ -1,7 +1,9 @@
 //! All that can refuse a start, done before any actor runs.
 
 use std::error::Error;
+use std::sync::Arc;
 
+use troupe_engine::cluster::Cluster;
 use troupe_engine::commands::{access, rename_commands};
 use troupe_engine::settings::Settings;
 use troupe_engine::state::{DEFAULT_USER, User};
@@ -9,13 +11,48 @@ use troupe_engine::state::{DEFAULT_USER, User};
 use crate::executor;
 use crate::listener::Port;
 use crate::net::tls::Tls;
-use crate::process::open_files;
+use crate::process::{clock, open_files};
+use crate::storage::NodesFile;
 
 pub struct Prepared {
     pub ports: Vec<Port>,
     pub metrics_ports: Vec<Port>,
     pub tls: Tls,
     pub users: Vec<User>,
+    pub node: Option<Node>,
+}
+
+/// What a server in cluster mode starts with.
+pub struct Node {
+    pub cluster: Cluster,
+    pub file: NodesFile,
+    pub ports: Vec<Port>,
+}
+
+fn prepare_node(settings: &mut Settings) -> Result<Node, Box<dyn Error>> {
+    if settings.replica_of.is_some() {
+        return Err("replicaof directive not allowed in cluster mode".into());
+    }
+    settings.databases = 1;
+    let port = settings.bus_port().ok_or("The port is too high for the cluster bus to be 10000 above it. Choose one up to 55535, or set cluster-port.")?;
+    let (file, text) = NodesFile::open(settings)
+        .map_err(|error| format!("Cannot use the cluster config file: {error}"))?;
+    let rng = fastrand::Rng::with_seed(getrandom::u64()?);
+    let cluster =
+        Cluster::from_file(&text, Arc::new(settings.clone()), clock::unix_micros() / 1000, rng)
+            .map_err(|fault| {
+                format!("Unrecoverable error: corrupted cluster config file: {fault}")
+            })?;
+    log::info!(
+        "{}, I'm {}",
+        if text.is_empty() {
+            "No cluster configuration found"
+        } else {
+            "Node configuration loaded"
+        },
+        cluster.myself().id
+    );
+    Ok(Node { cluster, file, ports: Port::open(settings, port, settings.tls_cluster)? })
 }
 
 pub fn prepare(settings: &mut Settings) -> Result<Prepared, Box<dyn Error>> {
@@ -32,7 +69,9 @@ pub fn prepare(settings: &mut Settings) -> Result<Prepared, Box<dyn Error>> {
         );
     }
     let ports = open_ports(settings, is_open)?;
+    let node = settings.cluster_enabled.then(|| prepare_node(settings)).transpose()?;
     Ok(Prepared {
+        node,
         ports,
         metrics_ports: Port::open(settings, settings.metrics_port, false)?,
         tls,
@@ -77,7 +116,8 @@ fn open_ports(settings: &Settings, is_open: bool) -> Result<Vec<Port>, String> {
         return Err("Configured to not listen anywhere, exiting.".into());
     }
     log::info!(
-        "Running mode=standalone, port={}, io-threads={}.",
+        "Running mode={}, port={}, io-threads={}.",
+        settings.mode(),
         settings.port,
         executor::thread_count(settings)
     );

@@ -122,7 +122,7 @@ impl Loader<'_> {
         let size = |path: &PathBuf| {
             path.metadata()
                 .map(|file| file.len())
-                .map_err(|error| format!("Can't open {}: {error}", path.display()))
+                .map_err(|error| format!("{} cannot be opened: {error}", path.display()))
         };
         let sizes = paths.iter().map(size).collect::<DiskResult<Vec<_>>>()?;
         self.progress.total_bytes = sizes.iter().sum();

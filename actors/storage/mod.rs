@@ -4,6 +4,7 @@ mod folder;
 mod ingest;
 mod loader;
 mod log_file;
+mod nodes_file;
 mod snapshot_file;
 
 use std::fs::{self, File};
@@ -13,6 +14,7 @@ use std::path::{Path, PathBuf};
 pub use folder::Folder;
 pub use ingest::ingest;
 pub use loader::load;
+pub use nodes_file::NodesFile;
 pub use snapshot_file::{Outlet, SnapshotFile};
 use troupe_engine::settings::Settings;
 

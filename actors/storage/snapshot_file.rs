@@ -114,7 +114,11 @@ impl SnapshotFile {
             let mut encoder = if is_rdb {
                 Encoder::Rdb(Box::new(rdb::Writer::new(sink, plan.options)?))
             } else {
-                Encoder::Commands(BufWriter::with_capacity(1 << 16, sink))
+                let mut out = BufWriter::with_capacity(1 << 16, sink);
+                if plan.settings.aof_timestamps {
+                    write!(out, "#TS:{}\r\n", plan.options.created_at_millis / 1000)?;
+                }
+                Encoder::Commands(out)
             };
             if let (Encoder::Rdb(writer), Some(position)) = (&mut encoder, &plan.position) {
                 writer.position(position)?;
@@ -190,9 +194,10 @@ impl SnapshotFile {
 /// `rdb-key-save-delay`, which lets a test catch a snapshot half-way.
 #[inline]
 fn dawdle(plan: &Plan) -> io::Result<()> {
-    if plan.settings.key_save_delay > 0 {
-        let end = Instant::now() + Duration::from_micros(plan.settings.key_save_delay);
-        while let Some(left) = end.checked_duration_since(Instant::now()) {
+    let delay = || Duration::from_micros(plan.key_delay.load(Ordering::Relaxed));
+    if !delay().is_zero() {
+        let started = Instant::now();
+        while let Some(left) = delay().checked_sub(started.elapsed()) {
             check_wanted(&plan.is_cancelled)?;
             std::thread::sleep(left.min(Duration::from_millis(5)));
         }

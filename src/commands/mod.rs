@@ -2,7 +2,7 @@
 
 pub mod access;
 mod bitmaps;
-mod cluster;
+pub mod cluster;
 mod connection;
 mod framework;
 mod geo;
@@ -52,6 +52,7 @@ const FAMILIES: &[Family] = &[
     (Group::Generic, keys::dump::commands),
     (Group::Generic, keys::expiry::commands),
     (Group::Generic, keys::generic::commands),
+    (Group::Generic, keys::migrate::commands),
     (Group::Generic, keys::object::commands),
     (Group::Generic, keys::scan::commands),
     (Group::Generic, keys::sort::commands),
@@ -69,6 +70,7 @@ const FAMILIES: &[Family] = &[
     (Group::Scripting, scripting::eval::commands),
     (Group::Scripting, scripting::functions::commands),
     (Group::Server, access::acl::commands),
+    (Group::Server, keys::dump::between_nodes),
     (Group::Server, replication::role::commands),
     (Group::Server, replication::sync::commands),
     (Group::Server, server::admin::commands),

@@ -1,6 +1,7 @@
 //! Publishing and subscribing.
 
 use super::prelude::*;
+use crate::cluster::Publication;
 use crate::state::{Name, Topic};
 use crate::text::glob;
 
@@ -38,9 +39,17 @@ fn unsubscribe(call: &mut Call, topic: Topic) -> Outcome {
 
 fn publish(call: &mut Call, topic: Topic) -> Outcome {
     let (channel, message) = (call.args.bytes()?, call.args.blob()?);
-    call.db.feed.append_for_replicas(call.client.db, |record| {
-        _ = record.arg(call.command.name).arg(channel).arg(message)
-    });
+    if let Some(cluster) = call.state.cluster_now(call.db) {
+        cluster.publish(Publication {
+            is_sharded: topic == Topic::Shard,
+            channel: channel.to_vec().into(),
+            message: message.to_bytes(),
+        });
+    } else {
+        call.db.feed.append_for_replicas(call.client.db, |record| {
+            _ = record.arg(call.command.name).arg(channel).arg(message)
+        });
+    }
     call.reply.int(call.state.publish(topic, channel, message))
 }
 

@@ -3,7 +3,7 @@
 use super::Engine;
 use crate::commands::flags::*;
 use crate::commands::{Command, Origin, Resolved, invoke};
-use crate::keyspace::Feed;
+
 use crate::resp::{Error, Mark, Reply, Request};
 use crate::state::{Client, Closing, ReplyMode, Wait};
 
@@ -19,7 +19,7 @@ impl Engine {
         match self.check(client, resolved, request) {
             Err(error) => self.refuse(client, command, request, error),
             Ok((command, effect))
-                if let Some(wait) = self.reason_to_hold(client, command, effect) =>
+                if let Some(wait) = self.reason_to_hold(client, command, effect, request) =>
             {
                 return self.begin_wait(client, wait, request);
             }
@@ -34,7 +34,7 @@ impl Engine {
                 }
             }
         }
-        if client.reply_mode != ReplyMode::On || client.tracking.is_some() {
+        if client.reply_mode != ReplyMode::On || client.tracking.is_some() || client.is_asking {
             self.end_command(client, command, mark);
         }
     }
@@ -48,17 +48,20 @@ impl Engine {
         origin: Origin,
     ) -> Option<Wait> {
         self.keyspace.set_now(self.state.clock.unix_millis());
-        let offsets = |feed: &Feed| (feed.log.offset(), feed.replicas.offset());
-        let (fed, writes) = (offsets(&self.keyspace.feed), self.keyspace.journal.writes());
+
+        let (fed, writes) = (self.keyspace.feed.offsets(), self.keyspace.journal.writes());
         let out = &mut self.outboxes[client.route].output;
         let wait =
             invoke(command, request, origin, &mut self.keyspace, &mut self.state, client, out);
         self.keyspace.is_mid_script = self.has_script();
-        if !self.keyspace.is_mid_script {
+        if command.flags.has(READONLY) && command.key_specs.is_empty() {
+            // The keys that SCAN finds expired may be in different slots, which no transaction's can.
+            self.keyspace.feed.end_loosely();
+        } else if !self.keyspace.is_mid_script {
             self.keyspace.feed.end_unit();
         }
-        if offsets(&self.keyspace.feed) != fed {
-            client.write_offsets = offsets(&self.keyspace.feed);
+        if self.keyspace.feed.offsets() != fed {
+            client.write_offsets = self.keyspace.feed.offsets();
         }
         if self.state.replication.is_replica() && self.keyspace.journal.writes() != writes {
             self.note_own_deadlines(command, request, client.db);
@@ -83,6 +86,8 @@ impl Engine {
             ReplyMode::Skipping => ReplyMode::On,
             lasting => lasting,
         };
+        client.is_asking &=
+            client.transaction.is_some() || command.is_some_and(|command| command.name == "asking");
         let keeps_caching = client.transaction.is_some()
             || command.is_some_and(|command| command.name.starts_with("client|"));
         if let Some(options) = &mut client.tracking {
@@ -124,11 +129,15 @@ impl Engine {
         if command.is_some_and(|command| command.name == "exec") {
             client.transaction = None;
             self.state.watches.unwatch(client.id);
-            let cause = if error.code() == "ERR" { error.message() } else { error.text() };
-            error = Error::with_code(
-                "EXECABORT",
-                format_args!("Transaction discarded because of: {cause}"),
-            );
+            let is_redirect =
+                ["MOVED", "ASK", "TRYAGAIN", "CROSSSLOT", "CLUSTERDOWN"].contains(&error.code());
+            if !is_redirect {
+                let cause = if error.code() == "ERR" { error.message() } else { error.text() };
+                error = Error::with_code(
+                    "EXECABORT",
+                    format_args!("Transaction discarded because of: {cause}"),
+                );
+            }
         }
         if let Some(transaction) = &mut client.transaction {
             transaction.is_spoiled = true;

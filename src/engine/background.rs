@@ -25,12 +25,20 @@ impl Engine {
         self.sync_clock();
         let stats = &mut self.state.stats;
         stats.command_rate.sample(self.state.clock.nanos(), stats.commands_processed);
+        for (rate, total) in stats
+            .replication_rates
+            .iter_mut()
+            .zip([stats.replication_input, stats.replication_output])
+        {
+            rate.sample(self.state.clock.nanos(), total);
+        }
         self.tick_replicas();
         let is_resting = !self.state.cron_enabled || !self.is_data_whole();
         let is_done = self.state.persistence.tick(&mut self.keyspace, &self.state.settings)
             & (is_resting
                 || (self.expire_step()
                     & self.eviction_step()
+                    & self.empty_lost_slots()
                     & self.shrink_step()
                     & self.state.trim_tracked_keys()
                     & self.collect_script_garbage()));

@@ -54,6 +54,8 @@ pub struct Batch {
     /// The database and hash of every key, in the order in which they will be looked up.
     keys: Vec<(usize, u64)>,
     pub(super) bytes: usize,
+    /// How many times in a row it has used little of its room.
+    idle_trips: u8,
 }
 
 impl Batch {
@@ -73,6 +75,17 @@ impl Batch {
     }
 
     pub fn recycle(&mut self) {
+        const LITTLE: usize = 64 * 1024;
+        const PATIENCE: u8 = 16;
+        let room = self.frames.capacity()
+            + self.spans.capacity() * size_of::<Span>()
+            + self.outbox.output.capacity();
+        let is_idle = room > LITTLE
+            && self.bytes + self.outbox.output.copied_since(Default::default()) < room / 64;
+        self.idle_trips = if is_idle { self.idle_trips + 1 } else { 0 };
+        if self.idle_trips == PATIENCE {
+            return *self = Self::default();
+        }
         self.outbox.recycle();
         self.turns.clear();
         self.requests.clear();

@@ -13,7 +13,29 @@ impl Engine {
         let Some(standing) = &self.state.scripts.standing else { return Ok(()) };
         let may_save = command.name == "shutdown"
             && !request.args().any(|arg| arg.eq_ignore_ascii_case(b"nosave"));
-        if command.flags.has(ALLOW_BUSY) && !may_save { Ok(()) } else { Err(standing.busy_error()) }
+        if (command.flags.has(ALLOW_BUSY) && !may_save)
+            || (!command.flags.has(ALLOW_BUSY) && self.is_script_ending())
+        {
+            Ok(())
+        } else {
+            Err(standing.busy_error())
+        }
+    }
+
+    /// A script whose debugger has just gone gets the usual time to end, during which others wait.
+    #[inline]
+    pub(super) fn is_script_ending(&self) -> bool {
+        self.state.scripts.standing.as_ref().is_some_and(|standing| {
+            let has_time = (self.state.clock.nanos() - standing.script.started_at) / 1_000_000
+                < self.state.settings.busy_threshold;
+            has_time
+                && !standing.awaits_debugger
+                && self
+                    .state
+                    .clients
+                    .get(standing.client)
+                    .is_some_and(|client| client.closing.is_some())
+        })
     }
 
     /// Hands a request to the debugger, if that is what the client is talking to.

@@ -38,7 +38,7 @@ impl Engine {
         }
         self.check_access(client, command, request)?;
         let effect = self.effect(client, command, request);
-        self.make_room();
+        self.check_route(client, command, effect, request)?;
         // Queueing takes memory too.
         let is_queued = client.transaction.is_some() && !flags.has(UNQUEUED);
         if self.state.memory.is_exhausted
@@ -74,15 +74,27 @@ impl Engine {
         client: &Client,
         command: &Command,
         flags: Flags,
+        request: Request,
     ) -> Option<Wait> {
         let runs_now = client.transaction.is_none() || command.flags.has(UNQUEUED);
         let is_paused = self.state.pause.is_some_and(|pause| pause.reads_too)
             || (self.state.holds_writes() && flags.has(WRITE | MAY_REPLICATE));
-        if is_paused && !client.is_replica {
+        if (is_paused && !client.is_replica)
+            || (!command.flags.has(ALLOW_BUSY) && self.is_script_ending())
+        {
             return Some(Wait::Unpause);
         }
         if self.is_held_by_disk(command, flags) {
             return Some(Wait::Disk);
+        }
+        if runs_now
+            && self
+                .state
+                .migration
+                .as_ref()
+                .is_some_and(|migration| migration.holds(command, flags, request))
+        {
+            return Some(Wait::Migration);
         }
         if self.state.memory.exceeded_since.is_some()
             && flags.has(DENYOOM | RUNS_SCRIPT)

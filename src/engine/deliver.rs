@@ -14,17 +14,22 @@ impl Engine {
         self.state.persistence.loading.is_none() && !self.has_script()
     }
 
+    /// A blocked command may write to any key, such as one that MIGRATE has under way.
+    pub(super) fn may_serve_waiters(&self) -> bool {
+        self.is_data_whole() && self.state.migration.is_none()
+    }
+
     #[inline]
     pub(super) fn is_unsettled(&self) -> bool {
         !self.state.follow_ups.is_empty()
-            || (self.state.blocking.has_ready() && self.is_data_whole())
+            || (self.state.blocking.has_ready() && self.may_serve_waiters())
     }
 
     /// No client may be lent out. Each step can cause more, so this loops instead of recursing.
     pub(super) fn settle(&mut self) {
         while self.is_unsettled() {
             self.follow_up();
-            if self.is_data_whole()
+            if self.may_serve_waiters()
                 && let Some((db, key)) = self.state.blocking.pop_ready()
             {
                 self.serve_waiters(db, &key);
@@ -42,6 +47,7 @@ impl Engine {
                 FollowUp::Kill(id) => self.kill(id),
                 FollowUp::Unblock(id, error) => self.give_up(id, error),
                 FollowUp::AbortShutdown => self.raise(Event::ShutdownFailed),
+                FollowUp::Reshape => self.reshape(),
                 FollowUp::Unpause => self.release_paused(),
             }
         }

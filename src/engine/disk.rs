@@ -158,6 +158,8 @@ impl Engine {
 
     /// Does what has become possible, and returns what the disk's threads should do next.
     pub fn take_disk_tasks(&mut self) -> Vec<Task> {
+        self.reshape();
+        self.end_migration();
         self.tend_replicas();
         self.tend_link();
         self.settle();
@@ -214,6 +216,7 @@ impl Engine {
             Event::Loaded(outcome) => {
                 if !mem::replace(&mut self.has_started, true) {
                     self.startup_outcome = Some(outcome.clone());
+                    self.account_for_keys();
                 }
                 self.answer_all(
                     |wait| matches!(wait, Wait::Load),

@@ -35,10 +35,13 @@ impl Engine {
 
     /// Evicts until memory is within its limit, or for as long as a command may wait. Returns
     /// whether the limit is still passed.
-    #[inline]
     pub(super) fn make_room(&mut self) -> bool {
-        let is_over = self.state.is_over_limit(&self.keyspace);
-        if is_over || self.state.memory.exceeded_since.is_some() { self.evict() } else { false }
+        self.needs_room() && self.evict()
+    }
+
+    #[inline]
+    pub(super) fn needs_room(&self) -> bool {
+        self.state.is_over_limit(&self.keyspace) || self.state.memory.exceeded_since.is_some()
     }
 
     fn evict(&mut self) -> bool {

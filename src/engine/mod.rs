@@ -5,11 +5,13 @@ mod background;
 mod batch;
 mod busy;
 mod checks;
+mod cluster;
 mod decoder;
 mod deliver;
 mod disk;
 mod master;
 mod memory;
+mod migration;
 mod outbox;
 mod replica;
 mod replicated;
@@ -22,6 +24,7 @@ mod waits;
 use std::sync::Arc;
 
 pub use batch::Batch;
+pub use cluster::BusWork;
 pub use decoder::{Decoded, Decoder};
 pub use disk::Gate;
 pub use outbox::{Flow, Outbox, Parcel, Status};
@@ -30,13 +33,16 @@ pub use replicated::{Replicated, StreamCutter};
 pub use restore::needs_replay;
 pub use vitals::{CommandVitals, Vitals};
 
+use crate::cluster::Cluster;
 use crate::commands::access;
 use crate::keyspace::Keyspace;
 use crate::persistence::tasks::DiskResult;
 use crate::resp::Reply;
 use crate::settings::Settings;
 use crate::state::replication::LinkState;
-use crate::state::{Client, ClientId, Closing, Host, Peer, State, User, Users, Welcome};
+use crate::state::{
+    Client, ClientId, Closing, Host, Membership, Peer, State, User, Users, Welcome,
+};
 
 /// A client's turn ends once it has this many bytes of replies, so that others get theirs.
 const TURN_REPLY_BYTES: usize = 1 << 20;
@@ -65,17 +71,20 @@ impl Engine {
         host: Box<dyn Host>,
         settings: Arc<Settings>,
         declared: Vec<User>,
+        cluster: Option<Cluster>,
         seed: u64,
     ) -> Self {
         let mut users = Users::new(access::default_user(&settings));
         declared.into_iter().for_each(|user| users.put(user));
         let mut state = State::new(host, settings, users, seed);
+        state.membership = cluster.map(Membership::new);
         state.configure();
         state.persistence.load_at_startup(&state.settings, state.clock.unix_millis());
         let mut keyspace = Keyspace::new(&state.settings);
         if let Some(master) = state.settings.replica_of.clone() {
             state.follow(&mut keyspace, master);
         }
+        state.assume_role(&mut keyspace);
         Self {
             keyspace,
             state,
@@ -154,15 +163,16 @@ impl Engine {
                     self.keyspace.dbs(),
                 );
             }
-            self.process(&mut client, parsed.resolved, batch.request(parsed));
-            done += 1;
-            if self.is_unsettled() {
-                self.outboxes[client.route].seal(client.id, None);
-                self.state.clients.put(client);
-                self.settle();
-                let Some(lent) = self.state.clients.lend(turn.client) else { return done };
+            // Whoever tracks a key that is evicted hears of it before the reply.
+            if self.needs_room() {
+                self.make_room();
+                let Some(lent) = self.settle_around(client) else { return turn.requests.len() };
                 client = lent;
             }
+            self.process(&mut client, parsed.resolved, batch.request(parsed));
+            done += 1;
+            let Some(lent) = self.settle_around(client) else { return done };
+            client = lent;
             let replied = self.outboxes[client.route].output.copied_since(begin);
             if client.waiting.is_some() || client.closing.is_some() || replied > TURN_REPLY_BYTES {
                 break;
@@ -175,6 +185,19 @@ impl Engine {
         }
         self.hand_back(client);
         done
+    }
+
+    /// Takes a lent client back for as long as that takes. It may be gone afterwards.
+    #[inline]
+    fn settle_around(&mut self, client: Box<Client>) -> Option<Box<Client>> {
+        if !self.is_unsettled() {
+            return Some(client);
+        }
+        let id = client.id;
+        self.outboxes[client.route].seal(id, None);
+        self.state.clients.put(client);
+        self.settle();
+        self.state.clients.lend(id)
     }
 
     /// Sends a lent client its replies, tells its IO worker how to go on, and takes it back.

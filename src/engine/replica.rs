@@ -60,12 +60,24 @@ impl Engine {
                     self.keyspace.feed.log.offset() - persistence.log.written > MAX_UNWRITTEN;
                 is_data_free
                     && !is_log_behind
+                    && self.state.pause.is_none()
                     && !persistence.job.as_ref().is_some_and(|job| job.holds_writes(&self.keyspace))
             }
             LinkEvent::Loading { .. } | LinkEvent::Synced { .. } | LinkEvent::Resumed { .. } => {
                 is_data_free
             }
             LinkEvent::Receiving(..) | LinkEvent::Piece(..) | LinkEvent::Lost(_) => true,
+        }
+    }
+
+    /// Notes the part of the master's stream that has come, and waits to be applied.
+    pub fn note_waiting<'a>(&mut self, events: impl Iterator<Item = &'a LinkEvent>) {
+        if let Some(upstream) = &mut self.state.replication.upstream {
+            upstream.unapplied = events
+                .map(|event| {
+                    if let LinkEvent::Stream(piece) = event { piece.bytes.len() as u64 } else { 0 }
+                })
+                .sum();
         }
     }
 

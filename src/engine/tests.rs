@@ -20,6 +20,13 @@ use crate::types::Entry;
 struct Bench(Rc<Cell<i64>>);
 
 impl Host for Bench {
+    fn ship_and_wait(&self, _: crate::state::Shipment) -> crate::state::Receipt {
+        unreachable!("no test migrates")
+    }
+    fn bus_backlog(&self, _: crate::cluster::LinkId) -> u64 {
+        unreachable!("there is no bus")
+    }
+
     fn unix_micros(&self) -> i64 {
         self.0.get()
     }
@@ -111,6 +118,7 @@ impl Rig {
             Box::new(Bench(micros.clone())),
             Arc::new(Settings::defaults()),
             Vec::new(),
+            None,
             seed,
         );
         engine.state.persistence.loading = None;

@@ -63,7 +63,9 @@ impl Engine {
         let request = waiting.request.borrow();
         let command = resolve_admitted(request);
         if !matches!(waiting.wait, Wait::Script)
-            && let Err(error) = self.check_access(&client, command, request)
+            && let Err(error) = self
+                .check_access(&client, command, request)
+                .and_then(|()| self.check_route(&client, command, command.flags, request))
         {
             self.state.stats.command(command.id).rejected += 1;
             client.waiting = Some(waiting);
@@ -147,6 +149,7 @@ impl Engine {
 
     /// Processes a command that was held back before it ran. It may be held again.
     fn resume(&mut self, id: ClientId) {
+        self.make_room();
         let Some(mut client) = self.state.clients.lend(id) else { return };
         if let Some(waiting) = self.end_wait(&mut client) {
             let request = waiting.request.borrow();
@@ -227,7 +230,7 @@ impl Engine {
     fn ring_alarm(&mut self, id: ClientId, now: i64) {
         const POSTPONED_MICROS: i64 = 100_000;
         let may_write = !self.state.holds_writes()
-            && self.is_data_whole()
+            && self.may_serve_waiters()
             && !self.is_shutting_down()
             && self.state.host.link(id).is_some();
         let waiting = self.state.clients.get_mut(id).and_then(|client| client.waiting.as_mut());

@@ -1,6 +1,7 @@
 use super::sizes::{SizeClass, Sizes};
+use super::slot_index::SlotIndex;
 use super::snapshot::Walk;
-use crate::types::{Entry, Key, NEVER, Payload, Position, Table};
+use crate::types::{Entry, Key, NEVER, Payload, Position, Table, slot_of};
 
 /// One database: its table, and totals that are kept in step with it.
 #[derive(Default)]
@@ -8,6 +9,8 @@ pub struct Db {
     pub(super) table: Table<Entry>,
     pub(super) walk: Walk,
     pub sizes: Sizes,
+    /// Only in cluster mode.
+    slots: Option<Box<SlotIndex>>,
     volatile: usize,
     deadline_sum: i128,
     with_timed_fields: usize,
@@ -19,6 +22,28 @@ fn has_timed_fields(entry: &Entry) -> bool {
 }
 
 impl Db {
+    pub(super) fn new(is_clustered: bool) -> Self {
+        Self { slots: is_clustered.then(Box::default), ..Self::default() }
+    }
+
+    /// Leaves an empty one in its place.
+    pub(super) fn take(&mut self) -> Self {
+        std::mem::replace(self, Self::new(self.slots.is_some()))
+    }
+
+    pub fn count_in_slot(&self, slot: u16) -> usize {
+        self.slots.as_ref().map_or(0, |slots| slots.count(slot))
+    }
+
+    /// A slot's keys, whether they have expired or not.
+    pub(super) fn keys_in_slot(&mut self, slot: u16) -> impl Iterator<Item = &[u8]> {
+        let table = &self.table;
+        self.slots.iter_mut().flat_map(move |slots| slots.hashes(slot)).flat_map(move |hash| {
+            let keys = table.neighbours(hash.into()).map(Entry::key);
+            keys.filter(move |key| Key::new(key).hash as u32 == hash && slot_of(key) == slot)
+        })
+    }
+
     pub fn len(&self) -> usize {
         self.table.len()
     }
@@ -67,6 +92,9 @@ impl Db {
     #[inline]
     pub(super) fn insert(&mut self, hash: u64, mut entry: Entry) -> Position {
         entry.set_mark(self.walk.mark);
+        if let Some(slots) = &mut self.slots {
+            slots.note(slot_of(entry.key()), hash, true);
+        }
         self.count_deadline(None, entry.deadline());
         self.count_timed_fields(false, has_timed_fields(&entry));
         self.sizes.count(None, SizeClass::of(&entry));
@@ -75,6 +103,9 @@ impl Db {
 
     pub(super) fn remove(&mut self, position: Position) -> Entry {
         let entry = self.table.remove_at(position);
+        if let Some(slots) = &mut self.slots {
+            slots.note(slot_of(entry.key()), Key::new(entry.key()).hash, false);
+        }
         self.count_deadline(entry.deadline(), None);
         self.count_timed_fields(has_timed_fields(&entry), false);
         self.sizes.count(SizeClass::of(&entry), None);

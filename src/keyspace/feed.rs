@@ -95,6 +95,12 @@ impl Feed {
         }
     }
 
+    /// Of the log's stream, and of the replicas'.
+    #[inline]
+    pub fn offsets(&self) -> (u64, u64) {
+        (self.log.offset(), self.replicas.offset())
+    }
+
     /// Where the data of this instant stands in the replicas' stream.
     pub fn position(&self) -> Option<StreamPosition> {
         Some(StreamPosition {
@@ -102,6 +108,12 @@ impl Feed {
             offset: self.replicas.offset(),
             db: self.replicas.db.unwrap_or(0),
         })
+    }
+
+    /// Ends a command whose records need not apply together.
+    pub fn end_loosely(&mut self) {
+        (self.log.unit_records, self.replicas.unit_records) = (0, 0);
+        self.end_unit();
     }
 
     /// Ends a command, transaction or script. Several records are wrapped in a transaction.
@@ -137,6 +149,11 @@ impl FeedStream {
     #[inline]
     pub fn offset(&self) -> u64 {
         self.taken + self.unit_start as u64
+    }
+
+    #[inline]
+    pub fn pending_bytes(&self) -> usize {
+        if self.bytes.is_empty() { 0 } else { self.bytes.capacity() }
     }
 
     /// Makes the next record name its database, for a reader that starts there.

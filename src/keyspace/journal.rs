@@ -77,6 +77,15 @@ impl Journal {
     }
 
     #[inline]
+    pub fn pending_bytes(&self) -> usize {
+        if self.is_empty() {
+            0
+        } else {
+            self.keys.capacity() + self.changes.capacity() * size_of::<Change<Range<usize>>>()
+        }
+    }
+
+    #[inline]
     pub fn is_empty(&self) -> bool {
         self.changes.is_empty()
     }

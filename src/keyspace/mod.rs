@@ -16,6 +16,7 @@ mod journal;
 mod read;
 mod restore;
 mod sizes;
+mod slot_index;
 mod snapshot;
 mod usage;
 mod write;
@@ -78,7 +79,7 @@ pub struct Keyspace {
 impl Keyspace {
     pub fn new(settings: &Settings) -> Self {
         let mut keyspace = Self {
-            dbs: (0..settings.databases).map(|_| Db::default()).collect(),
+            dbs: (0..settings.databases).map(|_| Db::new(settings.cluster_enabled)).collect(),
             selected: 0,
             now: 0,
             touches: true,
@@ -171,6 +172,29 @@ impl Keyspace {
             }
             true
         })
+    }
+
+    pub fn keys_in_slot(&mut self, slot: u16) -> impl Iterator<Item = &[u8]> {
+        self.dbs[0].keys_in_slot(slot)
+    }
+
+    /// Deletes up to so many of a slot's keys. Returns whether none is left.
+    pub fn empty_slot(&mut self, slot: u16, most: usize) -> bool {
+        self.selected = 0;
+        for key in self.keys_in_slot(slot).take(most).map(<[u8]>::to_vec).collect::<Vec<_>>() {
+            let (position, _) = self.dbs[0]
+                .table
+                .find(crate::types::Key::new(&key))
+                .expect("it has just been listed");
+            let entry = self.unlink(position);
+            self.garbage.discard_entry(entry, self.free_overwritten);
+            self.journal.writes += 1;
+            // The key lives on elsewhere, so subscribers are not told that it is gone.
+            self.journal.modified(0, &key, Event::SILENT);
+            self.feed.append(0, |record| _ = record.arg(self.free_overwritten.command()).arg(&key));
+            self.feed.end_unit();
+        }
+        self.dbs[0].count_in_slot(slot) == 0
     }
 
     /// Counts a change to the libraries as a write.

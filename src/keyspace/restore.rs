@@ -9,7 +9,7 @@ impl Keyspace {
     pub fn clear_for_load(&mut self) {
         self.flush_libraries();
         for index in 0..self.dbs.len() {
-            let db = std::mem::take(&mut self.dbs[index]);
+            let db = self.dbs[index].take();
             self.retire(db, Free::Lazily);
         }
     }

@@ -1,6 +1,4 @@
-use std::mem;
-
-use super::{Change, Db, Event, Free, Keyspace};
+use super::{Change, Event, Free, Keyspace};
 use crate::resp::{Error, Outcome};
 use crate::text::Blob;
 use crate::types::{Entry, Key, Position, Stored};
@@ -216,7 +214,7 @@ impl Keyspace {
     /// Empties one database, or all of them.
     pub fn flush(&mut self, only: Option<usize>, free: Free) {
         for index in only.map_or(0..self.dbs.len(), |index| index..index + 1) {
-            let db: Db = mem::take(&mut self.dbs[index]);
+            let db = self.dbs[index].take();
             self.journal.writes += db.len() as u64;
             self.retire(db, free);
         }

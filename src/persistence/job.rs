@@ -1,7 +1,7 @@
 //! One snapshot's way to the disk.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use super::BUCKETS_PER_STEP;
 use super::tasks::{Plan, Purpose, SnapshotTask, Task};
@@ -34,6 +34,7 @@ pub struct Job {
     /// It began after a background fsync had failed, so it replaces the doubtful file.
     pub(super) repairs_log: bool,
     is_cancelled: Arc<AtomicBool>,
+    pub(super) key_delay: Arc<AtomicU64>,
     slices_out: usize,
     weight_out: usize,
 }
@@ -61,6 +62,7 @@ impl Job {
             usage: keyspace.usage(),
             position: keyspace.feed.position().filter(|_| purpose != Purpose::Rewrite),
             is_cancelled: Arc::default(),
+            key_delay: Arc::new(settings.key_save_delay.into()),
         };
         Self {
             purpose,
@@ -71,6 +73,7 @@ impl Job {
             is_rdb: settings.aof_rdb_preamble,
             repairs_log: false,
             is_cancelled: plan.is_cancelled.clone(),
+            key_delay: plan.key_delay.clone(),
             stage: Stage::Rotating(Box::new(plan)),
             slices_out: 0,
             weight_out: 0,

@@ -175,6 +175,7 @@ impl Persistence {
             }
         }
         if let Some(job) = &mut self.job {
+            job.key_delay.store(settings.key_save_delay, std::sync::atomic::Ordering::Relaxed);
             job.advance(keyspace, &mut self.tasks);
         }
         let is_sync_suspended = settings.no_fsync_on_rewrite && self.job.is_some();

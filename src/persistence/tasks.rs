@@ -1,7 +1,7 @@
 //! What the engine asks of the threads that touch the disk, and what they report.
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use bytes::Bytes;
 
@@ -41,6 +41,8 @@ pub struct Plan {
     pub position: Option<rdb::StreamPosition>,
     /// Set by the engine. The writer then drops what it is given, even half-way through a value.
     pub is_cancelled: Arc<AtomicBool>,
+    /// `rdb-key-save-delay`, which follows CONFIG SET.
+    pub key_delay: Arc<AtomicU64>,
 }
 
 pub enum SnapshotTask {

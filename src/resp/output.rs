@@ -50,6 +50,10 @@ impl Output {
         Self { shared: shared.collect(), flat: self.flat.split_off(mark.flat) }
     }
 
+    pub fn capacity(&self) -> usize {
+        self.flat.capacity()
+    }
+
     /// Empties the buffer for reuse, keeping at most `capacity` bytes allocated.
     pub fn recycle(&mut self, capacity: usize) {
         self.truncate(Mark::default());
@@ -63,8 +67,14 @@ impl Output {
     }
 
     pub fn len_since(&self, mark: Mark) -> usize {
-        self.copied_since(mark)
-            + self.shared[mark.shared..].iter().map(|(_, bytes)| bytes.len()).sum::<usize>()
+        self.len_of(&(mark..self.mark()))
+    }
+
+    #[inline]
+    pub fn len_of(&self, range: &Range<Mark>) -> usize {
+        let shared =
+            self.shared[range.start.shared..range.end.shared].iter().map(|(_, bytes)| bytes.len());
+        range.end.flat - range.start.flat + shared.sum::<usize>()
     }
 
     /// Bytes that are no reply.

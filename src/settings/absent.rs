@@ -52,12 +52,12 @@ pub static GAPS: &[Gap] = &[
         reason: "Troupe's TLS has no such option",
         guards: &[empty(&["tls-expected-peer-name"])],
         ignored: "max-new-tls-connections-per-cycle tls-auth-clients-user=off tls-auto-reload-interval=0
-            tls-dh-params-file tls-session-cache-timeout  tls-cluster",
+            tls-dh-params-file tls-session-cache-timeout",
     },
     Gap {
         reason: "Troupe's replication has no such option",
         guards: &[off(&["import-mode"])],
-        ignored: "bind-source-addr dual-channel-replication-enabled=no propagation-error-behavior repl-disable-tcp-nodelay=no
+        ignored: "dual-channel-replication-enabled=no propagation-error-behavior repl-disable-tcp-nodelay=no
             repl-mptcp=no repl-rdb-channel=no replica-full-sync-buffer-limit
             replica-ignore-disk-write-errors=no replica-lazy-flush=yes slave-lazy-flush=yes",
     },
@@ -67,19 +67,19 @@ pub static GAPS: &[Gap] = &[
         ignored: "",
     },
     Gap {
-        reason: "Troupe has no cluster mode yet",
-        guards: &[off(&["cluster-enabled"])],
-        ignored: "availability-zone cluster-allow-pubsubshard-when-down cluster-allow-reads-when-down
-            cluster-allow-replica-migration cluster-announce-bus-port cluster-announce-client-ipv4
+        reason: "Troupe's cluster mode has no such option",
+        guards: &[],
+        ignored: "availability-zone cluster-allow-reads-when-down
+ cluster-announce-client-ipv4
             cluster-announce-client-ipv6 cluster-announce-client-port cluster-announce-client-tls-port
-            cluster-announce-hostname cluster-announce-human-nodename cluster-announce-ip
-            cluster-announce-port cluster-announce-tls-port cluster-blacklist-ttl
+ cluster-announce-ip
+ cluster-blacklist-ttl
             cluster-bus-port-protected-mode cluster-compatibility-sample-ratio cluster-config-file
             cluster-config-save-behavior cluster-databases cluster-link-sendbuf-limit
-            cluster-manual-failover-timeout cluster-migration-barrier cluster-node-timeout
-            cluster-ping-interval cluster-port cluster-preferred-endpoint-type
-            cluster-replica-no-failover cluster-replica-validity-factor cluster-require-full-coverage
-            cluster-slave-no-failover cluster-slave-validity-factor
+            cluster-manual-failover-timeout cluster-node-timeout
+            cluster-ping-interval cluster-preferred-endpoint-type
+ cluster-require-full-coverage
+ cluster-slave-validity-factor
             cluster-slot-migration-handoff-max-lag-bytes cluster-slot-migration-log-max-len
             cluster-slot-migration-write-pause-timeout cluster-slot-stats-enabled
             cluster-message-gossip-perc cluster-slot-migration-max-archived-tasks

@@ -2,6 +2,7 @@
 //! `--help` and the reference.
 
 mod absent;
+mod cluster;
 mod directive;
 mod events;
 mod form_limits;
@@ -15,6 +16,7 @@ pub mod sources;
 mod table;
 
 pub use absent::{Absent, GAPS, Verdict, no_effect};
+pub use cluster::{Endpoint, is_hostname, is_nickname};
 use directive::respell;
 pub use directive::{Directive, Problem};
 pub use events::EventClasses;

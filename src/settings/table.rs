@@ -1,5 +1,6 @@
 use std::path::PathBuf;
 
+use super::cluster::*;
 use super::events::EventLetters;
 use super::kinds::*;
 use super::output_limits::PerClass;
@@ -48,7 +49,9 @@ settings! {
     /// The addresses to listen on. `*` is every IPv4 address and `::*` every IPv6 one. An address
     /// that starts with `-` is skipped if the machine does not have it.
     bind: Vec<String> = ["bind"], "* -::*", Addresses, Live;
-    /// The TCP port. 0 turns TCP off.
+    /// The address from which the server connects to masters and other nodes.
+source_address: String = ["bind-source-addr"], "", HostName, Live;
+/// The TCP port. 0 turns TCP off.
     port: u16 = ["port"], "6379", Int(0, 65535), Live;
     /// The path of a Unix socket to listen on.
     unix_socket: Option<PathBuf> = ["unixsocket"], "", Path, StartupOnly;
@@ -103,6 +106,8 @@ settings! {
     tls_client_key: Option<PathBuf> = ["tls-client-key-file"], "", Path, Live;
     /// The passphrase of that key.
     tls_client_key_passphrase: Vec<u8> = ["tls-client-key-file-pass"], "", Text, Live;
+    /// Use TLS on the cluster bus, and for MIGRATE.
+    tls_cluster: bool = ["tls-cluster"], "no", Bool, Live;
     /// Connect to the master with TLS.
     tls_replication: bool = ["tls-replication"], "no", Bool, Live;
     /// The CAs that other certificates are checked against, in PEM.
@@ -294,6 +299,45 @@ settings! {
     min_replicas: usize = ["min-replicas-to-write", "min-slaves-to-write"], "0", Int(0, INT_MAX), Live;
     /// A replica keeps up if it has reported within so many seconds. 0 turns the rule off.
     max_replica_lag: i64 = ["min-replicas-max-lag", "min-slaves-max-lag"], "10", Int(0, INT_MAX), Live;
+
+    /// Be a node of a Redis Cluster.
+    cluster_enabled: bool = ["cluster-enabled"], "no", Bool, StartupOnly;
+    /// The file in which the node keeps what it knows of the cluster.
+    nodes_file: Option<PathBuf> = ["cluster-config-file"], "nodes.conf", Path, StartupOnly;
+    /// The port of the cluster bus. 0 is the clients' port plus 10,000.
+    cluster_port: u16 = ["cluster-port"], "0", Int(0, 65535), StartupOnly;
+    /// Milliseconds of silence after which a node is suspected of having failed.
+    node_timeout: i64 = ["cluster-node-timeout"], "15000", Int(0, 1 << 48), Live;
+    /// Serve no slot while some slot has no working master.
+    needs_full_coverage: bool = ["cluster-require-full-coverage"], "yes", Bool, Live;
+    /// Serve reads while the cluster is down.
+    reads_when_down: bool = ["cluster-allow-reads-when-down"], "no", Bool, Live;
+    /// Serve shard channels while the cluster is down.
+    shard_channels_when_down: bool = ["cluster-allow-pubsubshard-when-down"], "yes", Bool, Live;
+    /// Never stand for election unless CLUSTER FAILOVER says so.
+    never_fails_over: bool = ["cluster-replica-no-failover", "cluster-slave-no-failover"], "no", Bool, Live;
+    /// A replica whose link has been down for so many node timeouts does not stand. 0 is no limit.
+    validity_factor: i64 = ["cluster-replica-validity-factor", "cluster-slave-validity-factor"], "10", Int(0, INT_MAX), Live;
+    /// Let a replica move to a master that has none left, and a master that gives up its last slot become a replica.
+    replicas_may_migrate: bool = ["cluster-allow-replica-migration"], "yes", Bool, Live;
+    /// How many replicas must stay behind when one moves.
+    migration_barrier: usize = ["cluster-migration-barrier"], "1", Int(0, INT_MAX), Live;
+    /// The unsent bytes at which a link of the bus is closed. 0 is 1 GB.
+    link_buffer_limit: usize = ["cluster-link-sendbuf-limit"], "0", Memory(0, LONG_MAX), Live;
+    /// The address that other nodes and clients are told, as behind a container's published ports.
+    announced_ip: String = ["cluster-announce-ip"], "", BUS_HOST, Live;
+    /// The same for the clients' port.
+    announced_port: u16 = ["cluster-announce-port"], "0", Int(0, 65535), Live;
+    /// The same for the TLS port.
+    announced_tls_port: u16 = ["cluster-announce-tls-port"], "0", Int(0, 65535), Live;
+    /// The same for the bus's port.
+    announced_bus_port: u16 = ["cluster-announce-bus-port"], "0", Int(0, 65535), Live;
+    /// A name by which clients can reach the node.
+    announced_hostname: String = ["cluster-announce-hostname"], "", HOSTNAME, Live;
+    /// A name for the node in the other nodes' logs.
+    announced_nickname: String = ["cluster-announce-human-nodename"], "", NICKNAME, Live;
+    /// What redirects and CLUSTER SLOTS name: `ip`, `hostname` or `unknown-endpoint`.
+    endpoint: Endpoint = ["cluster-preferred-endpoint-type"], "ip", OneOf, Live;
 
     /// The number of databases.
     databases: usize = ["databases"], "16", Int(1, 1 << 20), StartupOnly;

@@ -113,6 +113,12 @@ pub enum Wait {
     Disk,
     /// The command has not run, and will when the memory that is being freed is back.
     Memory,
+    /// The command has not run, and will when MIGRATE is done with its keys.
+    Migration,
+    /// MIGRATE itself.
+    Delivery,
+    /// For this version of nodes.conf.
+    NodesFile(u64),
     /// For the dump with this number.
     Dump(u64),
     Load,
@@ -243,7 +249,7 @@ impl Blocking {
     /// For a wait that is not on keys.
     fn queue_for(&mut self, wait: &Wait) -> &mut Queue {
         match wait {
-            Wait::Unpause | Wait::Disk | Wait::Memory => &mut self.paused,
+            Wait::Unpause | Wait::Disk | Wait::Memory | Wait::Migration => &mut self.paused,
             Wait::StillView => &mut self.wanting_still_view,
             Wait::Freed => &mut self.freeing,
             _ => &mut self.on_disk,

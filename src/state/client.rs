@@ -82,6 +82,9 @@ pub struct Client {
     pub carried_nanos: u64,
     pub reply_mode: ReplyMode,
     pub closing: Option<Closing>,
+    /// ASKING, and READONLY.
+    pub is_asking: bool,
+    pub reads_replicas: bool,
     pub no_touch: bool,
     pub no_evict: bool,
     pub is_monitor: bool,
@@ -131,7 +134,15 @@ impl Client {
     /// The waits that the server imposes for a moment do not count.
     pub fn is_blocked(&self) -> bool {
         self.waiting.as_ref().is_some_and(|waiting| {
-            !matches!(waiting.wait, Wait::StillView | Wait::Disk | Wait::Script | Wait::Memory)
+            !matches!(
+                waiting.wait,
+                Wait::StillView
+                    | Wait::Disk
+                    | Wait::Script
+                    | Wait::Memory
+                    | Wait::Migration
+                    | Wait::Delivery
+            )
         })
     }
 

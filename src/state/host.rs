@@ -63,6 +63,10 @@ pub trait Host {
     fn effort(&self) -> ([Duration; 2], u64);
 
     fn sleep(&self, duration: Duration);
+    /// Waits for the courier. It is for MIGRATE in a transaction or script, which nothing may interrupt.
+    fn ship_and_wait(&self, shipment: super::Shipment) -> super::Receipt;
+    /// The bytes that a link of the cluster bus has yet to send.
+    fn bus_backlog(&self, link: crate::cluster::LinkId) -> u64;
 }
 
 /// The figures that only the process knows, in bytes.

@@ -29,6 +29,9 @@ impl State {
             && !(self.replication.is_replica() && self.settings.replica_ignores_limit);
         self.memory.is_exhausted &= self.memory.is_enforced;
         self.configure_latencies();
+        self.membership
+            .iter_mut()
+            .for_each(|membership| membership.cluster.configure(self.settings.clone()));
     }
 
     /// Buffers that evicting would only add to.
@@ -36,6 +39,8 @@ impl State {
     pub fn uncounted_memory(&self, keyspace: &Keyspace) -> usize {
         (keyspace.feed.log.offset() - self.persistence.log.written) as usize
             + self.replication.excess_memory(&self.settings)
+            + keyspace.journal.pending_bytes()
+            + keyspace.feed.replicas.pending_bytes()
     }
 
     #[inline]

@@ -6,7 +6,9 @@ mod client;
 mod host;
 mod hot_keys;
 mod latency;
+mod membership;
 mod memory;
+mod migration;
 mod per_key;
 mod pubsub;
 mod refusals;
@@ -29,7 +31,9 @@ pub use client::{
 pub use host::{Clock, Host, Info, LinkReport, ProcessMemory, Refusal};
 pub use hot_keys::{HotKeys, TopKeys};
 pub use latency::{Latencies, SlowEntry};
+pub use membership::Membership;
 pub use memory::{MemoryState, OUT_OF_MEMORY};
+pub use migration::{Migration, Receipt, Shipment};
 pub use pubsub::{PubSub, Subscriptions, Topic};
 pub use refusals::log_failure;
 pub use scripts::{Running, Scripts, Standing};
@@ -80,6 +84,8 @@ pub enum FollowUp {
     Unblock(ClientId, Option<Error>),
     /// Gives the clients that a pause held back their turn.
     Unpause,
+    /// Acts on a change to the cluster.
+    Reshape,
     /// Tells those who wait for a shutdown that there will be none.
     AbortShutdown,
 }
@@ -107,6 +113,8 @@ pub struct State {
     pub scripts: Scripts,
     pub users: Users,
     pub replication: Replication,
+    pub membership: Option<Box<Membership>>,
+    pub migration: Option<Box<Migration>>,
     pub memory: MemoryState,
     pub latencies: Latencies,
     pub hot_keys: Option<Box<HotKeys>>,
@@ -158,6 +166,8 @@ impl State {
             memory: MemoryState::default(),
             latencies: Latencies::default(),
             hot_keys: None,
+            membership: None,
+            migration: None,
             persistence: Persistence::default(),
             pause: None,
             follow_ups: Vec::new(),

@@ -53,6 +53,10 @@ impl PubSub {
         self.0[topic as usize].get(name).map_or(0, BTreeSet::len)
     }
 
+    pub fn subscribers(&self, topic: Topic, name: &[u8]) -> Vec<ClientId> {
+        self.0[topic as usize].get(name).into_iter().flatten().copied().collect()
+    }
+
     /// Whether a message on a plain channel could reach anyone.
     pub fn has_audience(&self) -> bool {
         !(self.0[Topic::Channel as usize].is_empty() && self.0[Topic::Pattern as usize].is_empty())

@@ -13,6 +13,8 @@ pub struct Running {
     /// What its commands have selected.
     pub db: usize,
     pub has_written: bool,
+    /// In a cluster, the slot of its keys so far.
+    pub slot: Option<u16>,
     /// The monotonic nanosecond at which it began, or was last resumed from the debugger.
     pub started_at: u64,
     /// The Unix microsecond that it sees throughout.

@@ -36,6 +36,7 @@ pub struct Stats {
     pub refused_partial_syncs: u64,
     pub replication_input: u64,
     pub replication_output: u64,
+    pub replication_rates: [Rate; 2],
     pub nanos_over_limit: u64,
     pub defrag_nanos: u64,
 }

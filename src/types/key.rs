@@ -62,13 +62,17 @@ impl<'a> From<Key<'a>> for crate::text::Blob<'a> {
 
 pub const SLOTS: usize = 16_384;
 
-/// A key's place in a cluster. If it has something between braces, only that counts.
+/// What stands between a key's first `{` and the next `}`, if anything does.
+#[inline]
+pub fn hash_tag(key: &[u8]) -> Option<&[u8]> {
+    let rest = &key[memchr::memchr(b'{', key)? + 1..];
+    Some(&rest[..memchr::memchr(b'}', rest)?]).filter(|tag| !tag.is_empty())
+}
+
+/// A key's place in a cluster. If it has a hash tag, only that counts.
 #[inline]
 pub fn slot_of(key: &[u8]) -> u16 {
-    const CRC: crc::Crc<u16> = crc::Crc::<u16>::new(&crc::CRC_16_XMODEM);
-    let after_brace = memchr::memchr(b'{', key).map(|open| &key[open + 1..]);
-    let tag = after_brace
-        .and_then(|rest| Some(&rest[..memchr::memchr(b'}', rest)?]))
-        .filter(|tag| !tag.is_empty());
-    CRC.checksum(tag.unwrap_or(key)) % SLOTS as u16
+    static CRC: crc::Crc<u16, crc::Table<16>> =
+        crc::Crc::<u16, crc::Table<16>>::new(&crc::CRC_16_XMODEM);
+    CRC.checksum(hash_tag(key).unwrap_or(key)) % SLOTS as u16
 }

@@ -22,7 +22,7 @@ pub use chunk::Chunk;
 pub use compact::Compactor;
 use footprint::extrapolate;
 pub use hash::{Field, Hash, HashLimits};
-pub use key::{Key, SLOTS, seed_hash, slot_of};
+pub use key::{Key, SLOTS, hash_tag, seed_hash, slot_of};
 pub use list::{End, List, ListLimit};
 pub use packed::{Packed, PackedIter};
 pub use prefetch::prefetch;

@@ -18,8 +18,8 @@ DATA_GROUPS = {
     "hyperloglog",
     "geo",
 }
-# These depend on persistence, replication or cluster mode, and Troupe may lack them.
-AWAITED = {"dump", "restore", "restore-asking", "migrate", "wait", "waitaof"}
+# These need files, replicas or other servers, and have tests of their own.
+NOT_RANDOMISED = {"dump", "restore", "restore-asking", "migrate", "wait", "waitaof"}
 
 
 class Description(NamedTuple):

@@ -15,7 +15,16 @@ from servers import Server, running
 def start() -> Iterator[Callable[..., Server]]:
     """`start("redis-8.0", "--hz", "100")` runs a server until the test ends."""
     with ExitStack() as stack:
-        yield lambda name, *flags: stack.enter_context(running(name, *flags))
+        servers: list[Server] = []
+
+        def run(name: str, *flags: str) -> Server:
+            servers.append(stack.enter_context(running(name, *flags)))
+            return servers[-1]
+
+        yield run
+        # pytest shows this only after a failure.
+        for server in servers:
+            print(f"The end of the log of {server.name}:\n{server.log()[-4000:]}")
 
 
 @pytest.fixture

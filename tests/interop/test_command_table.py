@@ -1,8 +1,6 @@
 """Clients and proxies route by COMMAND, so Troupe must describe each command as Redis does."""
 
-from command_docs import AWAITED, DATA_GROUPS, describe
-
-GROUPS = DATA_GROUPS | {"connection", "pubsub", "scripting", "transactions"}
+from command_docs import describe
 
 
 def facts(description):
@@ -23,9 +21,9 @@ def facts(description):
 
 def test_commands_are_described_as_in_redis(troupe, start):
     ours = describe(troupe)
-    theirs = {name: it for name, it in describe(start("redis-8.0")).items() if it.group in GROUPS}
-    assert {it.group for it in theirs.values()} == GROUPS
-    assert theirs.keys() - ours.keys() <= AWAITED
+    theirs = describe(start("redis-8.0"))
+    theirs = {name: it for name, it in theirs.items() if it.group != "module"}
+    assert theirs.keys() - ours.keys() == set()
 
     differences = [
         f"{name}: {fact} {facts(ours[name])[fact]}, but in Redis {expected}"

@@ -174,7 +174,7 @@ fn other_damage_stops_start_up_and_changes_nothing() {
     }
     let (log, _) =
         Server::builder().args(ON).data(MANIFEST, "file lost.aof seq 1 type b\n").refusal();
-    assert!(log.contains("lost.aof: No such file"), "{log}");
+    assert!(log.contains("lost.aof cannot be opened: No such file"), "{log}");
 }
 
 #[test]

@@ -215,3 +215,31 @@ fn defragmentation_changes_no_data() {
     });
     assert!(survey(&mut client) == before);
 }
+
+#[test]
+fn evicting_tracked_keys_takes_no_more_than_is_needed_and_is_told_before_the_reply() {
+    each_server(&["--maxmemory-policy", "allkeys-lru", "--latency-tracking", "no"], |server| {
+        let (mut reader, mut operator) = (server.client(), server.client());
+        ["HELLO 3", "CLIENT TRACKING on"].into_iter().for_each(|command| _ = reader.call(command));
+        for key in (0..300).map(|number| format!("{number:010000}")) {
+            operator.call(&format!("SET {key} v"));
+            reader.call(&format!("GET {key}"));
+        }
+        let limit = operator.info("used_memory").parse::<u64>().unwrap() - 300_000;
+        operator.call(&format!("CONFIG SET maxmemory {limit} maxmemory-eviction-tenacity 100"));
+        assert!(reader.call("PING").to_string().starts_with(r#">["invalidate""#));
+        assert!((200..300).contains(&operator.call("DBSIZE").int()));
+    });
+}
+
+#[test]
+fn a_reply_beyond_the_hard_limit_closes_its_client_after_the_command() {
+    check_with(
+        &["--client-output-buffer-limit", "normal 20000 0 0"],
+        "
+        SETRANGE k 30000 x => 30001
+        @a GETDEL k        => closed
+        EXISTS k           => 0
+        ",
+    );
+}

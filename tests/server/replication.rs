@@ -290,3 +290,23 @@ fn a_shutdown_waits_for_a_replica_that_lags() {
         replica.play("GET last => \"word\"");
     });
 }
+
+#[test]
+fn a_paused_replica_holds_its_masters_writes() {
+    each_pair(&["--repl-ping-replica-period", "3600"], |master, replica| {
+        replica.play("CLIENT PAUSE 3600000 WRITE => OK");
+        master.play("SET k v => OK");
+        replica
+            .client()
+            .wait_for_info("slave_read_repl_offset", master.client().info("master_repl_offset"));
+        replica.play("GET k ; CLIENT UNPAUSE => nil ; OK \n GET k ~> \"v\"");
+    });
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_replica_connects_from_its_source_address() {
+    let master = eager().start();
+    let _replica = replica_of(&master, &["--bind-source-addr", "127.0.0.2"]);
+    master.play(r#"INFO replication => "…slave0:ip=127.0.0.2,…""#);
+}

@@ -20,6 +20,7 @@ fn flag_letters(client: &Client, state: &State) -> String {
         (tracking.is_some_and(|options| options.mode == TrackingMode::Broadcast), 'B'),
         (state.watches.is_disturbed(client.id), 'd'),
         (client.peer.is_unix, 'U'),
+        (client.reads_replicas, 'r'),
         (client.no_evict, 'e'),
         (client.no_touch, 'T'),
     ];

@@ -24,6 +24,9 @@ fn echo(call: &mut Call) -> Outcome {
 }
 
 fn select(call: &mut Call) -> Outcome {
+    if call.args.clone().int_between(i32::MIN.into(), i32::MAX.into())? != 0 {
+        call.refuse_in_cluster("SELECT is not allowed in cluster mode")?;
+    }
     call.client.db = call.db_index()?;
     call.reply.ok()
 }
@@ -102,7 +105,7 @@ fn hello(call: &mut Call) -> Outcome {
     call.reply.field("version")?.bulk(crate::REDIS_VERSION)?;
     call.reply.field("proto")?.int(protocol as u8)?;
     call.reply.field("id")?.int(call.client.id)?;
-    call.reply.field("mode")?.bulk("standalone")?;
+    call.reply.field("mode")?.bulk(call.state.settings.mode())?;
     call.reply.field("role")?.bulk(if call.state.replication.is_replica() {
         "replica"
     } else {
@@ -124,6 +127,7 @@ fn reset(call: &mut Call) -> Outcome {
     let client = &mut *call.client;
     (client.db, client.protocol, client.reply_mode) = (0, Protocol::Resp2, ReplyMode::On);
     (client.no_touch, client.no_evict) = (false, false);
+    (client.is_asking, client.reads_replicas) = (false, false);
     client.authenticated = call.state.users.welcome().is_logged_in;
     client.user = Some(call.state.users.default.clone());
     client.name.clear();

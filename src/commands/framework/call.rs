@@ -187,6 +187,11 @@ impl Call<'_> {
         index.ok_or(Error::fixed("ERR DB index is out of range"))
     }
 
+    /// Fails with the message in cluster mode.
+    pub fn refuse_in_cluster(&self, message: &str) -> Outcome {
+        if self.state.settings.cluster_enabled { Err(Error::new(message)) } else { Ok(()) }
+    }
+
     /// The caller itself still gets its reply.
     pub fn close_client(&mut self, id: ClientId) {
         if id == self.client.id {

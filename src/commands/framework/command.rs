@@ -49,7 +49,7 @@ impl Group {
             Self::Transactions => ("transactions", ACL_TRANSACTION),
             Self::Scripting => ("scripting", ACL_SCRIPTING),
             Self::Connection => ("connection", ACL_CONNECTION),
-            Self::Cluster => ("cluster", ACL_CONNECTION),
+            Self::Cluster => ("cluster", Categories(0)),
             Self::Server => ("server", Categories(0)),
         }
     }
@@ -227,6 +227,22 @@ impl Command {
     pub fn accepts(&self, argc: usize) -> bool {
         let arity = self.arity.unsigned_abs() as usize;
         argc == arity || (self.arity < 0 && argc > arity)
+    }
+
+    /// Visits the indexes of what decides the request's slot: its keys, or its shard channels.
+    #[inline]
+    pub fn visit_routed(&self, request: Request, mut visit: impl FnMut(usize)) {
+        match self.key_finder {
+            Some(finder) if self.flags.has(MOVABLE_KEYS) => {
+                finder(request).into_iter().for_each(|(index, _)| visit(index))
+            }
+            _ => self
+                .key_specs
+                .iter()
+                .filter_map(|spec| spec.positions(request))
+                .flatten()
+                .for_each(visit),
+        }
     }
 
     /// The request's keys, or `None` if its arguments do not add up.

@@ -93,17 +93,33 @@ fn refused(refusal: Refusal) -> Error {
     }
 }
 
+fn restoring(
+    name: &'static str,
+    flags: Flags,
+    since: &'static str,
+    summary: &'static str,
+) -> Command {
+    const SYNTAX: &str =
+        "key ttl serialized-value [REPLACE] [ABSTTL] [IDLETIME seconds] [FREQ frequency]";
+    const COST: &str = "O(N) in the value's size, and O(N log N) for a sorted set";
+    let command = Command::new(name, -4, restore, WRITE | DENYOOM | flags).key(1, OW | UPDATE);
+    command.acl(ACL_KEYSPACE | ACL_DANGEROUS).doc(since, COST, SYNTAX, summary)
+}
+
 #[rustfmt::skip]
 pub fn commands() -> Vec<Command> {
-    const SYNTAX: &str = "key ttl serialized-value [REPLACE] [ABSTTL] [IDLETIME seconds] [FREQ frequency]";
-    const COST: &str = "O(N) in the value's size, and O(N log N) for a sorted set";
-    let restoring = |name, flags| Command::new(name, -4, restore, flags).key(1, OW | UPDATE).acl(ACL_DANGEROUS);
     vec![
         Command::new("dump", 2, dump, READONLY).key(1, RO | ACCESS).tips(&[tips::RANDOM])
             .doc("2.6.0", "O(N) in the value's size", "key", "Gives a value as a payload for RESTORE."),
-        restoring("restore", WRITE | DENYOOM)
-            .doc("2.6.0", COST, SYNTAX, "Creates a key from a payload that DUMP gave."),
-        restoring("restore-asking", WRITE | DENYOOM | ASKING)
-            .doc("3.0.0", COST, SYNTAX, "Acts as RESTORE. A cluster's nodes send it when they migrate a key."),
+        restoring("restore", Flags::default(), "2.6.0", "Creates a key from a payload that DUMP gave."),
     ]
+}
+
+pub fn between_nodes() -> Vec<Command> {
+    vec![restoring(
+        "restore-asking",
+        ASKING,
+        "3.0.0",
+        "Acts as RESTORE. A cluster's nodes send it when they migrate a key.",
+    )]
 }

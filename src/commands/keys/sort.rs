@@ -35,6 +35,13 @@ impl<'a> Pattern<'a> {
         Self::Key { prefix, suffix, field: arrow.map(|arrow| &rest[arrow + 2..]) }
     }
 
+    /// It does if it has a whole hash tag before its `*`.
+    fn stays_in_slot_of(self, key: &[u8]) -> bool {
+        let Self::Key { prefix, .. } = self else { return true };
+        crate::types::hash_tag(prefix)
+            .is_some_and(|tag| crate::types::slot_of(tag) == crate::types::slot_of(key))
+    }
+
     /// A key of the wrong type counts as missing. `name` is scratch space.
     fn look_up<'v>(
         self,
@@ -205,6 +212,15 @@ impl<'a> Query<'a> {
 fn sort(call: &mut Call) -> Outcome {
     let key = call.args.key()?;
     let mut query = Query::parse(&mut call.args, call.command.flags.has(WRITE))?;
+    for (option, pattern) in
+        [("BY", &query.by)].into_iter().chain(query.gets.iter().map(|get| ("GET", get)))
+    {
+        if call.state.settings.cluster_enabled && !pattern.stays_in_slot_of(&key) {
+            return Err(Error::new(format_args!(
+                "{option} option of SORT denied in Cluster mode when keys formed by the pattern may be in different slots."
+            )));
+        }
+    }
     if !call.may_read_any_key() {
         if matches!(query.by, Pattern::Key { .. }) {
             return Err(Error::new(

@@ -60,7 +60,7 @@ fn write_link(view: &View, upstream: &Upstream, info: &mut Info) {
             if upstream.is_up() { seconds_since(upstream.heard_at) } else { -1 },
         )
         .field("master_sync_in_progress", u8::from(upstream.state == LinkState::Syncing))
-        .field("slave_read_repl_offset", offset)
+        .field("slave_read_repl_offset", offset + upstream.unapplied)
         .field("slave_repl_offset", offset);
     if upstream.state == LinkState::Syncing {
         let (read, total) =

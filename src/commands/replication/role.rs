@@ -5,6 +5,7 @@ use crate::settings::Address;
 use crate::state::replication::{Failover, LinkState};
 
 fn replicaof(call: &mut Call) -> Outcome {
+    call.refuse_in_cluster("REPLICAOF not allowed in cluster mode.")?;
     if call.state.replication.failover.is_some() {
         return Err(Error::new("REPLICAOF not allowed while failing over."));
     }
@@ -67,6 +68,9 @@ fn role(call: &mut Call) -> Outcome {
 }
 
 fn failover(call: &mut Call) -> Outcome {
+    call.refuse_in_cluster(
+        "FAILOVER not allowed in cluster mode. Use CLUSTER FAILOVER command instead.",
+    )?;
     if call.args.len() == 1 && call.args.eat("ABORT") {
         call.state
             .replication

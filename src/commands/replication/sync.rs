@@ -86,6 +86,7 @@ fn resumable(call: &Call, id: &[u8], next: i64) -> Option<u64> {
 }
 
 fn take_over(call: &mut Call, id: &[u8]) -> Outcome {
+    call.refuse_in_cluster("PSYNC FAILOVER not allowed in cluster mode.")?;
     if !call.state.replication.is_replica() {
         return Err(Error::new("PSYNC FAILOVER can't be sent to a master."));
     }

@@ -2,6 +2,7 @@
 
 use std::mem;
 
+use crate::commands::cluster::routing::Router;
 use crate::commands::framework::monitor;
 use crate::commands::prelude::*;
 use crate::commands::{Resolved, access, invoke, resolve};
@@ -9,6 +10,7 @@ use crate::resp::{Protocol, Request};
 use crate::scripting::{Ask, Failure, Flavour, Program, ScriptFlags, Sha};
 use crate::state::{Closing, Debugging, OUT_OF_MEMORY, Running, Standing, Wait};
 use crate::text::excerpt;
+use crate::types::slot_of;
 
 /// Once a script is past `busy-reply-threshold`, other clients are answered this often.
 const SLICE_NANOS: u64 = 2_000_000;
@@ -42,6 +44,10 @@ pub fn run<'a>(
     {
         return Err(Error::new("Can not execute a script with write flag using *_ro command."));
     }
+    if flags.contains(ScriptFlags::NO_CLUSTER) {
+        call.refuse_in_cluster("Can not run script on cluster, 'no-cluster' flag is set.")?;
+    }
+    let slot = keys.clone().next().filter(|_| call.state.settings.cluster_enabled).map(slot_of);
     let debugged =
         source.filter(|_| call.client.debugging.is_some() && call.origin == Origin::Client);
     if call.command.flags.has(READONLY) || call.client.debugging == Some(Debugging::ReadOnly) {
@@ -56,6 +62,7 @@ pub fn run<'a>(
         flags,
         db: call.client.db,
         has_written: false,
+        slot,
         started_at: call.state.clock.nanos(),
         now,
     };
@@ -165,16 +172,21 @@ fn serve(call: &mut Call, script: &mut Running, ask: Ask) {
         }
         return;
     }
-    let command = match check(call, script, resolved, request) {
-        Ok(command) => command,
-        Err(error) => {
-            if let Resolved::Command(command) = resolved {
-                call.state.stats.command(command.id).rejected += 1;
+    let checked = check(call, script, resolved, request);
+    let command =
+        match checked.and_then(|command| Ok((command, route(call, script, command, request)?))) {
+            Ok((command, slot)) => {
+                script.slot = script.slot.or(slot);
+                command
             }
-            call.state.stats.count_error(&error);
-            return Reply::new(out, protocol).error(&error);
-        }
-    };
+            Err(error) => {
+                if let Resolved::Command(command) = resolved {
+                    call.state.stats.command(command.id).rejected += 1;
+                }
+                call.state.stats.count_error(&error);
+                return Reply::new(out, protocol).error(&error);
+            }
+        };
     let (client, feed) = (&mut *call.client, &mut call.db.feed);
     let own =
         (mem::replace(&mut client.db, script.db), mem::replace(&mut client.protocol, protocol));
@@ -184,6 +196,30 @@ fn serve(call: &mut Call, script: &mut Running, ask: Ask) {
     script.db = client.db;
     script.has_written |= command.flags.has(WRITE);
     (client.db, client.protocol) = own;
+}
+
+/// A script that declares its flags keeps to one slot, unless it says otherwise.
+fn route(
+    call: &Call,
+    script: &Running,
+    command: &Command,
+    request: Request,
+) -> Outcome<Option<u16>> {
+    let Some(cluster) = call.state.cluster().filter(|_| !call.db.is_replaying) else {
+        return Ok(None);
+    };
+    let router =
+        Router { cluster, settings: &call.state.settings, db: call.db, client: call.client };
+    let slot = router
+        .route(command, command.flags, request)
+        .map_err(|detour| detour.error_in_script(command))?;
+    let is_bound = !script.flags.intersects(ScriptFlags::UNDECLARED | ScriptFlags::CROSS_SLOT);
+    if is_bound && slot.zip(script.slot).is_some_and(|(slot, earlier)| slot != earlier) {
+        return Err(Error::new(
+            "Script attempted to access keys that do not hash to the same slot",
+        ));
+    }
+    Ok(slot)
 }
 
 const WRONG_ARITY: Error =

@@ -29,6 +29,11 @@ impl Known {
         }
     }
 
+    /// Setting what is set already is no change, so all that CONFIG GET gives can be set again.
+    fn holds(self, value: &[u8], call: &Call) -> bool {
+        matches!(self, Self::Real(setting) if (setting.get)(&call.state.settings) == value)
+    }
+
     fn mutability(self) -> Mutability {
         match self {
             Self::Real(setting) => setting.mutability,
@@ -83,6 +88,10 @@ fn changes<'a>(call: &mut Call<'a>) -> Outcome<Vec<(Known, &'a [u8])>> {
         };
         let known = Known::find(name).ok_or_else(unknown)?;
         match known.mutability() {
+            Mutability::StartupOnly if known.holds(value, call) => {}
+            _ if known.name() == "dir" && call.state.persistence.loading.is_some() => {
+                return Err(Error::fixed("LOADING Redis is loading the dataset in memory"));
+            }
             Mutability::StartupOnly => return Err(failure(&typed, "can't set immutable config")),
             Mutability::Protected if !may_change_protected => {
                 return Err(failure(&typed, "can't set protected config"));
@@ -142,6 +151,10 @@ fn rewrite(call: &mut Call) -> Outcome {
 fn resetstat(call: &mut Call) -> Outcome {
     call.state.stats = Stats::default();
     call.db.stats = Default::default();
+    call.state
+        .membership
+        .iter_mut()
+        .for_each(|membership| membership.cluster.traffic = Default::default());
     call.state.host.reset_stats();
     call.state.persistence.reset_stats();
     call.state.scripts.cache.evictions = 0;

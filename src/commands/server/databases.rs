@@ -29,6 +29,7 @@ fn flush(call: &mut Call, only: Option<usize>) -> Outcome {
 }
 
 fn swapdb(call: &mut Call) -> Outcome {
+    call.refuse_in_cluster("SWAPDB is not allowed in cluster mode")?;
     let any_int = i64::from(i32::MIN)..=i32::MAX.into();
     let first = call.args.int_or(any_int.clone(), "invalid first DB index")?;
     let second = call.args.int_or(any_int, "invalid second DB index")?;

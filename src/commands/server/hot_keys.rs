@@ -62,6 +62,15 @@ fn start(call: &mut Call) -> Outcome {
             "SAMPLE" => {
                 hot.sample_ratio = args.int_or(1.., "SAMPLE ratio must be positive")? as u64
             }
+            "SLOTS" if call.state.settings.cluster_enabled => {
+                for _ in
+                    0..args.int_or(1..=SLOTS as i64, "SLOTS count must be between 1 and 16384")?
+                {
+                    hot.slots.insert(
+                        args.int_or(0..SLOTS as i64, "Invalid or out of range slot")? as u16
+                    );
+                }
+            }
             "SLOTS" => {
                 return Err(Error::new("SLOTS parameter cannot be used in non-cluster mode"));
             }

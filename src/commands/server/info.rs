@@ -36,7 +36,9 @@ const SECTIONS: &[Section] = &[
     section("Commandstats", false, info_stats::commandstats),
     section("Errorstats", true, info_stats::errorstats),
     section("Latencystats", false, info_stats::latencystats),
-    section("Cluster", true, |_, info| _ = info.field("cluster_enabled", 0)),
+    section("Cluster", true, |view, info| {
+        _ = info.field("cluster_enabled", u8::from(view.state.settings.cluster_enabled))
+    }),
     section("Keyspace", true, keyspace),
     section("Keysizes", false, keysizes),
 ];
@@ -47,7 +49,7 @@ fn server(view: &View, info: &mut Info) {
     let uptime = (now - state.started_at) / 1_000_000;
     info.field("redis_version", crate::REDIS_VERSION)
         .field("troupe_version", crate::VERSION)
-        .field("redis_mode", "standalone")
+        .field("redis_mode", state.settings.mode())
         .field("arch_bits", usize::BITS)
         .field("run_id", &state.run_id)
         .field("tcp_port", state.settings.port)
@@ -66,6 +68,7 @@ fn clients(view: &View, info: &mut Info) {
         "connected_clients",
         state.clients.len() - state.replication.replicas.len().min(state.clients.len()),
     )
+    .field("cluster_connections", state.cluster().map_or(0, |cluster| cluster.links().count()))
     .field("maxclients", state.settings.max_clients)
     .field("blocked_clients", everyone().filter(|client| client.is_blocked()).count())
     .field("tracking_clients", state.tracking.clients().len())

@@ -48,6 +48,16 @@ pub fn stats(view: &View, info: &mut Info) {
         .field("tracking_total_items", state.tracking.reader_count())
         .field("tracking_total_prefixes", state.tracking.prefix_count())
         .field("total_error_replies", stats.error_replies);
+    info.field(
+        "eventloop_duration_cmd_sum",
+        stats.commands.iter().map(|command| command.nanos).sum::<u64>() / 1000,
+    );
+    for (direction, rate) in ["input", "output"].into_iter().zip(&stats.replication_rates) {
+        info.field(
+            format_args!("instantaneous_{direction}_repl_kbps"),
+            format_args!("{:.2}", rate.per_second() / 1024.0),
+        );
+    }
     for (denied, count) in Denied::ALL.into_iter().zip(stats.denials) {
         info.field(
             format_args!(

@@ -56,7 +56,15 @@ fn store(call: &mut Call, key: Key, value: Blob, expiry: Expiry, events: [Event;
     call.db.propagate(|record| {
         record.arg("SET").arg(key).arg(value);
         match expiry {
-            Expiry::At(deadline) => record.arg("PXAT").int(deadline),
+            Expiry::At(deadline) => {
+                let typed = call
+                    .args
+                    .request()
+                    .args()
+                    .skip(3)
+                    .find(|arg| arg.eq_ignore_ascii_case(b"PXAT"));
+                record.arg(typed.unwrap_or(b"PXAT")).int(deadline)
+            }
             Expiry::Keep => record.arg("KEEPTTL"),
             Expiry::Clear => record,
         };
@@ -94,7 +102,7 @@ fn set_keys(request: Request) -> Vec<(usize, KeyFlags)> {
     let compares = matches!(options.condition, Some(Condition::Compare(..)));
     vec![(
         1,
-        if options.get {
+        if request.args().skip(3).any(|arg| arg.eq_ignore_ascii_case(b"GET")) {
             RW | ACCESS
         } else if compares {
             RW

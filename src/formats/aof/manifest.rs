@@ -27,13 +27,13 @@ impl Manifest {
     pub fn parse(text: &[u8]) -> Result<Self, Damage> {
         let (mut manifest, mut offset) = (Self::default(), 0);
         for line in text.split_inclusive(|byte| *byte == b'\n') {
-            if !line.starts_with(b"#") && !line.trim_ascii().is_empty() {
+            if !line.starts_with(b"#") {
                 manifest.add(line).map_err(|fault| fault.at(offset))?;
             }
             offset += line.len() as u64;
         }
         if manifest == Self::default() {
-            return Err(Fault::from("the manifest lists no file").at(offset));
+            return Err(Fault::from("Found an empty AOF manifest").at(offset));
         }
         Ok(manifest)
     }
@@ -44,15 +44,21 @@ impl Manifest {
     }
 
     fn add(&mut self, line: &[u8]) -> Checked {
+        const MAX_LINE: usize = 1024;
+        // The causes begin as Redis's do, since run-books look for those.
+        ensure(line.len() <= MAX_LINE, "The AOF manifest file contains too long line")?;
         let words = quoting::split(line).ok_or("a line has unbalanced quotes")?;
         let (pairs, []) = words.as_chunks::<2>() else {
-            return Err("a line has a field without a value".into());
+            return Err("Invalid AOF manifest file format: a field has no value".into());
         };
         // Other fields, such as Redis 8's replication offsets, say nothing about the data.
         let field = |name: &str| {
             let pair = pairs.iter().rfind(|[key, _]| key.eq_ignore_ascii_case(name.as_bytes()));
-            pair.map(|[_, value]| value.as_slice())
-                .ok_or_else(|| Fault::new(format_args!("a line lacks the field `{name}`")))
+            pair.map(|[_, value]| value.as_slice()).ok_or_else(|| {
+                Fault::new(format_args!(
+                    "Invalid AOF manifest file format: a line lacks the field `{name}`"
+                ))
+            })
         };
         let name = str::from_utf8(field("file")?).map_err(|_| "a file name is not UTF-8")?;
         let is_path = matches!(name, "" | "." | "..") || name.contains(['/', '\\', '\0']);
@@ -65,14 +71,16 @@ impl Manifest {
         let is_repeated = self.live_files().chain(&self.history).any(is_listed);
         ensure(!is_repeated, "a file is listed twice")?;
         match field("type")? {
-            b"b" => ensure(self.base.replace(file).is_none(), "there are two base files")?,
+            b"b" => {
+                ensure(self.base.replace(file).is_none(), "Found duplicate base file information")?
+            }
             b"h" => self.history.push(file),
             b"i" => {
                 let ascends = self.incrementals.last().is_none_or(|last| last.seq < file.seq);
-                ensure(ascends, "the incremental files are out of order")?;
+                ensure(ascends, "Found a non-monotonic sequence number")?;
                 self.incrementals.push(file);
             }
-            _ => return Err("a file is of an unknown type".into()),
+            _ => return Err("Unknown AOF file type".into()),
         }
         Ok(())
     }
@@ -116,18 +124,19 @@ mod tests {
         for (line, cause) in [
             ("file ../x seq 3 type i", "a file is given by a path, not by a name"),
             ("file .. seq 3 type h", "a file is given by a path, not by a name"),
-            ("file x seq 3 type b", "there are two base files"),
-            ("file x seq 2 type i", "the incremental files are out of order"),
+            ("file x seq 3 type b", "Found duplicate base file information"),
+            ("file x seq 2 type i", "Found a non-monotonic sequence number"),
             ("file a seq 3 type h", "a file is listed twice"),
             ("file x seq 0 type i", "`seq` is not a positive number"),
-            ("file x seq 3 type z", "a file is of an unknown type"),
-            ("file x seq 3", "a line lacks the field `type`"),
-            ("file x seq 3 type", "a line has a field without a value"),
+            ("file x seq 3 type z", "Unknown AOF file type"),
+            ("", "Invalid AOF manifest file format: a line lacks the field `file`"),
+            ("file x seq 3", "Invalid AOF manifest file format: a line lacks the field `type`"),
+            ("file x seq 3 type", "Invalid AOF manifest file format: a field has no value"),
             ("file \"x seq 3 type i", "a line has unbalanced quotes"),
         ] {
             let damage = Damage { offset: start.len() as u64, cause: cause.into() };
             assert_eq!(Manifest::parse(format!("{start}{line}\n").as_bytes()), Err(damage));
         }
-        assert_eq!(Manifest::parse(b"# only\n").unwrap_err().cause, "the manifest lists no file");
+        assert_eq!(Manifest::parse(b"# only\n").unwrap_err().cause, "Found an empty AOF manifest");
     }
 }

@@ -46,6 +46,8 @@ pub struct Replication {
     pub upstream: Option<Box<Upstream>>,
     pub failover: Option<Failover>,
     pub farewell: Option<Farewell>,
+    /// A replica in the cluster has asked to take over. Writes are held.
+    pub is_yielding: bool,
     pub orders: Vec<LinkOrder>,
     pub session: u64,
     /// Somebody waits for the replicas to say how far they are.
@@ -64,7 +66,7 @@ impl Replication {
 
     #[inline]
     pub fn holds_writes(&self) -> bool {
-        self.failover.is_some() || self.farewell.is_some()
+        self.failover.is_some() || self.farewell.is_some() || self.is_yielding
     }
 
     pub fn is_loading_aside(&self) -> bool {
@@ -178,7 +180,10 @@ impl State {
 
     pub fn follow(&mut self, db: &mut Keyspace, address: Address) {
         self.cut_link(db, LinkState::Halted);
-        Arc::make_mut(&mut self.settings).replica_of = Some(address.clone());
+        // In a cluster it is nodes.conf that remembers the master.
+        if self.membership.is_none() {
+            Arc::make_mut(&mut self.settings).replica_of = Some(address.clone());
+        }
         let earlier = self.replication.upstream.replace(Box::new(Upstream::new(address)));
         db.feed.replicas.is_enabled = false;
         match (earlier, &mut self.replication.upstream) {

@@ -50,6 +50,8 @@ pub struct Upstream {
     pub down_since: Option<i64>,
     pub heard_at: i64,
     pub acknowledged_at: i64,
+    /// The bytes of the stream that have come and are being held.
+    pub unapplied: u64,
     /// The bytes of the snapshot that have come, and all of them if that is known.
     pub transferred: (u64, Option<u64>),
     /// A snapshot that is being loaded, and the database that the stream then starts in.
@@ -73,6 +75,7 @@ impl Upstream {
             down_since: None,
             heard_at: 0,
             acknowledged_at: 0,
+            unapplied: 0,
             transferred: (0, None),
             staging: None,
             fsynced: None,

@@ -297,6 +297,11 @@ impl<T: Item> Table<T> {
         Some(bucket + 1).filter(|next| *next < self.buckets)
     }
 
+    /// The items that share a bucket with a hash.
+    pub fn neighbours(&self, hash: u64) -> impl Iterator<Item = &T> {
+        self.bucket(self.index_of(hash))
+    }
+
     /// The items of one bucket.
     pub fn bucket(&self, index: usize) -> impl Iterator<Item = &T> + Clone {
         self.chain(index).into_iter().flat_map(Bucket::iter)

@@ -1,0 +1,61 @@
+//! The executor's side of the messages of the cluster bus and of the courier.
+
+use actix::{ActorFutureExt, AsyncContext, Context, WrapFuture};
+use troupe_engine::state::Receipt;
+
+use super::Executor;
+use crate::bus::Bus;
+use crate::mailbox::{Mailbox, Receive};
+use crate::messages::{Ack, BusDone, BusNews, BusOrders};
+
+pub struct BusLine {
+    pub bus: Mailbox<Bus>,
+    /// It has orders that it has not reported as done.
+    pub is_busy: bool,
+    pub readers: Vec<Ack>,
+}
+
+impl Executor {
+    pub(super) fn direct_cluster(&mut self, ctx: &mut Context<Self>) {
+        if let Some(line) = self.bus.as_mut().filter(|line| !line.is_busy)
+            && let Some(work) = self.engine.take_bus_work()
+        {
+            line.is_busy = true;
+            line.bus.send(BusOrders(
+                work,
+                self.engine.settings().clone(),
+                self.crew.borrow().tls.clone(),
+            ));
+        }
+        if let Some(shipment) = self.engine.take_shipment() {
+            let receipt = self.crew.borrow_mut().ship(shipment);
+            ctx.spawn(receipt.into_actor(self).map(|receipt: Receipt, executor, ctx| {
+                executor.engine.shipped(receipt);
+                executor.dispatch(ctx);
+            }));
+        }
+    }
+}
+
+impl Receive<BusNews> for Executor {
+    fn receive(&mut self, BusNews(events, ack): BusNews, ctx: &mut Context<Self>) {
+        self.engine.bus_events(events);
+        // While the bus waits for the disk it reads no more, which bounds the answers that pile up.
+        match &mut self.bus {
+            Some(line) if line.is_busy => line.readers.push(ack),
+            _ => _ = ack.send(()),
+        }
+        self.dispatch(ctx);
+    }
+}
+
+impl Receive<BusDone> for Executor {
+    fn receive(&mut self, BusDone(saved): BusDone, ctx: &mut Context<Self>) {
+        if let Some(line) = &mut self.bus {
+            line.is_busy = false;
+            line.readers.drain(..).for_each(|ack| _ = ack.send(()));
+        }
+        saved.into_iter().for_each(|outcome| self.engine.nodes_file_written(outcome));
+        self.dispatch(ctx);
+    }
+}

@@ -1,0 +1,205 @@
+//! The changes that an operator makes.
+
+use super::election::{MANUAL_FAILOVER_MILLIS, Manual};
+use super::gossip::BAN_MILLIS;
+use super::packet::Body;
+use super::{Cluster, Contact, Kind, MYSELF, NodeId, Rank};
+use crate::resp::{Error, Outcome};
+
+#[derive(Clone, Copy)]
+pub enum SlotChange {
+    MigratingTo(Rank),
+    ImportingFrom(Rank),
+    Stable,
+    Owner(Rank),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Handover {
+    /// The master holds its writes until the replica has them all.
+    Agreed,
+    /// Without the master.
+    Forced,
+    /// Without a vote, too.
+    Takeover,
+}
+
+fn refuse(message: impl std::fmt::Display) -> Outcome {
+    Err(Error::new(message))
+}
+
+impl Cluster {
+    pub fn meet(&mut self, contact: Contact) {
+        self.start_handshake(contact, true);
+    }
+
+    pub fn is_banned(&self, id: &NodeId) -> bool {
+        self.banned.contains_key(id)
+    }
+
+    pub fn forget(&mut self, rank: Rank) -> Outcome {
+        if rank == MYSELF {
+            return refuse("I tried hard but I can't forget myself...");
+        }
+        if Some(rank) == self.master_of(MYSELF) {
+            return refuse("Can't forget my master!");
+        }
+        self.banned.insert(self.nodes[rank].id, self.now + BAN_MILLIS);
+        self.remove_node(rank);
+        Ok(())
+    }
+
+    /// Takes slots that have no owner, or leaves slots without one.
+    pub fn set_slots(&mut self, slots: impl Iterator<Item = u16>, are_own: bool) {
+        for slot in slots {
+            self.importing.remove(&slot);
+            self.assign(slot, are_own.then_some(MYSELF));
+        }
+    }
+
+    pub fn flush_slots(&mut self) {
+        self.transfer_all(MYSELF, None);
+    }
+
+    pub fn change_slot(&mut self, slot: u16, change: SlotChange, has_keys: bool) -> Outcome {
+        let is_own = self.owner(slot) == Some(MYSELF);
+        match change {
+            SlotChange::MigratingTo(rank)
+            | SlotChange::ImportingFrom(rank)
+            | SlotChange::Owner(rank)
+                if self.nodes[rank].is_replica =>
+            {
+                return refuse("Target node is not a master");
+            }
+            SlotChange::MigratingTo(rank) => _ = self.migrating.insert(slot, self.nodes[rank].id),
+            SlotChange::ImportingFrom(rank) => _ = self.importing.insert(slot, self.nodes[rank].id),
+            SlotChange::Stable => _ = (self.migrating.remove(&slot), self.importing.remove(&slot)),
+            SlotChange::Owner(rank) if is_own && rank != MYSELF && has_keys => {
+                return refuse(format_args!(
+                    "Can't assign hashslot {slot} to a different node while I still hold keys for this hash slot."
+                ));
+            }
+            SlotChange::Owner(rank) => {
+                if !has_keys {
+                    self.migrating.remove(&slot);
+                }
+                self.assign(slot, Some(rank));
+                if is_own && !self.myself().is_voter() && self.settings.replicas_may_migrate {
+                    self.follow(rank);
+                }
+                if rank == MYSELF && self.importing.remove(&slot).is_some() {
+                    self.bump_epoch();
+                    self.announce();
+                }
+            }
+        }
+        self.changed();
+        Ok(())
+    }
+
+    /// A master that starts with keys in a slot takes it, or if it has an owner, opens it for `--cluster fix`.
+    pub fn account_for_keys(&mut self, slot: u16) {
+        match self.owner(slot) {
+            Some(MYSELF) => {}
+            _ if self.myself().is_replica || self.importing.contains_key(&slot) => {}
+            None => self.assign(slot, Some(MYSELF)),
+            Some(owner) => {
+                log::warn!(
+                    "There are keys in slot {slot}, which is {}'s. It is set to importing.",
+                    self.nodes[owner]
+                );
+                self.importing.insert(slot, self.nodes[owner].id);
+                self.changed();
+            }
+        }
+    }
+
+    /// Makes this node's epoch the highest. Returns whether it was not.
+    pub fn bump_epoch(&mut self) -> bool {
+        self.current_epoch =
+            self.nodes().map(|node| node.config_epoch).fold(self.current_epoch, u64::max);
+        let is_behind = self.myself().config_epoch != self.current_epoch || self.current_epoch == 0;
+        if is_behind {
+            self.take_new_epoch();
+        }
+        is_behind
+    }
+
+    pub fn set_first_epoch(&mut self, epoch: u64) -> Outcome {
+        if self.nodes.len() > 1 {
+            return refuse(
+                "The user can assign a config epoch only when the node does not know any other node.",
+            );
+        }
+        if self.myself().config_epoch != 0 {
+            return refuse("Node config epoch is already non-zero");
+        }
+        (self.nodes[MYSELF].config_epoch, self.current_epoch) =
+            (epoch, epoch.max(self.current_epoch));
+        self.changed();
+        Ok(())
+    }
+
+    pub fn replicate(&mut self, master: Rank, has_keys: bool) -> Outcome {
+        if master == MYSELF {
+            return refuse("Can't replicate myself");
+        }
+        if self.nodes[master].is_replica || self.nodes[master].handshake.is_some() {
+            return refuse("I can only replicate a master, not a replica.");
+        }
+        if !self.myself().is_replica && (self.myself().is_voter() || has_keys) {
+            return refuse("To set a master the node must be empty and without assigned slots.");
+        }
+        self.follow(master);
+        self.announce();
+        Ok(())
+    }
+
+    pub fn fail_over(&mut self, handover: Handover) -> Outcome {
+        if !self.myself().is_replica {
+            return refuse("You should send CLUSTER FAILOVER to a replica");
+        }
+        let Some(master) = self.master_of(MYSELF) else {
+            return refuse("I'm a replica but my master is unknown to me");
+        };
+        if handover == Handover::Agreed
+            && (self.nodes[master].has_failed() || self.line_to(master).is_none())
+        {
+            return refuse("Master is down or failed, please use CLUSTER FAILOVER FORCE");
+        }
+        log::info!("Manual failover user request accepted.");
+        let offset = (handover != Handover::Agreed).then_some(0);
+        (self.manual, self.election) = (
+            Some(Manual::CatchingUp { until: self.now + MANUAL_FAILOVER_MILLIS, offset }),
+            Default::default(),
+        );
+        match handover {
+            Handover::Agreed => {
+                self.send(self.line_to(master), Kind::ManualFailover, Body::Nothing)
+            }
+            Handover::Forced => self.campaign(),
+            Handover::Takeover => {
+                self.bump_epoch();
+                self.succeed(master);
+            }
+        }
+        Ok(())
+    }
+
+    /// Leaves the cluster. A hard reset also makes it a node that has never been in one.
+    pub fn reset(&mut self, is_hard: bool) {
+        self.make_master(MYSELF);
+        self.flush_slots();
+        (1..self.nodes.len()).rev().for_each(|rank| self.remove_node(rank));
+        (self.manual, self.election) = (None, Default::default());
+        self.banned.clear();
+        self.nodes[MYSELF].shard = NodeId::random(&mut self.rng);
+        if is_hard {
+            let id = NodeId::random(&mut self.rng);
+            _ = self.nodes.replace_index(MYSELF, id);
+            (self.nodes[MYSELF].id, self.nodes[MYSELF].config_epoch) = (id, 0);
+            (self.current_epoch, self.last_vote_epoch) = (0, 0);
+        }
+        self.changed();
+    }
+}

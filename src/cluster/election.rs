@@ -1,0 +1,230 @@
+//! How a replica replaces its master: by a majority of the masters, each voting once in an epoch.
+
+use std::collections::BTreeSet;
+
+use super::packet::Body;
+use super::{Cluster, Kind, LinkId, MYSELF, NodeId, Packet, Rank};
+
+pub(super) const MANUAL_FAILOVER_MILLIS: i64 = 5000;
+
+#[derive(Default)]
+pub(super) struct Election {
+    starts_at: i64,
+    /// How many other replicas have more of the data.
+    standing: usize,
+    /// Set once votes have been asked for.
+    epoch: Option<u64>,
+    voters: BTreeSet<NodeId>,
+}
+
+/// CLUSTER FAILOVER, until a time.
+#[derive(Clone, Copy)]
+pub(super) enum Manual {
+    /// On the replica. It stands once it has reached the offset, which the master will name.
+    CatchingUp { until: i64, offset: Option<u64> },
+    /// On the master, which holds its writes.
+    Yielding { until: i64, to: NodeId },
+}
+
+impl Cluster {
+    /// Whether writes have to be held.
+    pub fn is_yielding(&self) -> bool {
+        matches!(self.manual, Some(Manual::Yielding { .. }))
+    }
+
+    pub(super) fn yield_to(&mut self, replica: Rank) {
+        if self.master_of(replica) == Some(MYSELF) && !self.myself().is_replica {
+            log::info!("Manual failover requested by replica {}.", self.nodes[replica]);
+            // It outlasts the replica's attempt, so that no write follows a late success.
+            self.manual = Some(Manual::Yielding {
+                until: self.now + 2 * MANUAL_FAILOVER_MILLIS,
+                to: self.nodes[replica].id,
+            });
+            self.notices.is_reshaped = true;
+        }
+    }
+
+    pub(super) fn note_paused_master(&mut self, sender: Rank, final_offset: u64) {
+        if self.master_of(MYSELF) == Some(sender)
+            && self.facts.synced_at.is_some()
+            && let Some(Manual::CatchingUp { offset, .. }) = &mut self.manual
+        {
+            offset.get_or_insert(final_offset);
+            self.campaign();
+        }
+    }
+
+    pub(super) fn tend_manual_failover(&mut self) {
+        match self.manual {
+            Some(Manual::CatchingUp { until, .. } | Manual::Yielding { until, .. })
+                if self.now >= until =>
+            {
+                log::warn!("Manual failover timed out.");
+                (self.manual, self.notices.is_reshaped) = (None, true);
+            }
+            Some(Manual::Yielding { to, .. }) => {
+                self.member(&to).into_iter().for_each(|replica| self.ping(replica))
+            }
+            _ => {}
+        }
+    }
+
+    fn is_cleared_by_hand(&self) -> bool {
+        matches!(self.manual, Some(Manual::CatchingUp { offset: Some(offset), .. }) if self.facts.offset >= offset)
+    }
+
+    /// The master, if this replica may stand for its place.
+    fn vacancy(&self) -> Option<Rank> {
+        let (master, settings) = (
+            self.master_of(MYSELF).filter(|master| self.nodes[*master].is_voter())?,
+            &self.settings,
+        );
+        // The master's last `cluster-node-timeout` of silence is not held against the replica.
+        let oldest = self
+            .timeout()
+            .saturating_mul(settings.validity_factor + 1)
+            .saturating_add(settings.replica_ping_period * 1000);
+        let is_fresh = settings.validity_factor == 0
+            || self.facts.synced_at.is_some_and(|time| self.now - time <= oldest);
+        (self.is_cleared_by_hand()
+            || (self.nodes[master].has_failed() && is_fresh && !settings.never_fails_over))
+            .then_some(master)
+    }
+
+    pub(super) fn campaign(&mut self) {
+        const MILLIS_PER_STANDING: i64 = 1000;
+        let Some(master) = self.vacancy() else { return };
+        let (patience, is_manual) = ((2 * self.timeout()).max(2000), self.is_cleared_by_hand());
+        if self.now - self.election.starts_at > 2 * patience {
+            // The wait lets the failure become known, and the replicas compare their offsets.
+            let delay = if is_manual { 0 } else { self.rng.i64(500..1000) };
+            self.election = Election { starts_at: self.now + delay, ..Election::default() };
+            let master = self.myself().master;
+            self.send_heartbeat(self.lines(|node| node.master == master), Kind::Pong);
+        }
+        if self.election.epoch.is_some() {
+            if self.election.voters.len() >= self.quorum()
+                && self.now - self.election.starts_at <= patience
+            {
+                log::info!("Failover election won: I'm the new master.");
+                self.nodes[MYSELF].config_epoch = self.election.epoch.unwrap_or_default();
+                self.succeed(master);
+            }
+            return;
+        }
+        let rivals = self
+            .replicas_of(master)
+            .filter(|rival| !is_manual && !self.nodes[*rival].never_fails_over);
+        let standing = rivals
+            .filter(|rival| self.offset_of(*rival) > self.facts.offset)
+            .count()
+            .max(self.election.standing);
+        self.election.starts_at +=
+            (standing - std::mem::replace(&mut self.election.standing, standing)) as i64
+                * MILLIS_PER_STANDING;
+        if self.now >= self.election.starts_at {
+            self.current_epoch += 1;
+            (self.election.epoch, self.is_unsaved) = (Some(self.current_epoch), true);
+            log::info!("Starting a failover election for epoch {}.", self.current_epoch);
+            self.send(self.lines(|_| true), Kind::VoteRequest, Body::Nothing);
+        }
+    }
+
+    pub(super) fn succeed(&mut self, master: Rank) {
+        self.make_master(MYSELF);
+        self.transfer_all(master, Some(MYSELF));
+        (self.manual, self.election) = (None, Election::default());
+        self.review();
+        self.announce();
+    }
+
+    fn objection(&self, candidate: Rank, request: &Packet) -> Option<&'static str> {
+        let Some(master) = self.master_of(candidate).map(|master| &self.nodes[master]) else {
+            return Some("it is not a replica of a known master");
+        };
+        let mut owners = request
+            .slots
+            .iter()
+            .filter(|slot| !self.disowned.contains(*slot))
+            .filter_map(|slot| self.owner(slot));
+        let objections = [
+            (request.current_epoch < self.current_epoch, "its epoch is over"),
+            (self.last_vote_epoch == self.current_epoch, "this epoch's vote has been given"),
+            (!request.is_forced && !master.has_failed(), "its master is up"),
+            (
+                !request.is_forced && self.now - master.voted_at < 2 * self.timeout(),
+                "a replica of its master has had a vote just now",
+            ),
+            (
+                owners.any(|owner| self.nodes[owner].config_epoch > request.config_epoch),
+                "it claims a slot that has a later owner",
+            ),
+        ];
+        objections.into_iter().find_map(|(holds, objection)| holds.then_some(objection))
+    }
+
+    pub(super) fn consider_vote(&mut self, link: LinkId, candidate: Rank, request: &Packet) {
+        if !self.myself().is_voter() {
+            return;
+        }
+        if let Some(objection) = self.objection(candidate, request) {
+            return log::warn!("Failover auth denied to {}: {objection}", self.nodes[candidate]);
+        }
+        log::info!(
+            "Failover auth granted to {} for epoch {}",
+            self.nodes[candidate],
+            self.current_epoch
+        );
+        (self.last_vote_epoch, self.is_unsaved) = (self.current_epoch, true);
+        self.master_of(candidate)
+            .into_iter()
+            .for_each(|master| self.nodes[master].voted_at = self.now);
+        self.send([link], Kind::Vote, Body::Nothing);
+    }
+
+    pub(super) fn count_vote(&mut self, voter: Rank, epoch: u64) {
+        if self.nodes[voter].is_voter() && self.election.epoch == Some(epoch) {
+            self.election.voters.insert(self.nodes[voter].id);
+            self.campaign();
+        }
+    }
+
+    /// When a master has lost all its replicas, one moves over from the master that has most.
+    pub(super) fn adopt_an_orphan(&mut self) {
+        const ORPHANED_FOR: i64 = 5000;
+        let Some(own) = self.master_of(MYSELF).filter(|_| self.settings.replicas_may_migrate)
+        else {
+            return;
+        };
+        let working = (0..self.nodes.len()).filter(|rank| !self.nodes[*rank].has_failed());
+        let working: Vec<_> =
+            working.filter_map(|rank| Some((self.master_of(rank)?, self.nodes[rank].id))).collect();
+        let mut counts = vec![0; self.nodes.len()];
+        working.iter().for_each(|(master, _)| counts[*master] += 1);
+        for (node, count) in self.nodes.values_mut().zip(&counts) {
+            let is_orphan =
+                *count == 0 && node.is_voter() && node.has_had_replicas && !node.has_failed();
+            node.orphaned_at = if !is_orphan {
+                0
+            } else if node.orphaned_at == 0 {
+                self.now
+            } else {
+                node.orphaned_at
+            };
+        }
+        let mover =
+            working.iter().min_by_key(|(master, id)| (std::cmp::Reverse(counts[*master]), *id));
+        let orphan = self
+            .nodes()
+            .position(|node| node.orphaned_at != 0 && self.now - node.orphaned_at > ORPHANED_FOR);
+        if self.is_up
+            && counts[own] > self.settings.migration_barrier
+            && mover.is_some_and(|(_, id)| *id == self.myself().id)
+            && let Some(orphan) = orphan
+        {
+            log::info!("Migrating to orphaned master {}", self.nodes[orphan]);
+            self.follow(orphan);
+            self.announce();
+        }
+    }
+}

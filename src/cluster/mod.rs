@@ -1,0 +1,300 @@
+//! Redis Cluster's protocol, as one node plays it.
+//!
+//! It is a state machine with no I/O and no clock. Its driver tells it the time and the state of
+//! replication with [`Cluster::observe`], hands it [`BusEvent`]s, and carries out its [`Order`]s.
+//! The driver must put nodes.conf on disk before it carries out the orders that came with a change.
+
+mod admin;
+mod election;
+mod gossip;
+mod health;
+mod links;
+mod node;
+mod nodes_file;
+mod ownership;
+mod packet;
+mod slot_set;
+#[cfg(test)]
+mod tests;
+
+use std::collections::{BTreeMap, HashMap};
+use std::hash::BuildHasherDefault;
+use std::sync::Arc;
+
+pub use admin::{Handover, SlotChange};
+use election::{Election, Manual};
+use indexmap::IndexMap;
+pub use links::{BusEvent, Link, LinkId, Order, Traffic};
+pub use node::{Contact, Health, Host, Node, NodeId};
+pub use nodes_file::Style;
+pub use packet::{Kind, Packet, Publication};
+pub use slot_set::SlotSet;
+
+use crate::settings::{Address, Settings};
+use crate::types::SLOTS;
+
+/// A node's place in the table. It holds until some node is forgotten.
+pub type Rank = usize;
+pub const MYSELF: Rank = 0;
+const NOBODY: u16 = u16::MAX;
+/// Further nodes are not learnt of.
+const MAX_NODES: usize = 2 * SLOTS;
+
+type Hasher = BuildHasherDefault<ahash::AHasher>;
+
+/// The state of this node's data.
+#[derive(Clone, Copy, Default)]
+pub struct Facts {
+    /// How far it is in the replication stream.
+    pub offset: u64,
+    /// On a replica, when it last had its master's stream. `None` if it never has.
+    pub synced_at: Option<i64>,
+    /// No write is under way, or will begin.
+    pub is_still: bool,
+}
+
+/// What the engine has to act on.
+#[derive(Default)]
+pub struct Notices {
+    /// Roles, owners or the cluster's state have changed.
+    pub is_reshaped: bool,
+    /// Other nodes have taken these slots from this one, whose keys are now out of date.
+    pub lost_slots: Vec<u16>,
+    pub publications: Vec<Publication>,
+}
+
+/// Times are Unix milliseconds.
+pub struct Cluster {
+    nodes: IndexMap<NodeId, Node, Hasher>,
+    /// Each slot's rank, or [`NOBODY`].
+    owners: Box<[u16; SLOTS]>,
+    /// Slots whose owner has stopped claiming them. Any other claim wins those.
+    disowned: SlotSet,
+    /// The slots of this node's shard, until some owner changes.
+    claims: Option<Arc<SlotSet>>,
+    pub migrating: BTreeMap<u16, NodeId>,
+    pub importing: BTreeMap<u16, NodeId>,
+    pub current_epoch: u64,
+    last_vote_epoch: u64,
+    /// Forgotten nodes, and until when gossip of them is ignored.
+    banned: BTreeMap<NodeId, i64>,
+    links: HashMap<LinkId, Link, Hasher>,
+    last_link: LinkId,
+    /// It stays as it was at start-up, whatever becomes of the clients' port.
+    bus_port: u16,
+    election: Election,
+    manual: Option<Manual>,
+    is_up: bool,
+    /// The masters that have slots.
+    size: usize,
+    /// A master does not serve before this, so that it can hear of a successor first.
+    rejoins_at: i64,
+    ticks: u64,
+    orders: Vec<Order>,
+    is_unsaved: bool,
+    needs_review: bool,
+    pub notices: Notices,
+    pub traffic: Traffic,
+    settings: Arc<Settings>,
+    facts: Facts,
+    now: i64,
+    rng: fastrand::Rng,
+}
+
+impl Cluster {
+    /// A node that is alone, and new.
+    pub fn new(settings: Arc<Settings>, now: i64, mut rng: fastrand::Rng) -> Self {
+        const FIRST_WRITE_DELAY: i64 = 2000;
+        let myself = Node::new(NodeId::random(&mut rng), Contact::default(), &mut rng);
+        let mut cluster = Self {
+            nodes: [(myself.id, myself)].into_iter().collect(),
+            owners: Box::new([NOBODY; SLOTS]),
+            disowned: SlotSet::default(),
+            claims: None,
+            migrating: BTreeMap::new(),
+            importing: BTreeMap::new(),
+            current_epoch: 0,
+            last_vote_epoch: 0,
+            banned: BTreeMap::new(),
+            links: HashMap::default(),
+            last_link: 0,
+            bus_port: settings.bus_port().unwrap_or(0),
+            election: Election::default(),
+            manual: None,
+            is_up: false,
+            size: 0,
+            rejoins_at: now + FIRST_WRITE_DELAY,
+            ticks: 0,
+            orders: Vec::new(),
+            is_unsaved: true,
+            needs_review: true,
+            notices: Notices { is_reshaped: true, ..Notices::default() },
+            traffic: Traffic::default(),
+            settings: settings.clone(),
+            facts: Facts::default(),
+            now,
+            rng,
+        };
+        cluster.configure(settings);
+        cluster
+    }
+
+    pub fn configure(&mut self, settings: Arc<Settings>) {
+        let or = |announced: u16, real: u16| if announced == 0 { real } else { announced };
+        let me = &mut self.nodes[MYSELF];
+        let before = (me.contact, me.hostname.clone(), me.nickname.clone(), me.never_fails_over);
+        if !(settings.announced_ip.is_empty() && self.settings.announced_ip.is_empty()) {
+            me.contact.host = Host::from(&settings.announced_ip).unwrap_or_default();
+        }
+        me.contact.port = or(settings.announced_port, settings.port);
+        me.contact.tls_port = or(settings.announced_tls_port, settings.tls_port);
+        me.contact.bus_port = or(settings.announced_bus_port, self.bus_port);
+        (me.hostname, me.nickname) =
+            (settings.announced_hostname.clone(), settings.announced_nickname.clone());
+        me.never_fails_over = settings.never_fails_over;
+        self.is_unsaved |=
+            before != (me.contact, me.hostname.clone(), me.nickname.clone(), me.never_fails_over);
+        (self.settings, self.needs_review) = (settings, true);
+    }
+
+    pub fn observe(&mut self, now: i64, facts: Facts) {
+        (self.now, self.facts) = (now, facts);
+    }
+
+    pub fn handle(&mut self, event: BusEvent) {
+        match event {
+            BusEvent::Tick => self.tick(),
+            BusEvent::Accepted { link, peer, local } => self.accept_link(link, peer, local),
+            BusEvent::Connected(link) => self.greet(link),
+            BusEvent::Received(link, packet) => self.receive(link, *packet),
+            BusEvent::Closed(link) => self.forget_link(link),
+        }
+        self.review();
+    }
+
+    /// Due ten times a second.
+    fn tick(&mut self) {
+        self.ticks += 1;
+        self.tend_links();
+        self.suspect_the_silent();
+        self.tend_manual_failover();
+        self.campaign();
+        if self.ticks.is_multiple_of(10) {
+            self.ping_someone();
+            self.adopt_an_orphan();
+            self.banned.retain(|_, until| *until > self.now);
+        }
+        self.needs_review |= !self.is_up;
+    }
+
+    pub fn has_orders(&self) -> bool {
+        self.is_unsaved || !self.orders.is_empty()
+    }
+
+    /// Whether nodes.conf has to be written first, and what is to be done then.
+    pub fn take_orders(&mut self) -> (bool, Vec<Order>) {
+        (std::mem::take(&mut self.is_unsaved), std::mem::take(&mut self.orders))
+    }
+
+    pub fn ask_for_save(&mut self) {
+        self.is_unsaved = true;
+    }
+
+    /// Notes a change to what nodes.conf holds.
+    fn changed(&mut self) {
+        (self.is_unsaved, self.needs_review, self.notices.is_reshaped) = (true, true, true);
+        self.claims = None;
+    }
+
+    #[inline]
+    pub fn is_up(&self) -> bool {
+        self.is_up
+    }
+
+    pub fn size(&self) -> usize {
+        self.size
+    }
+
+    pub fn myself(&self) -> &Node {
+        &self.nodes[MYSELF]
+    }
+
+    pub fn node(&self, rank: Rank) -> &Node {
+        &self.nodes[rank]
+    }
+
+    pub fn nodes(&self) -> impl ExactSizeIterator<Item = &Node> + Clone {
+        self.nodes.values()
+    }
+
+    pub fn rank_of(&self, id: &NodeId) -> Option<Rank> {
+        self.nodes.get_index_of(id)
+    }
+
+    #[inline]
+    pub fn owner(&self, slot: u16) -> Option<Rank> {
+        Some(self.owners[usize::from(slot)]).filter(|rank| *rank != NOBODY).map(Rank::from)
+    }
+
+    pub fn master_of(&self, rank: Rank) -> Option<Rank> {
+        self.rank_of(self.nodes[rank].master.as_ref()?)
+    }
+
+    /// The node whose slots and epoch this one stands for: its master, or itself.
+    pub fn leader(&self, rank: Rank) -> Rank {
+        self.master_of(rank).unwrap_or(rank)
+    }
+
+    pub fn replicas_of(&self, rank: Rank) -> impl Iterator<Item = Rank> + Clone {
+        let id = Some(self.nodes[rank].id);
+        (0..self.nodes.len()).filter(move |other| self.nodes[*other].master == id)
+    }
+
+    pub fn offset_of(&self, rank: Rank) -> u64 {
+        if rank == MYSELF { self.facts.offset } else { self.nodes[rank].offset }
+    }
+
+    /// Where this node should replicate from, if it is a replica and knows where its master is.
+    pub fn upstream(&self) -> Option<Address> {
+        let contact = &self.nodes[self.master_of(MYSELF)?].contact;
+        let port = contact.client_port(self.settings.tls_replication);
+        (!contact.host.is_empty()).then(|| Address { host: contact.host.to_string(), port })
+    }
+
+    fn timeout(&self) -> i64 {
+        self.settings.node_timeout
+    }
+
+    fn quorum(&self) -> usize {
+        self.size / 2 + 1
+    }
+
+    fn add_node(&mut self, node: Node) -> Option<Rank> {
+        self.is_unsaved |= node.handshake.is_none();
+        (self.nodes.len() < MAX_NODES).then(|| self.nodes.insert_full(node.id, node).0)
+    }
+
+    /// It changes the rank of the last node.
+    fn remove_node(&mut self, rank: Rank) {
+        self.close_links_of(rank);
+        self.transfer_all(rank, None);
+        let (id, node) = self.nodes.swap_remove_index(rank).expect("the rank is current");
+        if self.nodes.get_index(rank).is_some_and(|(_, moved)| moved.slot_count > 0) {
+            let last = self.nodes.len() as u16;
+            self.owners
+                .iter_mut()
+                .filter(|owner| **owner == last)
+                .for_each(|owner| *owner = rank as u16);
+        }
+        if node.handshake.is_none() {
+            [&mut self.migrating, &mut self.importing]
+                .into_iter()
+                .for_each(|open| open.retain(|_, peer| *peer != id));
+            for other in self.nodes.values_mut() {
+                other.master.take_if(|master| *master == id);
+                other.reports.retain(|(reporter, _)| *reporter != id);
+            }
+            self.changed();
+        }
+    }
+}

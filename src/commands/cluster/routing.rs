@@ -1,0 +1,195 @@
+//! Whether this node may run a request, or where its client should go.
+
+use crate::cluster::{Cluster, MYSELF, Node, Rank};
+use crate::commands::prelude::*;
+use crate::commands::resolve_admitted;
+use crate::keyspace::Keyspace;
+use crate::resp::Request;
+use crate::settings::{Endpoint, Settings};
+use crate::state::Client;
+use crate::types::slot_of;
+
+#[derive(Clone, Copy)]
+pub enum Detour {
+    CrossSlot,
+    Unserved,
+    Down,
+    DownButForReads,
+    /// Some of the keys have moved, and some have not.
+    TryAgain,
+    Ask(u16, Rank),
+    Moved(u16, Rank),
+}
+
+/// A node's host, as clients are to be told it. `None` means the one that they are talking to.
+pub fn endpoint<'a>(node: &'a Node, settings: &Settings) -> Option<&'a str> {
+    match settings.endpoint {
+        Endpoint::Ip => Some(&node.contact.host),
+        Endpoint::Hostname => Some(if node.hostname.is_empty() { "?" } else { &node.hostname }),
+        Endpoint::Unknown => None,
+    }
+}
+
+impl Detour {
+    #[cold]
+    pub fn error(self, cluster: &Cluster, settings: &Settings, client: &Client) -> Error {
+        let redirect = |code, slot, rank| {
+            let node = cluster.node(rank);
+            let (host, port) = (
+                endpoint(node, settings).unwrap_or(""),
+                node.contact.client_port(client.peer.is_tls),
+            );
+            Error::with_code(code, format_args!("{slot} {host}:{port}"))
+        };
+        match self {
+            Self::CrossSlot => {
+                Error::fixed("CROSSSLOT Keys in request don't hash to the same slot")
+            }
+            Self::Unserved => Error::fixed("CLUSTERDOWN Hash slot not served"),
+            Self::Down => Error::fixed("CLUSTERDOWN The cluster is down"),
+            Self::DownButForReads => {
+                Error::fixed("CLUSTERDOWN The cluster is down and only accepts read commands")
+            }
+            Self::TryAgain => {
+                Error::fixed("TRYAGAIN Multiple keys request during rehashing of slot")
+            }
+            Self::Ask(slot, rank) => redirect("ASK", slot, rank),
+            Self::Moved(slot, rank) => redirect("MOVED", slot, rank),
+        }
+    }
+
+    pub fn error_in_script(self, command: &Command) -> Error {
+        Error::new(match self {
+            Self::CrossSlot => format!(
+                "Command '{}' in script attempted to access keys that don't hash to the same slot",
+                command.name
+            ),
+            Self::Unserved => "Script attempted to access a slot not served".into(),
+            Self::Down => "Script attempted to access a key while the cluster is down".into(),
+            Self::DownButForReads => {
+                "Script attempted to execute a write command while the cluster is down and readonly"
+                    .into()
+            }
+            Self::TryAgain => format!(
+                "Unable to execute multiple keys command '{}' in script because undeclared keys were accessed during rehashing of the slot",
+                command.name
+            ),
+            Self::Ask(..) | Self::Moved(..) => {
+                "Script attempted to access a non local key in a cluster node".into()
+            }
+        })
+    }
+}
+
+pub struct Router<'a> {
+    pub cluster: &'a Cluster,
+    pub settings: &'a Settings,
+    pub db: &'a Keyspace,
+    pub client: &'a Client,
+}
+
+impl Router<'_> {
+    /// Visits the keys and shard channels of a command, or of the transaction that it would run.
+    #[inline]
+    fn each_key<'r>(
+        &'r self,
+        command: &Command,
+        request: Request<'r>,
+        mut visit: impl FnMut(&Command, &'r [u8]),
+    ) {
+        match &self.client.transaction {
+            Some(transaction) if command.name == "exec" => {
+                for request in transaction.queued.iter().map(|queued| queued.borrow()) {
+                    let command = resolve_admitted(request);
+                    command.visit_routed(request, |index| visit(command, request.arg(index)));
+                }
+            }
+            _ => command.visit_routed(request, |index| visit(command, request.arg(index))),
+        }
+    }
+
+    /// Gives the slot of the request's keys, if it has any. `effect` is what the request will do.
+    #[inline]
+    pub fn route(
+        &self,
+        command: &Command,
+        effect: Flags,
+        request: Request,
+    ) -> Result<Option<u16>, Detour> {
+        let (mut first, mut is_mixed, mut is_of_channels) = (None, false, true);
+        self.each_key(command, request, |command, key| {
+            let slot = slot_of(key);
+            is_mixed |= *first.get_or_insert(slot) != slot;
+            is_of_channels &= command.flags.has(PUBSUB);
+        });
+        let (Some(slot), cluster) = (first, self.cluster) else { return Ok(None) };
+        let owner = cluster.owner(slot).ok_or(Detour::Unserved)?;
+        if is_mixed {
+            return Err(Detour::CrossSlot);
+        }
+        if !cluster.is_up() {
+            self.check_while_down(is_of_channels, effect)?;
+        }
+        let target = cluster
+            .migrating
+            .get(&slot)
+            .filter(|_| owner == MYSELF)
+            .and_then(|id| cluster.rank_of(id));
+        let is_imported = cluster.importing.contains_key(&slot);
+        if target.is_some() || is_imported {
+            let is_asking = is_imported && (self.client.is_asking || effect.has(ASKING));
+            match (self.survey(command, request), target) {
+                _ if command.name == "migrate" => return Ok(first),
+                ((1.., 1.., _), Some(_)) => return Err(Detour::TryAgain),
+                ((0, 1.., _), Some(target)) => return Err(Detour::Ask(slot, target)),
+                ((_, 1.., true), _) if is_asking => return Err(Detour::TryAgain),
+                _ if is_asking => return Ok(first),
+                _ => {}
+            }
+        }
+        let may_read_copy = (self.client.reads_replicas || is_of_channels) && !effect.has(WRITE);
+        let is_here =
+            owner == MYSELF || (may_read_copy && cluster.master_of(MYSELF) == Some(owner));
+        if is_here { Ok(first) } else { Err(Detour::Moved(slot, owner)) }
+    }
+
+    fn check_while_down(&self, is_of_channels: bool, effect: Flags) -> Result<(), Detour> {
+        match () {
+            _ if is_of_channels && self.settings.shard_channels_when_down => Ok(()),
+            _ if is_of_channels || !self.settings.reads_when_down => Err(Detour::Down),
+            _ if effect.has(WRITE) => Err(Detour::DownButForReads),
+            _ => Ok(()),
+        }
+    }
+
+    /// How many of the keys are here, how many are not, and whether there are different ones.
+    #[cold]
+    fn survey(&self, command: &Command, request: Request) -> (usize, usize, bool) {
+        let (mut present, mut missing, mut first, mut are_several) = (0, 0, None, false);
+        self.each_key(command, request, |command, key| {
+            if !command.flags.has(PUBSUB) {
+                let entry = self.db.dbs()[0].get(Key::new(key));
+                *(if entry.is_some_and(|entry| self.db.is_live(entry)) {
+                    &mut present
+                } else {
+                    &mut missing
+                }) += 1;
+                are_several |= *first.get_or_insert(key) != key;
+            }
+        });
+        (present, missing, are_several)
+    }
+
+    /// Why a client that waits on a key of this slot can wait no longer.
+    pub fn detour_for_waiter(&self, slot: u16, command: &Command) -> Option<Detour> {
+        let (cluster, may_read_copy) =
+            (self.cluster, self.client.reads_replicas && !command.flags.has(WRITE));
+        match cluster.owner(slot) {
+            _ if !cluster.is_up() => Some(Detour::Down),
+            _ if cluster.importing.contains_key(&slot) => None,
+            None => Some(Detour::Unserved),
+            Some(owner) => (owner != if may_read_copy { cluster.leader(MYSELF) } else { MYSELF })
+                .then_some(Detour::Moved(slot, owner)),
+        }
+    }
+}

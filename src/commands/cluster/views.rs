@@ -1,0 +1,225 @@
+//! The subcommands of CLUSTER that only report.
+
+use std::collections::BTreeMap;
+
+use super::routing::endpoint;
+use super::{cluster, find_node};
+use crate::cluster::{Cluster, Health, Kind, MYSELF, Node, Rank, Style};
+use crate::commands::prelude::*;
+use crate::settings::{Endpoint, Settings};
+use crate::state::Info;
+use crate::types::{SLOTS, slot_of};
+
+/// The cluster as it is now, borrowed so that the rest of the state can be read too.
+fn view<'a>(
+    state: &'a mut crate::state::State,
+    db: &crate::keyspace::Keyspace,
+) -> Outcome<(&'a Cluster, &'a crate::state::State)> {
+    cluster(state, db)?.review();
+    Ok((state.cluster().ok_or(super::NOT_A_CLUSTER)?, state))
+}
+
+fn info(call: &mut Call) -> Outcome {
+    let ((cluster, state), mut info) = (view(call.state, call.db)?, Info::default());
+    let slots = |is_counted: fn(&Node) -> bool| {
+        cluster.nodes().filter(|node| is_counted(node)).map(|node| node.slot_count).sum::<usize>()
+    };
+    info.field("cluster_state", if cluster.is_up() { "ok" } else { "fail" })
+        .field("cluster_slots_assigned", slots(|_| true))
+        .field("cluster_slots_ok", slots(|node| node.health == Health::Good))
+        .field("cluster_slots_pfail", slots(|node| node.health == Health::Suspected))
+        .field("cluster_slots_fail", slots(Node::has_failed))
+        .field("cluster_known_nodes", cluster.nodes().len())
+        .field("cluster_size", cluster.size())
+        .field("cluster_current_epoch", cluster.current_epoch)
+        .field("cluster_my_epoch", cluster.node(cluster.leader(MYSELF)).config_epoch);
+    for (direction, counts) in
+        [("sent", &cluster.traffic.sent), ("received", &cluster.traffic.received)]
+    {
+        for ((_, name), count) in Kind::ALL.iter().zip(counts).filter(|(_, count)| **count > 0) {
+            info.field(format_args!("cluster_stats_messages_{name}_{direction}"), count);
+        }
+        info.field(format_args!("cluster_stats_messages_{direction}"), counts.iter().sum::<u64>());
+    }
+    state.host.info("Bus", &mut info);
+    call.reply.verbatim(&info.0)
+}
+
+fn nodes(call: &mut Call) -> Outcome {
+    let lines =
+        cluster(call.state, call.db)?.describe(Style::Reply { is_tls: call.client.peer.is_tls });
+    call.reply.verbatim(&(lines.join("\n") + "\n"))
+}
+
+fn replicas(call: &mut Call) -> Outcome {
+    let cluster = cluster(call.state, call.db)?;
+    let master = find_node(cluster, call.args.bytes()?, "Unknown node")?;
+    if cluster.node(master).is_replica {
+        return Err(Error::new("The specified node is not a master"));
+    }
+    let lines = cluster.describe(Style::Reply { is_tls: call.client.peer.is_tls });
+    call.reply
+        .bulks(cluster.replicas_of(master).map(|rank| &lines[rank]).collect::<Vec<_>>().into_iter())
+}
+
+fn write_server(reply: &mut Reply, node: &Node, settings: &Settings, is_tls: bool) -> Outcome {
+    reply.array(4)?;
+    reply.bulk_or_null(endpoint(node, settings))?;
+    reply.int(node.contact.client_port(is_tls))?;
+    reply.bulk(node.id.as_bytes())?;
+    let has_hostname = settings.endpoint != Endpoint::Hostname && !node.hostname.is_empty();
+    let extras = [
+        ("ip", &*node.contact.host, settings.endpoint != Endpoint::Ip),
+        ("hostname", &node.hostname, has_hostname),
+    ];
+    let mut extras = extras.into_iter().filter(|(.., is_shown)| *is_shown);
+    reply.map(extras.clone().count())?;
+    extras.try_for_each(|(name, value, _)| reply.field(name)?.bulk(value))
+}
+
+/// Each master's rank, with its own and its replicas'.
+fn shards(cluster: &Cluster) -> BTreeMap<Rank, Vec<Rank>> {
+    let mut shards = BTreeMap::<_, Vec<_>>::new();
+    for rank in (0..cluster.nodes().len()).filter(|rank| cluster.node(*rank).handshake.is_none()) {
+        let members = shards.entry(cluster.leader(rank)).or_default();
+        members.insert(if cluster.leader(rank) == rank { 0 } else { members.len() }, rank);
+    }
+    shards
+}
+
+fn slots(call: &mut Call) -> Outcome {
+    let ((cluster, state), reply) = (view(call.state, call.db)?, &mut call.reply);
+    let shards = shards(cluster);
+    reply.array(cluster.runs().count())?;
+    cluster.runs().try_for_each(|(first, last, owner)| {
+        let is_usable = |rank: &&Rank| {
+            **rank == owner || (!cluster.node(**rank).has_failed() && cluster.offset_of(**rank) > 0)
+        };
+        let mut servers = shards.get(&owner).into_iter().flatten().filter(is_usable);
+        reply.array(2 + servers.clone().count())?;
+        [first, last].into_iter().try_for_each(|slot| reply.int(slot))?;
+        servers.try_for_each(|rank| {
+            write_server(reply, cluster.node(*rank), &state.settings, call.client.peer.is_tls)
+        })
+    })
+}
+
+fn write_member(reply: &mut Reply, node: &Node, offset: u64, settings: &Settings) -> Outcome {
+    let mut ports = [("port", node.contact.port), ("tls-port", node.contact.tls_port)]
+        .into_iter()
+        .filter(|(_, port)| *port != 0);
+    reply.map(6 + ports.clone().count() + usize::from(!node.hostname.is_empty()))?;
+    reply.field("id")?.bulk(node.id.as_bytes())?;
+    ports.try_for_each(|(name, port)| reply.field(name)?.int(port))?;
+    reply.field("ip")?.bulk(&*node.contact.host)?;
+    reply.field("endpoint")?.bulk(endpoint(node, settings).unwrap_or(""))?;
+    if !node.hostname.is_empty() {
+        reply.field("hostname")?.bulk(&node.hostname)?;
+    }
+    reply.field("role")?.bulk(if node.is_replica { "replica" } else { "master" })?;
+    reply.field("replication-offset")?.int(offset)?;
+    reply.field("health")?.bulk(match () {
+        _ if node.has_failed() => "fail",
+        _ if node.is_replica && offset == 0 => "loading",
+        _ => "online",
+    })
+}
+
+fn list_shards(call: &mut Call) -> Outcome {
+    let ((cluster, state), reply) = (view(call.state, call.db)?, &mut call.reply);
+    // A master that has been replaced, and has not come back, is listed with its successor.
+    let mut shards = BTreeMap::<_, (Vec<_>, Vec<_>)>::new();
+    for members in self::shards(cluster).into_values() {
+        shards.entry(cluster.node(members[0]).shard).or_default().1.extend(members);
+    }
+    for (first, last, owner) in cluster.runs() {
+        shards.entry(cluster.node(owner).shard).or_default().0.extend([first, last]);
+    }
+    reply.array(shards.len())?;
+    shards.values().try_for_each(|(bounds, members)| {
+        reply.map(2)?;
+        reply.field("slots")?.array(bounds.len())?;
+        bounds.iter().try_for_each(|slot| reply.int(*slot))?;
+        reply.field("nodes")?.array(members.len())?;
+        members.iter().try_for_each(|rank| {
+            write_member(reply, cluster.node(*rank), cluster.offset_of(*rank), &state.settings)
+        })
+    })
+}
+
+fn links(call: &mut Call) -> Outcome {
+    let ((cluster, state), reply) = (view(call.state, call.db)?, &mut call.reply);
+    reply.array(cluster.links().count())?;
+    cluster.links().try_for_each(|(id, link)| {
+        let unsent = state.host.bus_backlog(id);
+        reply.map(6)?;
+        reply.field("direction")?.bulk(if link.is_inbound { "from" } else { "to" })?;
+        reply.field("node")?.bulk_or_null(link.node.as_ref().map(|node| node.as_bytes()))?;
+        reply.field("create-time")?.int(link.created_at)?;
+        reply.field("events")?.bulk(if unsent > 0 { "rw" } else { "r" })?;
+        reply.field("send-buffer-allocated")?.int(unsent)?;
+        reply.field("send-buffer-used")?.int(unsent)
+    })
+}
+
+fn count_reports(call: &mut Call) -> Outcome {
+    let cluster = cluster(call.state, call.db)?;
+    call.reply.int(cluster.report_count(find_node(cluster, call.args.bytes()?, "Unknown node")?))
+}
+
+fn valid_slot(slot: i64) -> Option<u16> {
+    (0..SLOTS as i64).contains(&slot).then_some(slot as u16)
+}
+
+fn count_keys(call: &mut Call) -> Outcome {
+    cluster(call.state, call.db)?;
+    let slot = valid_slot(call.args.int()?).ok_or(Error::fixed("ERR Invalid slot"))?;
+    call.reply.int(call.db.dbs()[0].count_in_slot(slot))
+}
+
+fn list_keys(call: &mut Call) -> Outcome {
+    cluster(call.state, call.db)?;
+    let wanted = valid_slot(call.args.int()?).zip(usize::try_from(call.args.int()?).ok());
+    let (slot, most) = wanted.ok_or(Error::fixed("ERR Invalid slot or number of keys"))?;
+    call.reply.bulks(call.db.keys_in_slot(slot).take(most).collect::<Vec<_>>().into_iter())
+}
+
+fn key_slot(call: &mut Call) -> Outcome {
+    cluster(call.state, call.db)?;
+    call.reply.int(slot_of(call.args.bytes()?))
+}
+
+#[rustfmt::skip]
+pub fn commands() -> Vec<Command> {
+    const BY_NODES: &str = "O(N) in the nodes";
+    let changing = |name, arity, handler, flags| Command::new(name, arity, handler, flags | STALE).tips(&[tips::RANDOM]);
+    let none = Flags::default();
+    vec![
+        changing("cluster|count-failure-reports", 3, count_reports, ADMIN)
+            .doc("3.0.0", BY_NODES, "node-id", "Counts the other masters that suspect a node."),
+        Command::new("cluster|countkeysinslot", 3, count_keys, STALE)
+            .doc("3.0.0", "O(1)", "slot:int", "Counts this node's keys in a slot."),
+        changing("cluster|getkeysinslot", 4, list_keys, none)
+            .doc("3.0.0", "O(N) in the keys listed", "slot:int count:int", "Lists some of this node's keys in a slot."),
+        changing("cluster|info", 2, info, none)
+            .doc("3.0.0", BY_NODES, "", "Reports on the cluster's state and the bus's traffic."),
+        Command::new("cluster|keyslot", 3, key_slot, STALE)
+            .doc("3.0.0", "O(N) in the key's length", "key", "Gives the slot of a key."),
+        changing("cluster|links", 2, links, none)
+            .doc("7.0.0", BY_NODES, "", "Lists the bus's links to and from other nodes."),
+        Command::new("cluster|myid", 2, |call| call.reply.bulk(cluster(call.state, call.db)?.myself().id.as_bytes()), STALE)
+            .doc("3.0.0", "O(1)", "", "Gives this node's id."),
+        changing("cluster|myshardid", 2, |call| call.reply.bulk(cluster(call.state, call.db)?.myself().shard.as_bytes()), none)
+            .doc("7.2.0", "O(1)", "", "Gives the id that this node shares with its master or replicas."),
+        changing("cluster|nodes", 2, nodes, none)
+            .doc("3.0.0", BY_NODES, "", "Gives a line for each node."),
+        changing("cluster|replicas", 3, replicas, ADMIN)
+            .doc("5.0.0", BY_NODES, "node-id", "Gives the lines of a master's replicas."),
+        changing("cluster|shards", 2, list_shards, LOADING)
+            .doc("7.0.0", BY_NODES, "", "Lists each shard's slots and nodes."),
+        changing("cluster|slaves", 3, replicas, ADMIN)
+            .doc("3.0.0", BY_NODES, "node-id", "Gives the lines of a master's replicas.").deprecated("5.0.0", "`CLUSTER REPLICAS`"),
+        changing("cluster|slots", 2, slots, LOADING)
+            .doc("3.0.0", BY_NODES, "", "Lists each range of slots with the nodes that serve it.").deprecated("7.0.0", "`CLUSTER SHARDS`"),
+    ]
+}
