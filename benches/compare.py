@@ -10,15 +10,20 @@ import os
 import re
 import resource
 import time
+from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from statistics import median
 
+import footprint
+import latency
 import memory
 import persistence
 import replication
 from generator import Generator, Result
-from servers import LOAD_CPU, Connection, Server, free_port, running
+from persistence import tabulate
+from servers import ALL_CPUS, LOAD_CPU, Connection, Server, free_port, running
 from workloads import KEYS, SET, VALUE, WORKLOADS, Workload
 
 PEERS = {
@@ -27,6 +32,10 @@ PEERS = {
     "valkey-8.1": "valkey-server",
     "valkey-9.1": "valkey-server",
 }
+
+
+#: The builds of the newer two have no TLS.
+TLS_PEERS = ("redis-8.0", "valkey-8.1")
 
 
 def compare(
@@ -69,7 +78,7 @@ def compare(
 
 def pause_round_trips(generator: Generator, troupe: Path, io_threads: int) -> float:
     """Each CLIENT INFO pauses and resumes the listener and every IO worker."""
-    with running("troupe", troupe, "--io-threads", str(io_threads), pinned=False) as server:
+    with running("troupe", troupe, "--io-threads", str(io_threads), cpus=ALL_CPUS) as server:
         started = time.monotonic()
         generator.measure(
             server, Workload("pause", ["CLIENT", "INFO"], 20_000, pipeline=1, clients=1)
@@ -81,7 +90,7 @@ def pause_round_trips(generator: Generator, troupe: Path, io_threads: int) -> fl
 
 def many_clients(generator: Generator, troupe: Path) -> None:
     with running(
-        "troupe", troupe, "--io-threads", "4", "--maxclients", "10100", pinned=False
+        "troupe", troupe, "--io-threads", "4", "--maxclients", "10100", cpus=ALL_CPUS
     ) as server:
         idle = [Connection(server.port) for _ in range(500)]
         for connection in idle:
@@ -125,10 +134,14 @@ def main() -> None:
         "--only",
         default="",
         metavar="REGEX",
-        help="the rows to run, such as 'GET 16', 'pause', 'clients', 'always', 'eviction', 'defrag', 'replica', 'cluster' or 'snapshot'",
+        help="the rows or sections to run, such as 'GET 16' or 'snapshot'; docs/performance.md names them",
     )
+    parser.add_argument("--small", action="store_true", help="leave 10M items out of the footprint")
     parser.add_argument("--rounds", type=int, default=3)
     args = parser.parse_args()
+    resource.setrlimit(
+        resource.RLIMIT_NOFILE, (12_000, resource.getrlimit(resource.RLIMIT_NOFILE)[1])
+    )
     generator = Generator(args.peers / "redis-8.0/redis-benchmark")
 
     if re.match(args.only, "pause"):
@@ -138,9 +151,6 @@ def main() -> None:
             )
 
     if re.match(args.only, "clients"):
-        resource.setrlimit(
-            resource.RLIMIT_NOFILE, (12_000, resource.getrlimit(resource.RLIMIT_NOFILE)[1])
-        )
         many_clients(generator, args.troupe)
 
     os.sched_setaffinity(0, {LOAD_CPU})
@@ -158,18 +168,30 @@ def main() -> None:
                 stack.enter_context(running(name, binary)) for name, binary in binaries.items()
             ]
             compare(generator, servers, workloads, args.rounds)
-    if re.match(args.only, "cluster"):
-        compare_cluster_mode(generator, args.troupe, args.rounds)
-    if re.match(args.only, "always"):
-        persistence.compare_logging(generator, binaries, args.rounds)
-    if re.match(args.only, "eviction"):
-        memory.compare_eviction(generator, binaries, args.rounds)
-    if re.match(args.only, "defrag"):
-        memory.defragment(args.troupe)
-    if re.match(args.only, "replica"):
-        replication.compare(generator, binaries, args.rounds)
-    if re.match(args.only, "snapshot"):
-        persistence.compare_snapshots(generator, binaries, args.rounds)
+    with_tls = {"troupe": args.troupe} | {
+        name: args.peers / name / PEERS[name] for name in TLS_PEERS
+    }
+    threads = max(2, min(8, len(ALL_CPUS) // 2))
+    rounds = args.rounds
+    sections: dict[str, Callable[[], None]] = {
+        "round-trip": lambda: tabulate(binaries, rounds, partial(latency.round_trip, generator)),
+        "tls": lambda: latency.compare_tls(generator, with_tls, rounds),
+        "executor": lambda: tabulate(
+            binaries, rounds, partial(latency.executor_time, generator, threads)
+        ),
+        "latency": lambda: tabulate(binaries, 1, latency.coming_and_going),
+        "scale": lambda: tabulate(binaries, 1, partial(latency.at_scale, generator)),
+        "footprint": lambda: footprint.compare(binaries, not args.small),
+        "cluster": lambda: compare_cluster_mode(generator, args.troupe, rounds),
+        "always": lambda: persistence.compare_logging(generator, binaries, rounds),
+        "snapshot": lambda: persistence.compare_snapshots(generator, binaries, rounds),
+        "replica": lambda: replication.compare(generator, binaries, rounds),
+        "eviction": lambda: memory.compare_eviction(generator, binaries, rounds),
+        "defrag": lambda: memory.defragment(args.troupe),
+    }
+    for name, section in sections.items():
+        if re.match(args.only, name):
+            section()
 
 
 if __name__ == "__main__":

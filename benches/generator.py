@@ -63,7 +63,7 @@ class Generator:
             "-r": workload.key_range,
         }
         words = (str(part) for option in options.items() for part in option)
-        return [str(self.program), "--csv", *flags, *words, *workload.command]
+        return [str(self.program), "--csv", *flags, *workload.flags, *words, *workload.command]
 
     def measure(self, server: Server, workload: Workload) -> Result:
         """redis-benchmark fails at the first error reply, and so does this."""

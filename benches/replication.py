@@ -8,7 +8,7 @@ from pathlib import Path
 
 from generator import Generator
 from persistence import OVERWRITES, Figures, dataset, tabulate
-from servers import Server, running
+from servers import LOAD_CPU, Server, running
 from workloads import SET, Workload, strings
 
 #: Without these, a peer drops a replica that shares its core with the load generator.
@@ -22,7 +22,7 @@ def is_up(replica: Server) -> bool:
 
 def steady(generator: Generator, name: str, binary: Path) -> Figures:
     """The replica is of the master's kind, and runs on the load generator's core."""
-    with running(name, binary, *FLAGS) as master, running(name, binary, pinned=False) as replica:
+    with running(name, binary, *FLAGS) as master, running(name, binary, cpus=[LOAD_CPU]) as replica:
         replica.control.call("REPLICAOF", "127.0.0.1", str(master.port))
         while not is_up(replica):
             pass
@@ -39,7 +39,7 @@ def steady(generator: Generator, name: str, binary: Path) -> Figures:
 
 
 def full_sync(generator: Generator, name: str, binary: Path) -> Figures:
-    with running(name, binary, *FLAGS) as master, running(name, binary, pinned=False) as replica:
+    with running(name, binary, *FLAGS) as master, running(name, binary, cpus=[LOAD_CPU]) as replica:
         master.control.load(dataset())
         before, peak = master.memory_bytes(), 0
         writes = generator.command(master, OVERWRITES, "-l")

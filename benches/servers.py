@@ -5,14 +5,28 @@ import socket
 import subprocess
 import tempfile
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
-SERVER_CPU, LOAD_CPU, *_ = sorted(os.sched_getaffinity(0))
+ALL_CPUS = SERVER_CPU, LOAD_CPU, *_ = sorted(os.sched_getaffinity(0))
 Command = Sequence[str]
+
+
+def encode(commands: Iterable[Command]) -> bytes:
+    frames = (
+        f"*{len(args)}\r\n" + "".join(f"${len(arg)}\r\n{arg}\r\n" for arg in args)
+        for args in commands
+    )
+    return "".join(frames).encode()
+
+
+def numbered(command: Callable[[str], Command], items: int, group: int = 1000) -> Iterator[bytes]:
+    """Groups of commands, each with another number of 12 digits. It is far quicker than `encode`."""
+    template = encode(command(f"@@@@@@@@@{n:03}") for n in range(group))
+    return (template.replace(b"@" * 9, b"%09d" % n) for n in range(items // group))
 
 
 class Connection:
@@ -21,11 +35,7 @@ class Connection:
         self.replies = self.socket.makefile("rb")
 
     def send(self, commands: Iterable[Command]) -> None:
-        frames = (
-            f"*{len(args)}\r\n" + "".join(f"${len(arg)}\r\n{arg}\r\n" for arg in args)
-            for args in commands
-        )
-        self.socket.sendall("".join(frames).encode())
+        self.socket.sendall(encode(commands))
 
     def read(self) -> str:
         """One reply, with the items of an array joined by spaces."""
@@ -48,6 +58,13 @@ class Connection:
             for _ in chunk:
                 self.read()
 
+    def pour(self, groups: Iterable[bytes]) -> None:
+        """Sends commands without taking their replies, and waits until they have run."""
+        self.send([["CLIENT", "REPLY", "OFF"]])
+        for group in groups:
+            self.socket.sendall(group)
+        self.call("CLIENT", "REPLY", "ON")
+
     def info(self, field: str) -> str:
         lines = self.call("INFO").splitlines()
         return next(line.partition(":")[2] for line in lines if line.startswith(f"{field}:"))
@@ -60,10 +77,12 @@ class Server:
     pid: int
     control: Connection
 
-    def cpu_seconds(self) -> float:
-        """User and system time of all threads."""
-        user, system = status(Path(f"/proc/{self.pid}"))[11:13]
-        return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+    def cpu_seconds(self, thread: str | None = None) -> float:
+        """User and system time of all threads, or of the first whose name begins so."""
+        tasks = sorted(Path(f"/proc/{self.pid}/task").iterdir(), key=lambda task: int(task.name))
+        if thread is not None:
+            tasks = [task for task in tasks if (task / "comm").read_text().startswith(thread)][:1]
+        return sum(int((task / "schedstat").read_text().split()[0]) for task in tasks) / 1e9
 
     def memory_bytes(self) -> int:
         """Of the server and any child that it has forked. A page that they share counts once."""
@@ -96,10 +115,12 @@ def connect_when_ready(port: int, process: subprocess.Popen[bytes]) -> Connectio
 
 
 @contextmanager
-def running(name: str, binary: Path, *flags: str, pinned: bool = True) -> Iterator[Server]:
+def running(
+    name: str, binary: Path, *flags: str, cpus: Sequence[int] = (SERVER_CPU,)
+) -> Iterator[Server]:
     """A server with default settings, but that it does not save."""
     port = free_port()
-    pin = ["taskset", "-c", str(SERVER_CPU)] if pinned else []
+    pin = ["taskset", "-c", ",".join(map(str, cpus))]
     command = [
         *pin,
         str(binary.resolve()),

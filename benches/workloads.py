@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 from servers import Command
 
@@ -21,6 +22,10 @@ def strings() -> Iterator[Command]:
             "MSET",
             *(part for n in range(first, first + 100) for part in (f"key:{n:012}", VALUE)),
         ]
+
+
+def large_strings(keys: int, size: int) -> Iterator[Command]:
+    return (["SET", f"key:{n:012}", "v" * size] for n in range(keys))
 
 
 def long_list() -> Iterator[Command]:
@@ -84,6 +89,8 @@ class Workload:
     keeps_data: bool = True
     subscribers: int = 0
     clients: int = 50
+    #: For redis-benchmark.
+    flags: Command = ()
 
 
 GET = ["GET", f"key:{RANDOM}"]
@@ -114,6 +121,18 @@ WORKLOADS = [
     Workload("ZRANGE of 100", ["ZRANGE", "zset", "50000", "50099"], 60_000, data=sorted_set),
     Workload("XADD", ["XADD", "stream", "*", "field", VALUE], 800_000, keeps_data=False),
     Workload("PUBLISH to 20", ["PUBLISH", "channel", VALUE], 300_000, subscribers=20),
+    *(
+        Workload(
+            f"{test} of {name}", [], requests, 1, data, keys, flags=["-t", test, "-d", str(size)]
+        )
+        for name, size, keys, requests in (
+            ("16 KB", 1 << 14, 10_000, 60_000),
+            ("1 MB", 1 << 20, 200, 2_000),
+        )
+        for data in [partial(large_strings, keys, size)]
+        for test in ("GET", "SET")
+    ),
+    Workload("GET from 5,000 clients", GET, 200_000, pipeline=1, data=strings, clients=5000),
     Workload(
         "EVALSHA rate limiter",
         evalsha(RATE_LIMITER, f"rate:{RANDOM}", "60000", "100"),

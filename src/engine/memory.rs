@@ -44,10 +44,16 @@ impl Engine {
         self.state.is_over_limit(&self.keyspace) || self.state.memory.exceeded_since.is_some()
     }
 
+    pub(super) fn reply_excess(&self) -> usize {
+        const USUAL: usize = 64 * 1024;
+        self.outboxes.iter().map(|outbox| outbox.output.capacity().saturating_sub(USUAL)).sum()
+    }
+
     fn evict(&mut self) -> bool {
         if !self.is_data_whole() {
             return false;
         }
+        self.state.memory.reply_excess = self.state.memory.reply_excess.max(self.reply_excess());
         let started = self.state.clock.nanos();
         let budget = match self.state.settings.eviction_tenacity {
             tenacity @ ..=10 => 50_000 * u64::from(tenacity),

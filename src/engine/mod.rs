@@ -2,6 +2,8 @@
 
 mod admit;
 mod background;
+#[cfg(any(test, fuzzing))]
+mod bare;
 mod batch;
 mod busy;
 mod checks;
@@ -145,6 +147,7 @@ impl Engine {
         self.settle();
         self.send_broadcasts();
         self.feed_replicas();
+        self.state.memory.reply_excess = self.reply_excess();
     }
 
     /// Returns how many of the turn's requests were consumed.

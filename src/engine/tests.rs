@@ -2,9 +2,8 @@
 
 use std::cell::Cell;
 use std::collections::BTreeMap;
-use std::path::Path;
+
 use std::rc::Rc;
-use std::time::Duration;
 
 use fastrand::Rng;
 
@@ -13,87 +12,8 @@ use crate::commands::resolve;
 use crate::formats::aof;
 use crate::keyspace::Slice;
 use crate::resp::OwnedRequest;
-use crate::state::{Info, LinkReport, ProcessMemory, Refusal, UserLine};
+
 use crate::types::Entry;
-
-/// A host whose clock moves only when it is told to.
-struct Bench(Rc<Cell<i64>>);
-
-impl Host for Bench {
-    fn ship_and_wait(&self, _: crate::state::Shipment) -> crate::state::Receipt {
-        unreachable!("no test migrates")
-    }
-    fn bus_backlog(&self, _: crate::cluster::LinkId) -> u64 {
-        unreachable!("there is no bus")
-    }
-
-    fn unix_micros(&self) -> i64 {
-        self.0.get()
-    }
-
-    fn nanos(&self) -> u64 {
-        0
-    }
-
-    fn info(&self, _: &str, _: &mut Info) {}
-
-    fn reset_stats(&mut self) {}
-
-    fn count_slow_reader(&self) {}
-
-    fn memory_available(&self) -> usize {
-        1 << 30
-    }
-
-    fn link(&self, _: ClientId) -> Option<LinkReport> {
-        None
-    }
-
-    fn apply_settings(
-        &mut self,
-        _: &Settings,
-        _: &mut Settings,
-        _: &[&'static str],
-    ) -> Result<(), Refusal> {
-        Ok(())
-    }
-
-    fn rewrite_settings(&mut self, _: &Settings, _: &[UserLine]) -> Result<(), String> {
-        Ok(())
-    }
-
-    fn sleep(&self, _: Duration) {}
-
-    fn read_file(&self, _: &Path) -> Result<Vec<u8>, String> {
-        Err("there is no disk".into())
-    }
-
-    fn replace_file(&self, _: &Path, _: Vec<u8>) -> Result<(), String> {
-        Err("there is no disk".into())
-    }
-
-    fn fill_with_secret(&self, _: &mut [u8]) -> Result<(), String> {
-        Err("all is seeded".into())
-    }
-
-    fn used_memory(&self) -> usize {
-        0
-    }
-
-    fn process_memory(&self) -> ProcessMemory {
-        ProcessMemory::default()
-    }
-
-    fn release_memory(&self) {}
-
-    fn describe_allocator(&self) -> String {
-        String::new()
-    }
-
-    fn effort(&self) -> ([Duration; 2], u64) {
-        Default::default()
-    }
-}
 
 struct Rig {
     engine: Engine,
@@ -114,15 +34,7 @@ fn note(contents: &mut Contents, db: usize, entry: &Entry) {
 impl Rig {
     fn new(seed: u64) -> Self {
         let micros = Rc::new(Cell::new(1_000_000_000));
-        let mut engine = Engine::new(
-            Box::new(Bench(micros.clone())),
-            Arc::new(Settings::defaults()),
-            Vec::new(),
-            None,
-            seed,
-        );
-        engine.state.persistence.loading = None;
-        engine.outbox(0);
+        let engine = Engine::bare(Settings::defaults(), micros.clone(), seed);
         Self { engine, client: Client::default(), micros, rng: Rng::with_seed(seed) }
     }
 

@@ -19,6 +19,8 @@ pub struct MemoryState {
     /// The share of the executor's time, in percent, that defragmentation has while it runs.
     pub defrag_effort: usize,
     pub defrag_since: u64,
+    /// What the buffers for replies take beyond the usual. Telling clients of evictions fills them.
+    pub reply_excess: usize,
 }
 
 impl State {
@@ -39,6 +41,7 @@ impl State {
     pub fn uncounted_memory(&self, keyspace: &Keyspace) -> usize {
         (keyspace.feed.log.offset() - self.persistence.log.written) as usize
             + self.replication.excess_memory(&self.settings)
+            + self.memory.reply_excess
             + keyspace.journal.pending_bytes()
             + keyspace.feed.replicas.pending_bytes()
     }

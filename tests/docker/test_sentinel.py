@@ -33,5 +33,6 @@ def test_a_master_that_is_killed_or_cut_off_is_replaced_and_rejoins():
             assert client.scard("before") == number + 1
 
             heal(old)
-            wait_until("it rejoins", lambda n=number, old=old: connect(old).get("after") == str(n))
-            assert connect(old).role()[:2] == ["slave", master]
+            following = ["slave", master, 6379, "connected"]
+            wait_until("it rejoins", lambda a=old, role=following: connect(a).role()[:4] == role)
+            assert connect(old).get("after") == str(number)

@@ -181,7 +181,7 @@ fn a_malformed_packet_closes_its_link_and_nothing_else() {
         assert_eq!(link.read(), "closed");
     }
     node.play("SET b 1 => OK");
-node.play(r#"CLUSTER LINKS ~> [["direction", "to"…], ["direction", "from"…]]"#);
+    node.play(r#"CLUSTER LINKS ~> [["direction", "to"…], ["direction", "from"…]]"#);
 }
 
 #[test]

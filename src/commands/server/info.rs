@@ -11,6 +11,14 @@ pub struct View<'a> {
     pub state: &'a State,
     pub db: &'a Keyspace,
     pub client: Option<&'a Client>,
+    /// From before INFO's own text took any.
+    pub used_memory: usize,
+}
+
+impl<'a> View<'a> {
+    pub fn new(state: &'a State, db: &'a Keyspace, client: Option<&'a Client>) -> Self {
+        Self { state, db, client, used_memory: state.host.used_memory() }
+    }
 }
 
 struct Section {
@@ -135,7 +143,7 @@ fn info(call: &mut Call) -> Outcome {
         |name: &str| call.args.clone().any(|arg| arg.eq_ignore_ascii_case(name.as_bytes()));
     let (all, default) =
         (asks_for("all") || asks_for("everything"), call.args.is_done() || asks_for("default"));
-    let view = View { state: call.state, db: call.db, client: Some(call.client) };
+    let view = View::new(call.state, call.db, Some(call.client));
     let text =
         info_text(&view, |title, is_default| all || (default && is_default) || asks_for(title));
     call.reply.verbatim(&text)

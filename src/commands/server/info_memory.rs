@@ -64,7 +64,8 @@ impl Breakdown {
 
 pub fn write(view: &View, info: &mut Info) {
     let (state, cache, libraries) = (view.state, &view.state.scripts.cache, &view.db.libraries);
-    let all @ Breakdown { process, used, .. } = Breakdown::new(state, view.db);
+    let all @ Breakdown { process, used, .. } =
+        Breakdown { used: view.used_memory, ..Breakdown::new(state, view.db) };
     info.bytes("used_memory", used as u64)
         .bytes("used_memory_peak", process.peak as u64)
         .field("used_memory_peak_perc", format_args!("{:.2}%", percent(used, process.peak)))

@@ -1,0 +1,27 @@
+//! RDB files, and the payloads of RESTORE and FUNCTION RESTORE.
+#![no_main]
+
+use std::sync::LazyLock;
+
+use crc_fast::CrcAlgorithm;
+use troupe_engine::formats::rdb::{Item, Reader, payload};
+use troupe_engine::settings::Settings;
+use troupe_fuzz::assert_survives_saving;
+
+static SETTINGS: LazyLock<Settings> = LazyLock::new(Settings::defaults);
+
+libfuzzer_sys::fuzz_target!(|data: &[u8]| {
+    if let Ok(mut reader) = Reader::new(data, &SETTINGS) {
+        while let Ok(Some(item)) = reader.next_item() {
+            if let Item::Entry(entry) = item {
+                assert_survives_saving(&entry, &SETTINGS);
+            }
+        }
+    }
+    // The fuzzer would never find a checksum.
+    let sealed = [data, &crc_fast::checksum(CrcAlgorithm::Crc64Redis, data).to_le_bytes()].concat();
+    if let Ok(entry) = payload::restore(b"key", &sealed, &SETTINGS) {
+        assert_survives_saving(&entry, &SETTINGS);
+    }
+    _ = payload::restore_libraries(&sealed);
+});
