@@ -4,7 +4,8 @@ ARG RUNTIME_IMAGE=debian:bookworm-slim
 FROM ${BUILDER_IMAGE} AS build
 ARG CARGO_PROFILE=release
 COPY . /src
-RUN cargo install --locked --path /src --profile "${CARGO_PROFILE}" --root /out --target-dir /build \
+WORKDIR /src
+RUN cargo install --locked --path . --profile "${CARGO_PROFILE}" --root /out --target-dir /build \
     && rm -r /build
 
 FROM ${RUNTIME_IMAGE}

@@ -17,7 +17,7 @@ use troupe_engine::settings::Settings;
 
 use crate::executor::Executor;
 use crate::mailbox::{self, Inbox, Mailbox, Receive, metered};
-use crate::messages::{
+use crate::messages::{Collapse, 
     Barrier, Close, Free, Freed, Fsync, Ingest, Linked, Load, Purge, Restore, SaveNodes, SyncLog,
     Transfer,
 };
@@ -102,6 +102,12 @@ impl Receive<Free> for Bio {
 impl Receive<Purge> for Bio {
     fn receive(&mut self, _: Purge, _: &mut Context<Self>) {
         allocator::purge();
+    }
+}
+
+impl Receive<Collapse> for Bio {
+    fn receive(&mut self, _: Collapse, _: &mut Context<Self>) {
+        crate::process::huge_pages::collapse_full_ranges();
     }
 }
 

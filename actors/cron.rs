@@ -9,9 +9,10 @@ use actix::{Actor, ActorFutureExt, AsyncContext, Context, WrapFuture};
 
 use crate::executor::Executor;
 use crate::mailbox::{self, Mailbox};
-use crate::messages::Tick;
+use crate::bio::Bio;
+use crate::messages::{Collapse, Tick};
 use crate::meter::Meter;
-use crate::process::{allocator, clock};
+use crate::process::{allocator, clock, huge_pages};
 use crate::registry::{Registry, Role};
 
 const METER_WINDOW: Duration = Duration::from_secs(1);
@@ -19,12 +20,11 @@ const METER_WINDOW: Duration = Duration::from_secs(1);
 pub struct Cron {
     meter: Arc<Meter>,
     registry: Arc<Registry>,
-    executor: Mailbox<Executor>,
-}
+    executor: Mailbox<Executor>, bio: Mailbox<Bio>, }
 
 impl Cron {
-    pub fn start(registry: Arc<Registry>, executor: Mailbox<Executor>) -> io::Result<()> {
-        let cron = Self { meter: registry.enrol(Role::Cron), registry, executor };
+    pub fn start(registry: Arc<Registry>, executor: Mailbox<Executor>, bio: Mailbox<Bio>) -> io::Result<()> {
+        let cron = Self { meter: registry.enrol(Role::Cron), registry, executor, bio };
         Self::start_in_arbiter(&mailbox::thread(&Role::Cron.name())?, |_| cron);
         Ok(())
     }
@@ -42,6 +42,9 @@ impl Cron {
 
     fn tick(&mut self, ctx: &mut Context<Self>) {
         allocator::note_peak();
+        if self.bio.meter.depth() == 0 && huge_pages::is_pass_due() {
+            self.bio.send(Collapse);
+        }
         let totals = [
             &self.registry.traffic.total_net_input_bytes,
             &self.registry.traffic.total_net_output_bytes,
@@ -62,7 +65,7 @@ impl Cron {
         self.registry.actors.iter().for_each(|meter| meter.roll());
         self.registry.recent_input.roll();
         self.registry.recent_output.roll();
-        allocator::resume_huge_pages();
+        
         Self::after(ctx, METER_WINDOW, Self::roll_meters);
     }
 }

@@ -169,6 +169,9 @@ pub struct Free {
 /// Give free memory back to the system.
 pub struct Purge;
 
+/// Make huge pages of the heap's full ranges.
+pub struct Collapse;
+
 /// The last close of a deleted file waits for the disk.
 pub struct Close(pub OwnedFd);
 

@@ -28,8 +28,7 @@ pub struct ProcessHost {
     pub(super) crew: Rc<RefCell<Crew>>,
     pub(super) launch: Launch,
     memory_at_start: u64,
-    bios: Bios,
-}
+    bios: Bios, stopwatch: clock::Stopwatch, }
 
 fn refusal(setting: &'static str, reason: impl ToString) -> Refusal {
     Refusal { setting, reason: reason.to_string() }
@@ -42,7 +41,7 @@ impl ProcessHost {
         bios: Bios,
         launch: Launch,
     ) -> Self {
-        Self { registry, crew, launch, memory_at_start: allocator::used(), bios }
+        Self { registry, crew, launch, memory_at_start: allocator::used(), bios, stopwatch: clock::Stopwatch::start() }
     }
 
     /// The old ports close first, since the new ones may overlap them.
@@ -109,7 +108,7 @@ impl Host for ProcessHost {
     }
 
     fn nanos(&self) -> u64 {
-        clock::nanos()
+        self.stopwatch.nanos()
     }
 
     fn info(&self, section: &str, info: &mut Info) {

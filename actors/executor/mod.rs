@@ -107,7 +107,7 @@ impl Executor {
                 Some(cluster::BusLine { bus: started, is_busy: false, readers: Vec::new() }),
             );
         }
-        Cron::start(registry.clone(), mailbox.clone())?;
+        Cron::start(registry.clone(), mailbox.clone(), bios.close.clone())?;
         Metrics::start(metrics_ports, &registry, &mailbox)?;
         let (meter, seed) = (mailbox.meter.clone(), getrandom::u64()?);
         inbox.start_on(&thread, move || {

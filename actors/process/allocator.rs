@@ -16,10 +16,15 @@ const SLACK: usize = 16 * 1024;
 /// Every block that is at least this large is aligned to it.
 const NATURAL_ALIGNMENT: usize = 8;
 
+/// `.cargo/config.toml` asks for the finer steps, and Cargo does not read that file for every build.
+const SMALL_STEP: usize = match option_env!("CFLAGS") {
+    Some(flags) if matches!(flags.as_bytes(), b"-DMI_MAX_ALIGN_SIZE=8") => 8,
+    _ => 16,
+};
+
 static TOTAL: AtomicIsize = AtomicIsize::new(0);
 static PEAK: AtomicU64 = AtomicU64::new(0);
-/// While huge pages are off, the bytes in use from which they are wanted again.
-static HUGE_PAGES_FROM: AtomicU64 = AtomicU64::new(0);
+
 
 thread_local! {
     static BALANCE: Cell<isize> = const { Cell::new(0) };
@@ -30,13 +35,13 @@ static ALLOCATOR: Counting = Counting;
 
 struct Counting;
 
-/// The size class that a request falls in: four to each doubling, and steps of 16 bytes at least.
+/// The size class that a request falls in: four to each doubling, above a few small steps.
 #[inline]
 fn block_size(size: usize) -> isize {
     const LARGEST_CLASS: usize = 512 * 1024;
     let step = match size {
         ..=8 => 8,
-        9..=64 => 16,
+        9..=64 => SMALL_STEP,
         65..=LARGEST_CLASS => 1 << ((size - 1).ilog2() - 2),
         _ => 4096,
     };
@@ -76,30 +81,10 @@ pub fn collect() {
 }
 
 /// Gives every free page back to the system, which can take long.
-///
-/// The kernel would slowly fill the holes again to make huge pages of them. So those are off until
-/// the data has grown back to what was resident.
 pub fn purge() {
-    if let Some(resident) =
-        super::usage::resident_bytes().map(|(_, heap)| heap).filter(|heap| *heap > used() / 4 * 5)
-    {
-        HUGE_PAGES_FROM.fetch_max(resident / 4 * 3, Relaxed);
-        allow_huge_pages(false);
-    }
+    super::huge_pages::before_purge();
     // SAFETY: as above.
     unsafe { mi::mi_collect(true) };
-}
-
-pub fn resume_huge_pages() {
-    if (1..=used()).contains(&HUGE_PAGES_FROM.load(Relaxed)) {
-        HUGE_PAGES_FROM.store(0, Relaxed);
-        allow_huge_pages(true);
-    }
-}
-
-fn allow_huge_pages(_are_allowed: bool) {
-    #[cfg(target_os = "linux")]
-    let _ = rustix::thread::disable_transparent_huge_pages(!_are_allowed);
 }
 
 /// mimalloc's own statistics.
@@ -121,12 +106,13 @@ unsafe impl GlobalAlloc for Counting {
         count(block_size(layout.size()));
         // SAFETY: any size is valid, and a layout's alignment is a power of two.
         unsafe {
-            if layout.align() <= NATURAL_ALIGNMENT {
-                mi::mi_malloc(layout.size())
-            } else {
-                mi::mi_malloc_aligned(layout.size(), layout.align())
+            // Most blocks are aligned anyway, and asking for it would take the next size class.
+            let block = mi::mi_malloc(layout.size());
+            if layout.align() <= NATURAL_ALIGNMENT || block.addr().is_multiple_of(layout.align()) {
+                return block.cast();
             }
-            .cast()
+            mi::mi_free(block);
+            mi::mi_malloc_aligned(layout.size(), layout.align()).cast()
         }
     }
 

@@ -21,3 +21,25 @@ pub fn thread_cpu_nanos() -> u64 {
 pub fn unix_micros() -> i64 {
     SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_micros() as i64)
 }
+
+/// The processor's own counter, where that keeps time. It is read for every command, and unlike
+/// the system's clock it does not wait for the loads that are under way.
+pub struct Stopwatch {
+    counter: quanta::Clock,
+    start: u64,
+    last: std::cell::Cell<u64>,
+}
+
+impl Stopwatch {
+    pub fn start() -> Self {
+        let counter = quanta::Clock::new();
+        Self { start: counter.raw(), counter, last: 0.into() }
+    }
+
+    /// It never goes back, even between cores whose counters differ.
+    #[inline]
+    pub fn nanos(&self) -> u64 {
+        self.last.update(|last| last.max(self.counter.delta_as_nanos(self.start, self.counter.raw())));
+        self.last.get()
+    }
+}

@@ -4,6 +4,7 @@ pub mod affinity;
 pub mod allocator;
 pub mod clock;
 pub mod daemon;
+pub mod huge_pages;
 pub mod logging;
 pub mod open_files;
 pub mod pid_file;

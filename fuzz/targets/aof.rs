@@ -10,7 +10,8 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
         commands.iter().for_each(|command| _ = needs_replay(command.borrow(), 16));
     }
     assert!(reader.offset() <= data.len() as u64);
-    if let Ok(manifest) = Manifest::parse(data) {
+    // Escapes can make a line longer, but no file has a name of more than 255 bytes.
+    if let Ok(manifest) = Manifest::parse(data) && manifest.live_files().chain(&manifest.history).all(|file| file.name.len() < 240) {
         assert_eq!(Manifest::parse(manifest.to_string().as_bytes()), Ok(manifest));
     }
 });

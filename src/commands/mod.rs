@@ -24,7 +24,7 @@ mod strings;
 mod transactions;
 
 pub use framework::{
-    Args, Begin, Call, Command, Find, Group, KeySpec, Origin, Resolved, all, find_original, flags,
+    Args, Begin, Call, Command, Find, Group, KeySpec, Origin, Resolved, Resolver, all, find_original, flags,
     invoke, rename_commands, resolve, resolve_admitted, resolve_stored, syntax,
 };
 

@@ -3,7 +3,7 @@ use std::ops::Range;
 use bytes::Bytes;
 
 use super::Outbox;
-use crate::commands::{Resolved, resolve};
+use crate::commands::{Resolved, Resolver};
 use crate::keyspace::Db;
 use crate::resp::{Error, Request, Span};
 use crate::state::{ClientId, Peer};
@@ -55,7 +55,7 @@ pub struct Batch {
     keys: Vec<(usize, u64)>,
     pub(super) bytes: usize,
     /// How many times in a row it has used little of its room.
-    idle_trips: u8,
+    idle_trips: u8, resolver: Resolver,
 }
 
 impl Batch {
@@ -100,7 +100,7 @@ impl Batch {
     #[inline]
     pub(super) fn push(&mut self, bytes: &[u8], own: Option<Bytes>, first_span: usize, db: usize) {
         let request = Request { frame: bytes, spans: &self.spans[first_span..], owner: None };
-        let resolved = resolve(request);
+        let resolved = self.resolver.resolve(request);
         let first_key = self.keys.len();
         if let Resolved::Command(command) = resolved
             && let Some(positions) =
@@ -143,6 +143,8 @@ impl Batch {
             let count = window.iter().take_while(|(other, _)| *other == db).count();
             dbs[db].prefetch(window[..count].iter().map(|(_, hash)| *hash));
             needed.start += count;
+            let next = self.keys[needed.start..].iter().take(PREFETCH_WINDOW);
+            dbs[db].prefetch_buckets(next.map(|(_, hash)| *hash));
         }
         needed.start
     }

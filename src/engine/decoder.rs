@@ -68,6 +68,7 @@ impl Decoder {
     /// the declared length, so that a large value can be stored in the buffer that it came in.
     fn grow(&mut self) {
         const TRAILING_ARGUMENTS: usize = 256;
+const MAX_GROWTH: usize = 32;
         if self.start >= self.len() {
             self.buffer.drain(..mem::take(&mut self.start));
         }
@@ -77,8 +78,10 @@ impl Decoder {
             return;
         }
         if missing >= SHARE_FROM {
-            self.buffer
-                .reserve_exact((missing + TRAILING_ARGUMENTS).min(3 * self.len()).max(room + 1));
+            // Each step copies all that has come, so the last one is taken early.
+            let is_in_reach = missing <= MAX_GROWTH * self.len();
+            let more = if is_in_reach { missing + TRAILING_ARGUMENTS } else { 3 * self.len() };
+            self.buffer.reserve_exact(more.max(room + 1));
         } else {
             self.buffer.reserve(READ_SIZE);
         }

@@ -90,6 +90,11 @@ impl Db {
     }
 
     #[inline]
+    pub fn prefetch_buckets(&self, hashes: impl Iterator<Item = u64>) {
+        self.table.prefetch_buckets(hashes);
+    }
+
+    #[inline]
     pub(super) fn insert(&mut self, hash: u64, mut entry: Entry) -> Position {
         entry.set_mark(self.walk.mark);
         if let Some(slots) = &mut self.slots {

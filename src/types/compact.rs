@@ -40,7 +40,7 @@ impl Compactor {
         }
     }
 
-    pub fn bytes(&mut self, bytes: &mut Box<[u8]>) {
+    pub(super) fn bytes(&mut self, bytes: &mut super::SlimBytes) {
         if self.wants(bytes.as_ptr().addr(), bytes.len()) {
             *bytes = bytes.clone();
             self.landed(bytes.as_ptr().addr());

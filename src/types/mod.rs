@@ -12,6 +12,7 @@ mod packed;
 mod prefetch;
 mod record;
 mod scalar;
+mod slim;
 mod set;
 pub mod sorted_set;
 pub mod stream;
@@ -29,6 +30,7 @@ pub use prefetch::prefetch;
 pub use record::{Payload, Record};
 pub use scalar::Scalar;
 pub use set::{Member, Set, SetLimits};
+use slim::{SlimBox, SlimBytes, SlimString};
 pub use table::{Item, PREFETCH_WINDOW, Position, Sweep, Table};
 pub use value::{Collection, Entry, Kind, Stored, Value};
 

@@ -9,7 +9,7 @@ use crate::types::Compactor;
 ///
 /// The top two bits of the count are a tag, by which an owner tells its layouts apart.
 #[derive(Clone, Default)]
-pub struct Packed(Box<[u8]>);
+pub struct Packed(super::SlimBytes);
 
 const COUNT: usize = 4;
 const TAG_SHIFT: u32 = 30;
@@ -24,7 +24,7 @@ impl Packed {
 
     /// An empty buffer with a tag from 0 to 3.
     pub fn tagged(tag: u8) -> Self {
-        Self((u32::from(tag) << TAG_SHIFT).to_le_bytes().into())
+        Self((u32::from(tag) << TAG_SHIFT).to_le_bytes().to_vec().into())
     }
 
     /// Packs strings with one allocation, unless they take `max_bytes` or more.
@@ -114,7 +114,7 @@ impl Packed {
         bytes.copy_within(tail, start + added);
         bytes.truncate(size);
         bytes[..COUNT].copy_from_slice(&header.to_le_bytes());
-        self.0 = bytes.into_boxed_slice();
+        self.0 = bytes.into();
         &mut self.0[start..start + added]
     }
 }

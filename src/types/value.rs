@@ -142,8 +142,8 @@ values! {
     Stream(super::stream::Stream),
 }
 
-// The value is stored in every collection's entry, so a large variant belongs in a Box.
-const _: () = assert!(size_of::<Value>() <= 24);
+// The value is stored in every collection's entry, so a large variant belongs behind a pointer.
+const _: () = assert!(size_of::<Value>() <= 16);
 
 impl Entry {
     pub fn kind(&self) -> Kind {

@@ -119,6 +119,30 @@ pub fn resolve(request: Request) -> Resolved {
     descend(find(request.arg(0)), request)
 }
 
+/// Remembers the short names that have been looked up, as they were spelt.
+pub struct Resolver([(u64, Option<&'static Command>); 64]);
+
+impl Default for Resolver {
+    fn default() -> Self {
+        Self([(0, None); _])
+    }
+}
+
+impl Resolver {
+    /// The same as [`resolve`].
+    #[inline]
+    pub fn resolve(&mut self, request: Request) -> Resolved {
+        let (start, len) = (request.spans[0].start as usize, request.spans[0].len);
+        let (Some(bytes), 1..8) = (request.frame[start..].first_chunk(), len) else { return resolve(request) };
+        let name = u64::from_le_bytes(*bytes) << (64 - 8 * len) | u64::from(len);
+        let known = &mut self.0[(name.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 58) as usize];
+        if known.0 != name {
+            *known = (name, find(request.arg(0)));
+        }
+        descend(known.1, request)
+    }
+}
+
 /// For a command from a file or a master, where it has its original name.
 #[inline]
 pub fn resolve_stored(request: Request) -> Resolved {
@@ -149,6 +173,17 @@ fn descend(found: Option<&'static Command>, request: Request) -> Resolved {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn remembered_names_resolve_as_new_ones_do() {
+        let (mut resolver, id) = (Resolver::default(), |resolved| if let Resolved::Command(command) = resolved { Some(command.id) } else { None });
+        for command in all().iter().chain(all()) {
+            for name in [command.name, &format!("{}\0", command.name), &command.title(), &command.name[1..]] {
+                let request = crate::resp::OwnedRequest::from_args(&[name, "help"]);
+                assert_eq!(id(resolver.resolve(request.borrow())), id(resolve(request.borrow())));
+            }
+        }
+    }
 
     #[test]
     fn every_command_is_found_and_documented() {

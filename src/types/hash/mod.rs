@@ -8,6 +8,7 @@ mod large;
 #[cfg(test)]
 mod tests;
 
+use crate::types::{SlimBox};
 use either::Either::{Left, Right};
 use fastrand::Rng;
 use flat::Flat;
@@ -45,7 +46,7 @@ pub struct Hash(Form);
 #[derive(Clone)]
 enum Form {
     Flat(Flat),
-    Large(Box<Large>),
+    Large(SlimBox<Large>),
 }
 
 impl Default for Hash {
@@ -69,7 +70,7 @@ impl Hash {
         if fits && let Some(flat) = Flat::of(strings) {
             return Self(Form::Flat(flat));
         }
-        let mut large = Box::<Large>::default();
+        let mut large = SlimBox::<Large>::default();
         pairs.for_each(|[name, value]| {
             _ = large.set(Field { name, value: value.into(), deadline: None })
         });
@@ -227,7 +228,7 @@ impl Hash {
 
     #[cold]
     fn unpack(&mut self) {
-        let mut large = Box::<Large>::default();
+        let mut large = SlimBox::<Large>::default();
         self.iter().for_each(|field| _ = large.set(field));
         self.0 = Form::Large(large);
     }
@@ -278,7 +279,7 @@ impl Collection for Hash {
     fn share(&mut self) -> Self {
         match &mut self.0 {
             Form::Flat(_) => self.clone(),
-            Form::Large(large) => Self(Form::Large(Box::new(large.share()))),
+            Form::Large(large) => Self(Form::Large(SlimBox::new(large.share()))),
         }
     }
 

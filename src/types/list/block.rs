@@ -10,6 +10,7 @@
 //!                          └──────── content ────────┘
 //! ```
 
+use crate::types::{SlimBytes};
 use super::End;
 use crate::types::Compactor;
 use crate::types::Scalar;
@@ -25,7 +26,7 @@ const INT: u8 = 246;
 const LONG: u8 = 255;
 
 #[derive(Clone, Default)]
-pub struct Block(Box<[u8]>);
+pub struct Block(SlimBytes);
 
 /// An element that is ready to be written.
 #[derive(Clone, Copy)]
@@ -162,9 +163,9 @@ impl Block {
         if capacity == self.0.len() {
             self.0[HEADER..].copy_within(old_start..old_end, start);
         } else {
-            let mut bytes = vec![0; capacity].into_boxed_slice();
+            let mut bytes = vec![0; capacity];
             bytes[HEADER + start..][..len].copy_from_slice(self.content());
-            self.0 = bytes;
+            self.0 = bytes.into();
         }
         self.set_header([start, start + len, count]);
     }

@@ -5,6 +5,7 @@ mod chain;
 #[cfg(test)]
 mod tests;
 
+use crate::types::{SlimBox};
 use std::collections::vec_deque;
 use std::mem;
 
@@ -81,7 +82,7 @@ impl ListLimit {
 #[derive(Clone)]
 enum Form {
     Flat(Block),
-    Chained(Box<Chain>),
+    Chained(SlimBox<Chain>),
 }
 
 /// A loader builds it with [`Self::push`], and a saver reads it with [`Self::iter`].
@@ -232,7 +233,7 @@ impl List {
         if let Form::Flat(block) = &mut self.0
             && !limit.admits(block, cell)
         {
-            self.0 = Form::Chained(Box::new(Chain::starting_with(mem::take(block))));
+            self.0 = Form::Chained(SlimBox::new(Chain::starting_with(mem::take(block))));
         }
         &mut self.0
     }
@@ -312,7 +313,7 @@ impl Collection for List {
     fn share(&mut self) -> Self {
         match &mut self.0 {
             Form::Flat(_) => self.clone(),
-            Form::Chained(chain) => Self(Form::Chained(Box::new(chain.share()))),
+            Form::Chained(chain) => Self(Form::Chained(SlimBox::new(chain.share()))),
         }
     }
 }

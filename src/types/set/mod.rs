@@ -7,13 +7,14 @@ mod member;
 #[cfg(test)]
 mod tests;
 
+use crate::types::{SlimBox, SlimString};
 use std::ops::Range;
 
 use either::Either::{Left, Right};
 use fastrand::Rng;
 pub use member::Member;
 
-use super::{Collection, Key, Kind, Packed, Record, Table};
+use super::{Collection, Item, Key, Kind, Packed, Table};
 use crate::text::number::parse_i64;
 use crate::types::Compactor;
 
@@ -32,7 +33,7 @@ pub struct Set(Form);
 #[derive(Clone)]
 enum Form {
     Flat(Packed),
-    Table(Box<Table<Record>>),
+    Table(SlimBox<Table<SlimString>>),
 }
 
 impl Default for Set {
@@ -61,8 +62,8 @@ fn find_int(flat: &Packed, member: &[u8]) -> Option<usize> {
     ints::search(flat, parse_i64(member)?).ok()
 }
 
-fn add_record(table: &mut Table<Record>, key: Key) {
-    table.insert_new(key.hash, Record::from_string(&key, "".into(), None));
+fn add_member(table: &mut Table<SlimString>, key: Key) {
+    table.insert_new(key.hash, SlimString::new(&key));
 }
 
 impl Set {
@@ -184,7 +185,7 @@ impl Set {
                     let key = Key::new(member);
                     let is_new = table.get(key).is_none();
                     if is_new {
-                        add_record(table, key);
+                        add_member(table, key);
                     }
                     return is_new;
                 }
@@ -232,8 +233,8 @@ impl Set {
 
     #[cold]
     fn move_to_table(&mut self) {
-        let mut table = Box::<Table<Record>>::default();
-        self.iter().for_each(|member| add_record(&mut table, Key::new(&member)));
+        let mut table = SlimBox::<Table<SlimString>>::default();
+        self.iter().for_each(|member| add_member(&mut table, Key::new(&member)));
         self.0 = Form::Table(table);
     }
 }
@@ -294,7 +295,7 @@ impl Collection for Set {
     fn heap_bytes(&self, samples: usize) -> usize {
         match &self.0 {
             Form::Flat(flat) => flat.heap_bytes(),
-            Form::Table(table) => table.heap_bytes(samples, Record::own_bytes),
+            Form::Table(table) => table.heap_bytes(samples, SlimString::own_bytes),
         }
     }
 
@@ -306,7 +307,7 @@ impl Collection for Set {
     fn compact(&mut self, cursor: usize, compactor: &mut Compactor) -> Option<usize> {
         match &mut self.0 {
             Form::Flat(packed) => packed.compact(compactor),
-            Form::Table(table) => return table.compact(cursor, compactor, Record::compact),
+            Form::Table(table) => return table.compact(cursor, compactor, SlimString::compact),
         }
         None
     }
@@ -314,7 +315,7 @@ impl Collection for Set {
     fn share(&mut self) -> Self {
         match &mut self.0 {
             Form::Flat(_) => self.clone(),
-            Form::Table(table) => Self(Form::Table(Box::new(table.share()))),
+            Form::Table(table) => Self(Form::Table(SlimBox::new(table.share()))),
         }
     }
 }

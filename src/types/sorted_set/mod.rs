@@ -12,6 +12,7 @@ mod small;
 mod tests;
 mod tree;
 
+use crate::types::{SlimBox};
 use std::iter::{Flatten, Skip, Take};
 use std::mem;
 use std::ops::Range;
@@ -64,7 +65,7 @@ pub struct SortedSet(Form);
 #[derive(Clone)]
 enum Form {
     Small(Small),
-    Large(Box<Large>),
+    Large(SlimBox<Large>),
 }
 
 impl Default for SortedSet {
@@ -88,7 +89,7 @@ impl SortedSet {
     pub fn from_members(members: impl IntoIterator<Item = Member>, limits: Limits) -> Self {
         let members = sorted(members);
         if !members.iter().all(|member| limits.allow(members.len(), member.name().len())) {
-            return Self(Form::Large(Box::new(members.into_iter().collect())));
+            return Self(Form::Large(SlimBox::new(members.into_iter().collect())));
         }
         let mut small = Small::default();
         members.iter().for_each(|member| small.push(member.name(), member.score()));
@@ -231,7 +232,7 @@ impl SortedSet {
         if let Form::Small(small) = &self.0 {
             let members =
                 small.iter().chain(newcomer).map(|(name, score)| Member::new(name, score));
-            self.0 = Form::Large(Box::new(members.collect()));
+            self.0 = Form::Large(SlimBox::new(members.collect()));
         }
     }
 
@@ -281,7 +282,7 @@ impl SortedSet {
             Form::Large(large) if len - ranks.len() > ranks.len() / 2 => large.remove_ranks(ranks),
             Form::Large(large) => {
                 let kept = large.tree.runs(0..ranks.start).chain(large.tree.runs(ranks.end..len));
-                let kept = Box::new(kept.flatten().cloned().collect());
+                let kept = SlimBox::new(kept.flatten().cloned().collect());
                 return Some(Self(Form::Large(mem::replace(large, kept))));
             }
         }
@@ -372,6 +373,6 @@ impl Collection for SortedSet {
 
     fn share(&mut self) -> Self {
         let Form::Large(large) = &mut self.0 else { return self.clone() };
-        Self(Form::Large(Box::new(Large { table: large.table.share(), tree: large.tree.clone() })))
+        Self(Form::Large(SlimBox::new(Large { table: large.table.share(), tree: large.tree.clone() })))
     }
 }

@@ -352,6 +352,12 @@ impl<T: Item> Table<T> {
         }
     }
 
+    /// The first half of that, for a window that comes later.
+    #[inline]
+    pub fn prefetch_buckets(&self, hashes: impl Iterator<Item = u64>) {
+        hashes.filter_map(|hash| self.chain(self.index_of(hash))).for_each(|chain| prefetch(chain));
+    }
+
     /// [`Self::prefetch`] for keys not hashed yet, where that is likely to pay.
     #[inline]
     pub fn prefetch_keys(&self, keys: impl ExactSizeIterator<Item = impl AsRef<[u8]>>) {

@@ -1,0 +1,233 @@
+//! Owning pointers that take less room than the standard ones.
+//!
+//! [`SlimBytes`] and [`SlimBox`] have no alignment, so an enum of either, inside the enum of all
+//! the types, fits in 16 bytes. With `Box` it takes 24, in every key that holds a collection.
+#![allow(unsafe_code)]
+
+use std::marker::PhantomData;
+use std::mem::ManuallyDrop;
+use std::ops::{Deref, DerefMut};
+use std::ptr::{self, NonNull};
+
+use super::{Compactor, Item, prefetch};
+
+/// A `Box<[u8]>` of less than a terabyte.
+#[repr(C, packed)]
+pub struct SlimBytes {
+    start: NonNull<u8>,
+    len_low: u32,
+    len_high: u8,
+}
+
+// SAFETY: it owns its bytes as a Box does.
+unsafe impl Send for SlimBytes {}
+// SAFETY: as above.
+unsafe impl Sync for SlimBytes {}
+
+impl SlimBytes {
+    #[inline]
+    fn raw(&self) -> *mut [u8] {
+        let len = u64::from(self.len_high) << 32 | u64::from(self.len_low);
+        ptr::slice_from_raw_parts_mut(self.start.as_ptr(), len as usize)
+    }
+
+    #[inline]
+    pub fn into_vec(self) -> Vec<u8> {
+        // SAFETY: the parts are those of a Box, and `self` does not free it.
+        unsafe { Box::from_raw(ManuallyDrop::new(self).raw()) }.into()
+    }
+}
+
+impl From<Vec<u8>> for SlimBytes {
+    #[inline]
+    fn from(bytes: Vec<u8>) -> Self {
+        let len = bytes.len() as u64;
+        let len_high = u8::try_from(len >> 32).expect("no value comes near a terabyte");
+        Self { start: NonNull::from(Box::leak(bytes.into_boxed_slice())).cast(), len_low: len as u32, len_high }
+    }
+}
+
+impl Default for SlimBytes {
+    #[inline]
+    fn default() -> Self {
+        Vec::new().into()
+    }
+}
+
+impl Clone for SlimBytes {
+    fn clone(&self) -> Self {
+        self.to_vec().into()
+    }
+}
+
+impl Deref for SlimBytes {
+    type Target = [u8];
+
+    #[inline]
+    fn deref(&self) -> &[u8] {
+        // SAFETY: the parts are those of a Box that `self` owns.
+        unsafe { &*self.raw() }
+    }
+}
+
+impl DerefMut for SlimBytes {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut [u8] {
+        // SAFETY: as above, and access is exclusive.
+        unsafe { &mut *self.raw() }
+    }
+}
+
+impl Drop for SlimBytes {
+    #[inline]
+    fn drop(&mut self) {
+        // SAFETY: as above, and nothing uses it after this.
+        drop(unsafe { Box::from_raw(self.raw()) });
+    }
+}
+
+#[repr(C, packed)]
+pub struct SlimBox<T>(NonNull<T>, PhantomData<T>);
+
+// SAFETY: it owns its value as a Box does.
+unsafe impl<T: Send> Send for SlimBox<T> {}
+// SAFETY: as above.
+unsafe impl<T: Sync> Sync for SlimBox<T> {}
+
+impl<T> SlimBox<T> {
+    pub fn new(value: T) -> Self {
+        Self(Box::leak(Box::new(value)).into(), PhantomData)
+    }
+}
+
+impl<T: Default> Default for SlimBox<T> {
+    fn default() -> Self {
+        Self::new(T::default())
+    }
+}
+
+impl<T: Clone> Clone for SlimBox<T> {
+    fn clone(&self) -> Self {
+        Self::new(T::clone(self))
+    }
+}
+
+impl<T> Deref for SlimBox<T> {
+    type Target = T;
+
+    #[inline]
+    fn deref(&self) -> &T {
+        // SAFETY: the pointer is that of a Box that `self` owns.
+        unsafe { &*self.0.as_ptr() }
+    }
+}
+
+impl<T> DerefMut for SlimBox<T> {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut T {
+        // SAFETY: as above, and access is exclusive.
+        unsafe { &mut *self.0.as_ptr() }
+    }
+}
+
+impl<T> Drop for SlimBox<T> {
+    fn drop(&mut self) {
+        // SAFETY: as above, and nothing uses it after this.
+        drop(unsafe { Box::from_raw(self.0.as_ptr()) });
+    }
+}
+
+/// A string behind one word. Its length comes first: one byte, or [`LONG`] and then four.
+pub struct SlimString(NonNull<u8>);
+
+const LONG: u8 = u8::MAX;
+
+// SAFETY: it owns its bytes as a Box does, and never changes them.
+unsafe impl Send for SlimString {}
+// SAFETY: as above.
+unsafe impl Sync for SlimString {}
+
+impl SlimString {
+    #[inline]
+    pub fn new(text: &[u8]) -> Self {
+        let [a, b, c, d] = u32::try_from(text.len()).expect("requests are under 4 GB").to_le_bytes();
+        let header: &[u8] = if text.len() < LONG.into() { &[a] } else { &[LONG, a, b, c, d] };
+        Self(NonNull::from(Box::leak([header, text].concat().into_boxed_slice())).cast())
+    }
+
+    /// The lengths of the header and of the text.
+    #[inline]
+    fn lengths(&self) -> (usize, usize) {
+        // SAFETY: `new` has written the header, whose first byte says how long it is.
+        unsafe {
+            match self.0.read() {
+                LONG => (5, u32::from_le_bytes(self.0.add(1).cast().read()) as usize),
+                len => (1, len.into()),
+            }
+        }
+    }
+
+    pub fn own_bytes(&self) -> usize {
+        let (header, text) = self.lengths();
+        header + text
+    }
+
+    pub fn compact(&mut self, compactor: &mut Compactor) {
+        if compactor.wants(self.0.addr().get(), self.own_bytes()) {
+            *self = self.clone();
+            compactor.landed(self.0.addr().get());
+        }
+    }
+}
+
+impl Clone for SlimString {
+    fn clone(&self) -> Self {
+        Self::new(self.key())
+    }
+}
+
+impl Item for SlimString {
+    #[inline]
+    fn key(&self) -> &[u8] {
+        let (header, text) = self.lengths();
+        // SAFETY: text of this length follows the header.
+        unsafe { std::slice::from_raw_parts(self.0.add(header).as_ptr(), text) }
+    }
+
+    #[inline]
+    fn prefetch(&self) {
+        prefetch(self.0.as_ptr());
+    }
+}
+
+impl Drop for SlimString {
+    #[inline]
+    fn drop(&mut self) {
+        // SAFETY: these are the parts of the Box that `new` has leaked.
+        drop(unsafe { Box::from_raw(ptr::slice_from_raw_parts_mut(self.0.as_ptr(), self.own_bytes())) });
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::rc::Rc;
+
+    use super::*;
+
+    #[test]
+    fn they_hold_what_they_are_given_and_drop_it_once() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for len in (0..300).chain([65_535, 65_536]) {
+            let mut model: Vec<_> = (0..len).map(|_| rng.u8(..)).collect();
+            assert_eq!(SlimString::new(&model).clone().key(), model);
+            let mut bytes = SlimBytes::from(model.clone()).clone();
+            [&mut bytes[..], &mut model[..]].into_iter().for_each(<[u8]>::reverse);
+            assert_eq!(bytes.into_vec(), model);
+        }
+        let counted = Rc::new(());
+        let copies = vec![SlimBox::new(counted.clone()); 3];
+        assert_eq!(Rc::strong_count(&copies[1]), 4);
+        drop(copies);
+        assert_eq!(Rc::strong_count(&counted), 1);
+    }
+}
