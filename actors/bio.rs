@@ -17,9 +17,9 @@ use troupe_engine::settings::Settings;
 
 use crate::executor::Executor;
 use crate::mailbox::{self, Inbox, Mailbox, Receive, metered};
-use crate::messages::{Collapse, 
-    Barrier, Close, Free, Freed, Fsync, Ingest, Linked, Load, Purge, Restore, SaveNodes, SyncLog,
-    Transfer,
+use crate::messages::{
+    Barrier, Close, Collapse, Free, Freed, Fsync, Ingest, Linked, Load, Purge, Restore, SaveNodes,
+    SyncLog, Transfer,
 };
 use crate::meter::Meter;
 use crate::process::{affinity, allocator};

@@ -7,9 +7,9 @@ use std::time::Duration;
 
 use actix::{Actor, ActorFutureExt, AsyncContext, Context, WrapFuture};
 
+use crate::bio::Bio;
 use crate::executor::Executor;
 use crate::mailbox::{self, Mailbox};
-use crate::bio::Bio;
 use crate::messages::{Collapse, Tick};
 use crate::meter::Meter;
 use crate::process::{allocator, clock, huge_pages};
@@ -20,10 +20,16 @@ const METER_WINDOW: Duration = Duration::from_secs(1);
 pub struct Cron {
     meter: Arc<Meter>,
     registry: Arc<Registry>,
-    executor: Mailbox<Executor>, bio: Mailbox<Bio>, }
+    executor: Mailbox<Executor>,
+    bio: Mailbox<Bio>,
+}
 
 impl Cron {
-    pub fn start(registry: Arc<Registry>, executor: Mailbox<Executor>, bio: Mailbox<Bio>) -> io::Result<()> {
+    pub fn start(
+        registry: Arc<Registry>,
+        executor: Mailbox<Executor>,
+        bio: Mailbox<Bio>,
+    ) -> io::Result<()> {
         let cron = Self { meter: registry.enrol(Role::Cron), registry, executor, bio };
         Self::start_in_arbiter(&mailbox::thread(&Role::Cron.name())?, |_| cron);
         Ok(())
@@ -42,9 +48,7 @@ impl Cron {
 
     fn tick(&mut self, ctx: &mut Context<Self>) {
         allocator::note_peak();
-        if self.bio.meter.depth() == 0 && huge_pages::is_pass_due() {
-            self.bio.send(Collapse);
-        }
+
         let totals = [
             &self.registry.traffic.total_net_input_bytes,
             &self.registry.traffic.total_net_output_bytes,
@@ -65,7 +69,10 @@ impl Cron {
         self.registry.actors.iter().for_each(|meter| meter.roll());
         self.registry.recent_input.roll();
         self.registry.recent_output.roll();
-        
+        if self.bio.meter.depth() == 0 && huge_pages::is_pass_due() {
+            self.bio.send(Collapse);
+        }
+
         Self::after(ctx, METER_WINDOW, Self::roll_meters);
     }
 }

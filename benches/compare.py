@@ -53,6 +53,7 @@ def compare(
                 if loaded != workload.data:
                     server.control.load([["FLUSHALL", "SYNC"]])
                     server.control.load(workload.data())
+                    server.settle()
                 samples[server.name].append(generator.measure(server, workload))
             loaded = workload.data if workload.keeps_data else None
         medians = {
@@ -114,6 +115,7 @@ def compare_cluster_mode(generator: Generator, troupe: Path, rounds: int) -> Non
         inserts = Workload("SET of new keys", SET, 1_000_000, key_range=10**9, keeps_data=False)
         for server in alone, node:
             server.control.load(["SET", f"key:{n:012}", VALUE] for n in range(KEYS))
+            server.settle()
         for workload in [*WORKLOADS[:6], inserts]:
             ratios = (
                 generator.measure(node, workload).per_cpu_second

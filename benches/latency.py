@@ -61,6 +61,7 @@ def coming_and_going(name: str, binary: Path) -> Figures:
 
 def fill(server: Server, keys: int = KEYS) -> None:
     server.control.pour(numbered(lambda n: ["SET", f"key:{n}", VALUE], keys))
+    server.settle()
 
 
 def round_trip(generator: Generator, name: str, binary: Path) -> Figures:
@@ -82,6 +83,8 @@ def at_scale(generator: Generator, name: str, binary: Path) -> Figures:
         ):
             server.control.call("FLUSHALL", "SYNC")
             server.control.pour(numbered(filler, MANY))
+            server.settle()
+            server.settle()
             for command in commands:
                 result = generator.measure(server, Workload("", command, 1_200_000, key_range=MANY))
                 figures[f"{command[0]} among 10M, pipeline 16: k ops/CPU-s"] = (

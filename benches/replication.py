@@ -27,6 +27,7 @@ def steady(generator: Generator, name: str, binary: Path) -> Figures:
         while not is_up(replica):
             pass
         master.control.load(strings())
+        master.settle()
         master.control.call("WAIT", "1", "0")
         figures = {}
         for pipeline, requests in (1, 150_000), (16, 1_200_000):

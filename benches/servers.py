@@ -84,6 +84,11 @@ class Server:
             tasks = [task for task in tasks if (task / "comm").read_text().startswith(thread)][:1]
         return sum(int((task / "schedstat").read_text().split()[0]) for task in tasks) / 1e9
 
+    def settle(self) -> None:
+        """Waits for what a server does in the background after a load, such as resizing a table."""
+        if int(self.control.info("used_memory")) > 32 << 20:
+            time.sleep(2.5)
+
     def memory_bytes(self) -> int:
         """Of the server and any child that it has forked. A page that they share counts once."""
         total = 0

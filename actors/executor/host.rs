@@ -28,7 +28,9 @@ pub struct ProcessHost {
     pub(super) crew: Rc<RefCell<Crew>>,
     pub(super) launch: Launch,
     memory_at_start: u64,
-    bios: Bios, stopwatch: clock::Stopwatch, }
+    bios: Bios,
+    stopwatch: clock::Stopwatch,
+}
 
 fn refusal(setting: &'static str, reason: impl ToString) -> Refusal {
     Refusal { setting, reason: reason.to_string() }
@@ -41,7 +43,14 @@ impl ProcessHost {
         bios: Bios,
         launch: Launch,
     ) -> Self {
-        Self { registry, crew, launch, memory_at_start: allocator::used(), bios, stopwatch: clock::Stopwatch::start() }
+        Self {
+            registry,
+            crew,
+            launch,
+            memory_at_start: allocator::used(),
+            bios,
+            stopwatch: clock::Stopwatch::start(),
+        }
     }
 
     /// The old ports close first, since the new ones may overlap them.

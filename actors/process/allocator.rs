@@ -25,7 +25,6 @@ const SMALL_STEP: usize = match option_env!("CFLAGS") {
 static TOTAL: AtomicIsize = AtomicIsize::new(0);
 static PEAK: AtomicU64 = AtomicU64::new(0);
 
-
 thread_local! {
     static BALANCE: Cell<isize> = const { Cell::new(0) };
 }

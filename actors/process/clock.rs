@@ -39,7 +39,8 @@ impl Stopwatch {
     /// It never goes back, even between cores whose counters differ.
     #[inline]
     pub fn nanos(&self) -> u64 {
-        self.last.update(|last| last.max(self.counter.delta_as_nanos(self.start, self.counter.raw())));
+        self.last
+            .update(|last| last.max(self.counter.delta_as_nanos(self.start, self.counter.raw())));
         self.last.get()
     }
 }

@@ -12,10 +12,12 @@ use super::allocator;
 
 /// The least that has been in use since the last pass began.
 static LOW_WATER: AtomicU64 = AtomicU64::new(0);
+static LAST_SEEN: AtomicU64 = AtomicU64::new(0);
 /// While huge pages are forbidden, the bytes in use from which they are wanted again.
 static FORBIDDEN_BELOW: AtomicU64 = AtomicU64::new(0);
 
-/// Whether the heap has grown enough for a pass, which is then taken to have begun.
+/// Whether the heap has grown enough for a pass, which is then taken to have begun. A pass copies
+/// what is new, so it waits for a burst of growth to end. Call it once a second.
 pub fn is_pass_due() -> bool {
     const LEAST_GROWTH: u64 = 8 << 20;
     let used = allocator::used();
@@ -23,7 +25,9 @@ pub fn is_pass_due() -> bool {
         FORBIDDEN_BELOW.store(0, Relaxed);
         platform::forbid(false);
     }
-    let is_due = used.saturating_sub(LOW_WATER.fetch_min(used, Relaxed)) > LEAST_GROWTH.max(used / 32);
+    let growth = used.saturating_sub(LOW_WATER.fetch_min(used, Relaxed));
+    let is_settled = used.saturating_sub(LAST_SEEN.swap(used, Relaxed)) < LEAST_GROWTH;
+    let is_due = growth > LEAST_GROWTH.max(used / 32) && is_settled;
     if is_due {
         LOW_WATER.store(used, Relaxed);
     }
@@ -53,7 +57,8 @@ mod platform {
     const MADV_COLLAPSE: libc::c_int = 25;
 
     fn has_mode(mode: &str) -> bool {
-        std::fs::read_to_string("/sys/kernel/mm/transparent_hugepage/enabled").is_ok_and(|modes| modes.contains(mode))
+        std::fs::read_to_string("/sys/kernel/mm/transparent_hugepage/enabled")
+            .is_ok_and(|modes| modes.contains(mode))
     }
 
     pub fn are_unasked() -> bool {
@@ -67,7 +72,9 @@ mod platform {
     fn is_nearly_full(start: usize) -> bool {
         let mut pages = [0; HUGE_PAGE / SMALL_PAGE];
         // SAFETY: it writes a byte for each page, and fails if the range is no longer mapped.
-        let is_mapped = unsafe { libc::mincore(start as *mut libc::c_void, HUGE_PAGE, pages.as_mut_ptr()) } == 0;
+        let is_mapped =
+            unsafe { libc::mincore(start as *mut libc::c_void, HUGE_PAGE, pages.as_mut_ptr()) }
+                == 0;
         is_mapped && pages.iter().filter(|page| **page & 1 == 0).count() <= pages.len() / 32
     }
 
@@ -78,13 +85,22 @@ mod platform {
             return;
         }
         let maps = Process::myself().and_then(|process| process.maps()).into_iter().flatten();
-        let arenas = maps.filter(|map| map.perms.contains(MMPermissions::WRITE) && matches!(map.pathname, MMapPath::Anonymous | MMapPath::Other(_)));
-        for (start, end) in arenas.map(|map| map.address).filter(|(start, end)| end - start >= LEAST_ARENA) {
-            let ranges = ((start as usize).next_multiple_of(HUGE_PAGE)..=end as usize - HUGE_PAGE).step_by(HUGE_PAGE);
+        let arenas = maps.filter(|map| {
+            map.perms.contains(MMPermissions::WRITE)
+                && matches!(map.pathname, MMapPath::Anonymous | MMapPath::Other(_))
+        });
+        for (start, end) in
+            arenas.map(|map| map.address).filter(|(start, end)| end - start >= LEAST_ARENA)
+        {
+            let ranges = ((start as usize).next_multiple_of(HUGE_PAGE)..=end as usize - HUGE_PAGE)
+                .step_by(HUGE_PAGE);
             for range in ranges.filter(|range| is_nearly_full(*range)) {
                 let started = Instant::now();
                 // SAFETY: it changes how the memory is backed, and never what it holds.
-                if unsafe { libc::madvise(range as *mut libc::c_void, HUGE_PAGE, MADV_COLLAPSE) } != 0 && std::io::Error::last_os_error().raw_os_error() != Some(libc::EAGAIN) {
+                if unsafe { libc::madvise(range as *mut libc::c_void, HUGE_PAGE, MADV_COLLAPSE) }
+                    != 0
+                    && std::io::Error::last_os_error().raw_os_error() != Some(libc::EAGAIN)
+                {
                     return;
                 }
                 // Other threads' page faults wait while a range is copied, so they get turns in between.

@@ -28,6 +28,13 @@ pub(super) struct ParsedRequest {
     pub keys: Range<usize>,
 }
 
+struct Lookup {
+    db: usize,
+    hash: u64,
+    /// The hash of the field or member that is likely to be looked up in the key, or 0.
+    member: u64,
+}
+
 /// The requests of one client in a batch. A client has at most one turn under way.
 pub(super) struct Turn {
     pub client: ClientId,
@@ -51,11 +58,12 @@ pub struct Batch {
     pub(super) requests: Vec<ParsedRequest>,
     pub(super) spans: Vec<Span>,
     frames: Vec<u8>,
-    /// The database and hash of every key, in the order in which they will be looked up.
-    keys: Vec<(usize, u64)>,
+    /// In the order in which they will be looked up.
+    keys: Vec<Lookup>,
     pub(super) bytes: usize,
     /// How many times in a row it has used little of its room.
-    idle_trips: u8, resolver: Resolver,
+    idle_trips: u8,
+    resolver: Resolver,
 }
 
 impl Batch {
@@ -106,10 +114,11 @@ impl Batch {
             && let Some(positions) =
                 command.key_specs.first().and_then(|spec| spec.positions(request))
         {
+            let member = command.likely_member(request).map_or(0, |member| Key::new(member).hash);
             for index in positions.take(KEYS_AHEAD) {
                 let span = &mut self.spans[first_span + index];
                 span.hash = Key::new(&bytes[span.start as usize..][..span.len as usize]).hash;
-                self.keys.push((db, span.hash));
+                self.keys.push(Lookup { db, hash: span.hash, member });
             }
         }
         let frame = own.map(Frame::Own).unwrap_or_else(|| {
@@ -139,12 +148,15 @@ impl Batch {
         while needed.start < needed.end {
             let window =
                 &self.keys[needed.start..self.keys.len().min(needed.start + PREFETCH_WINDOW)];
-            let db = window[0].0;
-            let count = window.iter().take_while(|(other, _)| *other == db).count();
-            dbs[db].prefetch(window[..count].iter().map(|(_, hash)| *hash));
-            needed.start += count;
-            let next = self.keys[needed.start..].iter().take(PREFETCH_WINDOW);
-            dbs[db].prefetch_buckets(next.map(|(_, hash)| *hash));
+            let db = window[0].db;
+            let window = &window[..window.iter().take_while(|key| key.db == db).count()];
+            dbs[db].prefetch(window.iter().map(|key| key.hash));
+            if window.iter().any(|key| key.member != 0) {
+                dbs[db].prefetch_members(
+                    window.iter().filter(|key| key.member != 0).map(|key| (key.hash, key.member)),
+                );
+            }
+            needed.start += window.len();
         }
         needed.start
     }

@@ -68,7 +68,7 @@ impl Decoder {
     /// the declared length, so that a large value can be stored in the buffer that it came in.
     fn grow(&mut self) {
         const TRAILING_ARGUMENTS: usize = 256;
-const MAX_GROWTH: usize = 32;
+        const MAX_GROWTH: usize = 32;
         if self.start >= self.len() {
             self.buffer.drain(..mem::take(&mut self.start));
         }

@@ -1,7 +1,9 @@
+use arrayvec::ArrayVec;
+
 use super::sizes::{SizeClass, Sizes};
 use super::slot_index::SlotIndex;
 use super::snapshot::Walk;
-use crate::types::{Entry, Key, NEVER, Payload, Position, Table, slot_of};
+use crate::types::{Entry, Key, NEVER, PREFETCH_WINDOW, Payload, Position, Step, Table, slot_of};
 
 /// One database: its table, and totals that are kept in step with it.
 #[derive(Default)]
@@ -89,9 +91,14 @@ impl Db {
         self.table.prefetch(hashes);
     }
 
-    #[inline]
-    pub fn prefetch_buckets(&self, hashes: impl Iterator<Item = u64>) {
-        self.table.prefetch_buckets(hashes);
+    /// Each is the hash of a key that has been prefetched, and of a field or member in it.
+    pub fn prefetch_members(&self, lookups: impl Iterator<Item = (u64, u64)>) {
+        let values =
+            lookups.filter_map(|(key, member)| Some((self.table.guess(key)?.object()?, member)));
+        let values: ArrayVec<_, PREFETCH_WINDOW> = values.take(PREFETCH_WINDOW).collect();
+        for step in [Step::Bucket, Step::Item, Step::OverflowItem] {
+            values.iter().for_each(|(value, member)| value.prefetch_step(*member, step));
+        }
     }
 
     #[inline]

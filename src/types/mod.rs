@@ -12,8 +12,8 @@ mod packed;
 mod prefetch;
 mod record;
 mod scalar;
-mod slim;
 mod set;
+mod slim;
 pub mod sorted_set;
 pub mod stream;
 mod table;
@@ -31,7 +31,7 @@ pub use record::{Payload, Record};
 pub use scalar::Scalar;
 pub use set::{Member, Set, SetLimits};
 use slim::{SlimBox, SlimBytes, SlimString};
-pub use table::{Item, PREFETCH_WINDOW, Position, Sweep, Table};
+pub use table::{Item, PREFETCH_WINDOW, Position, Step, Sweep, Table};
 pub use value::{Collection, Entry, Kind, Stored, Value};
 
 /// The due time of what never expires.

@@ -43,7 +43,11 @@ impl From<Vec<u8>> for SlimBytes {
     fn from(bytes: Vec<u8>) -> Self {
         let len = bytes.len() as u64;
         let len_high = u8::try_from(len >> 32).expect("no value comes near a terabyte");
-        Self { start: NonNull::from(Box::leak(bytes.into_boxed_slice())).cast(), len_low: len as u32, len_high }
+        Self {
+            start: NonNull::from(Box::leak(bytes.into_boxed_slice())).cast(),
+            len_low: len as u32,
+            len_high,
+        }
     }
 }
 
@@ -150,7 +154,8 @@ unsafe impl Sync for SlimString {}
 impl SlimString {
     #[inline]
     pub fn new(text: &[u8]) -> Self {
-        let [a, b, c, d] = u32::try_from(text.len()).expect("requests are under 4 GB").to_le_bytes();
+        let [a, b, c, d] =
+            u32::try_from(text.len()).expect("requests are under 4 GB").to_le_bytes();
         let header: &[u8] = if text.len() < LONG.into() { &[a] } else { &[LONG, a, b, c, d] };
         Self(NonNull::from(Box::leak([header, text].concat().into_boxed_slice())).cast())
     }
@@ -204,7 +209,9 @@ impl Drop for SlimString {
     #[inline]
     fn drop(&mut self) {
         // SAFETY: these are the parts of the Box that `new` has leaked.
-        drop(unsafe { Box::from_raw(ptr::slice_from_raw_parts_mut(self.0.as_ptr(), self.own_bytes())) });
+        drop(unsafe {
+            Box::from_raw(ptr::slice_from_raw_parts_mut(self.0.as_ptr(), self.own_bytes()))
+        });
     }
 }
 

@@ -55,6 +55,9 @@ pub trait Collection: Clone + Default + Send + Sync {
     /// One short step of defragmentation. It starts at 0, and returns where to go on.
     fn compact(&mut self, cursor: usize, compactor: &mut Compactor) -> Option<usize>;
 
+    /// Starts loading what a lookup of the member with this hash will read.
+    fn prefetch_step(&self, _hash: u64, _: super::Step) {}
+
     /// No member expires before this time.
     fn due(&self) -> i64 {
         NEVER
@@ -81,6 +84,11 @@ macro_rules! values {
 
             fn encoding(&self) -> &'static str {
                 match *self { $(Self::$variant(ref value) => value.encoding(),)* }
+            }
+
+            #[inline]
+            pub fn prefetch_step(&self, hash: u64, step: super::Step) {
+                match *self { $(Self::$variant(ref value) => value.prefetch_step(hash, step),)* }
             }
 
             fn allocations(&self) -> usize {

@@ -229,6 +229,20 @@ impl Command {
         argc == arity || (self.arity < 0 && argc > arity)
     }
 
+    /// A guess, for prefetching: most quick commands on a collection name one field or member.
+    #[inline]
+    pub fn likely_member<'a>(&self, request: Request<'a>) -> Option<&'a [u8]> {
+        const LONGEST: usize = 256;
+        let index = match self.group {
+            Group::SortedSet if self.flags.has(DENYOOM) => request.argc() - 1,
+            Group::Hash | Group::Set | Group::SortedSet => 2,
+            _ => return None,
+        };
+        (self.flags.has(FAST) && index < request.argc())
+            .then(|| request.arg(index))
+            .filter(|member| member.len() <= LONGEST)
+    }
+
     /// Visits the indexes of what decides the request's slot: its keys, or its shard channels.
     #[inline]
     pub fn visit_routed(&self, request: Request, mut visit: impl FnMut(usize)) {

@@ -133,7 +133,9 @@ impl Resolver {
     #[inline]
     pub fn resolve(&mut self, request: Request) -> Resolved {
         let (start, len) = (request.spans[0].start as usize, request.spans[0].len);
-        let (Some(bytes), 1..8) = (request.frame[start..].first_chunk(), len) else { return resolve(request) };
+        let (Some(bytes), 1..8) = (request.frame[start..].first_chunk(), len) else {
+            return resolve(request);
+        };
         let name = u64::from_le_bytes(*bytes) << (64 - 8 * len) | u64::from(len);
         let known = &mut self.0[(name.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 58) as usize];
         if known.0 != name {
@@ -176,9 +178,13 @@ mod tests {
 
     #[test]
     fn remembered_names_resolve_as_new_ones_do() {
-        let (mut resolver, id) = (Resolver::default(), |resolved| if let Resolved::Command(command) = resolved { Some(command.id) } else { None });
+        let (mut resolver, id) = (Resolver::default(), |resolved| {
+            if let Resolved::Command(command) = resolved { Some(command.id) } else { None }
+        });
         for command in all().iter().chain(all()) {
-            for name in [command.name, &format!("{}\0", command.name), &command.title(), &command.name[1..]] {
+            for name in
+                [command.name, &format!("{}\0", command.name), &command.title(), &command.name[1..]]
+            {
                 let request = crate::resp::OwnedRequest::from_args(&[name, "help"]);
                 assert_eq!(id(resolver.resolve(request.borrow())), id(resolve(request.borrow())));
             }

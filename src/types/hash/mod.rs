@@ -8,7 +8,7 @@ mod large;
 #[cfg(test)]
 mod tests;
 
-use crate::types::{SlimBox};
+use crate::types::SlimBox;
 use either::Either::{Left, Right};
 use fastrand::Rng;
 use flat::Flat;
@@ -236,6 +236,13 @@ impl Hash {
 
 impl Collection for Hash {
     const KIND: Kind = Kind::Hash;
+
+    #[inline]
+    fn prefetch_step(&self, hash: u64, step: super::Step) {
+        if let Form::Large(large) = &self.0 {
+            large.table.prefetch_step(hash, step);
+        }
+    }
 
     #[inline]
     fn is_spent(&self) -> bool {

@@ -10,10 +10,10 @@
 //!                          └──────── content ────────┘
 //! ```
 
-use crate::types::{SlimBytes};
 use super::End;
 use crate::types::Compactor;
 use crate::types::Scalar;
+use crate::types::SlimBytes;
 use crate::types::scalar::{int_width, read_int};
 
 const HEADER: usize = 6;

@@ -5,7 +5,7 @@ mod chain;
 #[cfg(test)]
 mod tests;
 
-use crate::types::{SlimBox};
+use crate::types::SlimBox;
 use std::collections::vec_deque;
 use std::mem;
 

@@ -273,6 +273,13 @@ impl Collection for Set {
     const KIND: Kind = Kind::Set;
 
     #[inline]
+    fn prefetch_step(&self, hash: u64, step: super::Step) {
+        if let Form::Table(table) = &self.0 {
+            table.prefetch_step(hash, step);
+        }
+    }
+
+    #[inline]
     fn is_spent(&self) -> bool {
         self.is_empty()
     }

@@ -12,7 +12,7 @@ mod small;
 mod tests;
 mod tree;
 
-use crate::types::{SlimBox};
+use crate::types::SlimBox;
 use std::iter::{Flatten, Skip, Take};
 use std::mem;
 use std::ops::Range;
@@ -335,6 +335,13 @@ impl<'a> Iterator for Iter<'a> {
 impl Collection for SortedSet {
     const KIND: Kind = Kind::SortedSet;
 
+    #[inline]
+    fn prefetch_step(&self, hash: u64, step: super::Step) {
+        if let Form::Large(large) = &self.0 {
+            large.table.prefetch_step(hash, step);
+        }
+    }
+
     fn is_spent(&self) -> bool {
         self.is_empty()
     }
@@ -373,6 +380,9 @@ impl Collection for SortedSet {
 
     fn share(&mut self) -> Self {
         let Form::Large(large) = &mut self.0 else { return self.clone() };
-        Self(Form::Large(SlimBox::new(Large { table: large.table.share(), tree: large.tree.clone() })))
+        Self(Form::Large(SlimBox::new(Large {
+            table: large.table.share(),
+            tree: large.tree.clone(),
+        })))
     }
 }

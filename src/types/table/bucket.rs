@@ -66,6 +66,12 @@ impl<T: Item> Bucket<T> {
         }
     }
 
+    #[inline]
+    pub fn guess(&self, tag: u8) -> Option<&T> {
+        iter::successors(Some(self), |bucket| bucket.parts().2)
+            .find_map(|bucket| Some(bucket.candidates(tag).next()?.1))
+    }
+
     /// Prefetches the likely item in this bucket, or else the next bucket, which it then returns.
     #[inline]
     pub fn prefetch_item(&self, tag: u8) -> Option<&Self> {

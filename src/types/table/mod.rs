@@ -45,6 +45,13 @@ pub trait Item: Clone {
     fn prefetch(&self);
 }
 
+#[derive(Clone, Copy)]
+pub enum Step {
+    Bucket,
+    Item,
+    OverflowItem,
+}
+
 /// Where an item is. It holds until the next insertion or removal.
 #[derive(Clone, Copy, Debug)]
 pub struct Position {
@@ -352,10 +359,21 @@ impl<T: Item> Table<T> {
         }
     }
 
-    /// The first half of that, for a window that comes later.
+    /// One step of that for one hash. The step before it should have had time to finish.
     #[inline]
-    pub fn prefetch_buckets(&self, hashes: impl Iterator<Item = u64>) {
-        hashes.filter_map(|hash| self.chain(self.index_of(hash))).for_each(|chain| prefetch(chain));
+    pub fn prefetch_step(&self, hash: u64, step: Step) {
+        let (Some(chain), tag) = (self.chain(self.index_of(hash)), tag_of(hash)) else { return };
+        match step {
+            Step::Bucket => prefetch(chain),
+            Step::Item => _ = chain.prefetch_item(tag),
+            Step::OverflowItem => _ = chain.prefetch_item(tag).map(|next| next.prefetch_item(tag)),
+        }
+    }
+
+    /// The item that most likely has this hash.
+    #[inline]
+    pub fn guess(&self, hash: u64) -> Option<&T> {
+        self.chain(self.index_of(hash))?.guess(tag_of(hash))
     }
 
     /// [`Self::prefetch`] for keys not hashed yet, where that is likely to pay.
