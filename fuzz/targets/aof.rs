@@ -11,7 +11,9 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     }
     assert!(reader.offset() <= data.len() as u64);
     // Escapes can make a line longer, but no file has a name of more than 255 bytes.
-    if let Ok(manifest) = Manifest::parse(data) && manifest.live_files().chain(&manifest.history).all(|file| file.name.len() < 240) {
+    if let Ok(manifest) = Manifest::parse(data)
+        && manifest.live_files().chain(&manifest.history).all(|file| file.name.len() < 240)
+    {
         assert_eq!(Manifest::parse(manifest.to_string().as_bytes()), Ok(manifest));
     }
 });

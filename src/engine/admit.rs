@@ -10,7 +10,7 @@ use crate::state::{Client, Closing, ReplyMode, Wait};
 impl Engine {
     #[inline]
     pub(super) fn process(&mut self, client: &mut Client, resolved: Resolved, request: Request) {
-        if self.offer_to_debugger(client, Some(request)) {
+        if self.has_script() && self.offer_to_debugger(client, Some(request)) {
             return;
         }
         let mark = self.outboxes[client.route].output.mark();

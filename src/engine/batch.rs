@@ -89,7 +89,7 @@ impl Batch {
             + self.spans.capacity() * size_of::<Span>()
             + self.outbox.output.capacity();
         let is_idle = room > LITTLE
-            && self.bytes + self.outbox.output.copied_since(Default::default()) < room / 64;
+            && self.bytes + self.outbox.output.copied_since(Default::default()) < room / 8;
         self.idle_trips = if is_idle { self.idle_trips + 1 } else { 0 };
         if self.idle_trips == PATIENCE {
             return *self = Self::default();

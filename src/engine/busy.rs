@@ -8,7 +8,7 @@ use crate::state::{Client, ClientId, Closing, Wait};
 
 impl Engine {
     /// Only commands that leave the data alone can run in the middle of a script.
-    #[inline]
+    #[cold]
     pub(super) fn check_busy(&self, command: &Command, request: Request) -> Outcome {
         let Some(standing) = &self.state.scripts.standing else { return Ok(()) };
         let may_save = command.name == "shutdown"
@@ -39,7 +39,7 @@ impl Engine {
     }
 
     /// Hands a request to the debugger, if that is what the client is talking to.
-    #[inline]
+    #[cold]
     pub(super) fn offer_to_debugger(
         &mut self,
         client: &mut Client,
@@ -72,6 +72,7 @@ impl Engine {
         owns_script
     }
 
+    #[inline]
     pub fn has_script(&self) -> bool {
         self.state.scripts.standing.is_some()
     }

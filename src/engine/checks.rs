@@ -38,7 +38,9 @@ impl Engine {
         }
         self.check_access(client, command, request)?;
         let effect = self.effect(client, command, request);
-        self.check_route(client, command, effect, request)?;
+        if self.state.membership.is_some() {
+            self.check_route(client, command, effect, request)?;
+        }
         // Queueing takes memory too.
         let is_queued = client.transaction.is_some() && !flags.has(UNQUEUED);
         if self.state.memory.is_exhausted
@@ -64,7 +66,9 @@ impl Engine {
         if self.state.replication.is_replica() {
             self.check_replica(command, effect)?;
         }
-        self.check_busy(command, request)?;
+        if self.has_script() {
+            self.check_busy(command, request)?;
+        }
         Ok((command, effect))
     }
 

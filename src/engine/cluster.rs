@@ -25,7 +25,7 @@ impl Engine {
         Router { cluster, settings: &self.state.settings, db: &self.keyspace, client }
     }
 
-    #[inline]
+    #[inline(never)]
     pub(super) fn check_route(
         &mut self,
         client: &Client,

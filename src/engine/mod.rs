@@ -2,7 +2,7 @@
 
 mod admit;
 mod background;
-#[cfg(any(test, fuzzing))]
+#[cfg(any(test, feature = "fuzzing"))]
 mod bare;
 mod batch;
 mod busy;

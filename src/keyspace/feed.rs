@@ -139,10 +139,15 @@ impl FeedStream {
     #[inline]
     fn end_unit(&mut self) {
         if self.unit_records > 1 {
-            self.bytes.splice(self.unit_start..self.unit_start, *b"*1\r\n$5\r\nMULTI\r\n");
-            self.bytes.extend_from_slice(b"*1\r\n$4\r\nEXEC\r\n");
+            self.wrap_unit();
         }
         (self.unit_start, self.unit_records) = (self.bytes.len(), 0);
+    }
+
+    #[inline(never)]
+    fn wrap_unit(&mut self) {
+        self.bytes.splice(self.unit_start..self.unit_start, *b"*1\r\n$5\r\nMULTI\r\n");
+        self.bytes.extend_from_slice(b"*1\r\n$4\r\nEXEC\r\n");
     }
 
     /// How many bytes of whole units have been fed since start-up.

@@ -22,7 +22,7 @@ impl Expiry {
     }
 }
 
-// Every change to a single key passes through `add`, `update` or `unlink`.
+// Every change to a single key passes through `add`, or first through `preserve`.
 impl Keyspace {
     #[inline]
     pub(super) fn add(&mut self, key: Key, mut entry: Entry) -> Position {
@@ -73,6 +73,14 @@ impl Keyspace {
     #[inline]
     pub fn set_string(&mut self, key: Key, value: Blob, expiry: Expiry, event: Event) {
         if let Some(position) = self.locate(key) {
+            self.preserve(position);
+            // None of the database's totals changes then.
+            if !matches!(expiry, Expiry::At(_))
+                && self.current_mut().table.at_mut(position).overwrite(&value)
+            {
+                self.touch(position);
+                return self.record(key, event);
+            }
             let replaced = self.update(position, |entry| {
                 entry.set_string(value, expiry.applied_to(entry.deadline()))
             });

@@ -50,6 +50,12 @@ impl Parser {
         limits: Limits,
         spans: &mut Vec<Span>,
     ) -> Result<Parsed, Error> {
+        if self.args_left == 0
+            && limits.authenticated
+            && let Some(len) = short_frame(input, spans)
+        {
+            return Ok(Parsed::Frame(len));
+        }
         match input.first() {
             None => return Ok(Parsed::Incomplete),
             Some(b'*') => {}
@@ -122,6 +128,30 @@ impl Parser {
         }
         Ok(Some(at))
     }
+}
+
+/// Most requests are whole, with under ten arguments of under 100 bytes. Anything else gives
+/// `None`, and is left to the general parser.
+#[inline(always)]
+fn short_frame(input: &[u8], spans: &mut Vec<Span>) -> Option<usize> {
+    let &[b'*', count @ b'1'..=b'9', b'\r', _] = input.first_chunk()? else { return None };
+    let (first_span, mut at) = (spans.len(), 4);
+    for _ in b'0'..count {
+        let (len, start) = match input.get(at..).and_then(<[u8]>::first_chunk) {
+            Some(&[b'$', ones @ b'0'..=b'9', b'\r', _, _]) => (ones - b'0', at + 4),
+            Some(&[b'$', tens @ b'1'..=b'9', ones @ b'0'..=b'9', b'\r', _]) => {
+                ((tens - b'0') * 10 + (ones - b'0'), at + 5)
+            }
+            _ => (0, usize::MAX / 2),
+        };
+        at = start + usize::from(len) + 2;
+        if at > input.len() {
+            spans.truncate(first_span);
+            return None;
+        }
+        spans.push(Span { start: start as u32, len: len.into(), hash: 0 });
+    }
+    Some(at)
 }
 
 /// The number after the type byte at `at`, if it is one, and the offset after its line.

@@ -293,6 +293,18 @@ impl<V> Record<V> {
         *self = rebuilt;
     }
 
+    /// Overwrites a small string of the same length, if that is the value and there is no deadline.
+    #[inline]
+    pub fn overwrite(&mut self, string: &[u8]) -> bool {
+        let header = self.header();
+        let fits = !header.has(SHARED | OBJECT | HAS_DEADLINE | EDITED)
+            && header.inline_len() == string.len();
+        if fits {
+            self.resize_inline(string.len()).copy_from_slice(string);
+        }
+        fits
+    }
+
     /// Makes the value a string. Small strings are overwritten where they are; otherwise the
     /// record is replaced, and the old one is returned for the caller to free.
     #[inline]

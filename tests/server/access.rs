@@ -193,3 +193,14 @@ fn a_renamed_command_has_only_its_new_name_and_is_logged_under_its_old() {
     Folder::new().expect("--rename-command nope x", 1, &["No such command"]);
     Folder::new().expect("--rename-command get set", 1, &["already exists"]);
 }
+
+#[test]
+fn a_selector_that_could_not_be_read_back_is_refused() {
+    check(
+        r#"
+        ACL SETUSER u "(+get ~k))"   => -ERR …cannot end with ')'…
+        ACL SETUSER u "(+get ~k[)])" => OK
+        ACL DRYRUN u GET k)          => OK
+    "#,
+    );
+}

@@ -122,6 +122,12 @@ fn apply_to_user(user: &mut User, rule: &[u8], channels: DefaultChannels) -> Res
         (_, [b'(', rules @ .., b')']) => {
             let mut selector = new_selector(channels);
             let mut rules = rules.split(u8::is_ascii_whitespace).filter(|rule| !rule.is_empty());
+            // Written to a file, such a rule would end its selector early.
+            if rules.clone().any(|rule| rule.ends_with(b")")) {
+                return Err(
+                    "A rule in a selector cannot end with ')'; in a pattern, write it as [)]",
+                );
+            }
             rules.try_for_each(|rule| apply_to_selector(&mut selector, rule))?;
             user.selectors.push(selector);
         }
