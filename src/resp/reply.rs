@@ -6,7 +6,8 @@ use crate::text::number::format_f64;
 const MAX_REPLY: usize = 2 << 30;
 /// No element of an aggregate encodes in fewer bytes.
 const MIN_ELEMENT: usize = 3;
-const TOO_LARGE: Error = Error::fixed("ERR reply is larger than the limit of 2 GB");
+const TOO_LARGE: Error =
+    Error::fixed("ERR reply is larger than the limit of 2 GB, or of a quarter of the memory");
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Protocol {
@@ -31,9 +32,10 @@ impl<'a> Reply<'a> {
     }
 
     /// For commands that change nothing, and so lose nothing by failing half-way.
+    /// Growing the buffer copies it, so only a share of the machine's `memory` is safe.
     #[inline]
-    pub fn bounded(out: &'a mut Output, protocol: Protocol) -> Self {
-        Self { limit: out.flat.len() + MAX_REPLY, out, protocol }
+    pub fn bounded(out: &'a mut Output, protocol: Protocol, memory: usize) -> Self {
+        Self { limit: out.flat.len() + MAX_REPLY.min(memory / 4), out, protocol }
     }
 
     /// Appends a reply that no command is there to fail, such as a push.

@@ -52,8 +52,11 @@ pub fn invoke(
     db.feed.rewritten = false;
     let carried = client.carried_nanos;
 
-    let reply =
-        if command.flags.has(READONLY) { Reply::bounded } else { Reply::new }(out, client.protocol);
+    let reply = if command.flags.has(READONLY) {
+        Reply::bounded(out, client.protocol, state.memory_available)
+    } else {
+        Reply::new(out, client.protocol)
+    };
     let args = Args::new(request, command.first_argument);
     let mut call = Call {
         command,
