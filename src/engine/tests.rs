@@ -143,3 +143,21 @@ fn a_snapshot_is_the_data_of_its_instant() {
         }
     }
 }
+
+#[test]
+fn a_write_that_waits_for_garbage_runs_even_if_a_tick_sees_the_room_first() {
+    let Rig { mut engine, mut client, .. } = {
+        let mut rig = Rig::new(1);
+        ["SET k v", "FLUSHALL ASYNC"].into_iter().for_each(|line| rig.run(line));
+        rig
+    };
+    let (_garbage, receipt) = engine.take_garbage().unwrap();
+    engine.state.memory.exceeded_since = Some(0);
+    let (id, request) = (client.id, OwnedRequest::from_args(&["SET", "k", "v"]));
+    engine.process(&mut client, resolve(request.borrow()), request.borrow());
+    engine.state.clients.put(Box::new(client));
+    engine.tick();
+    assert!(engine.is_waiting(id) && engine.state.memory.exceeded_since.is_none());
+    engine.garbage_freed(receipt);
+    assert!(!engine.is_waiting(id));
+}

@@ -261,7 +261,8 @@ impl Engine {
             self.answer(client, Ok(None));
         }
         self.upkeep.freeing -= 1;
-        if self.state.memory.exceeded_since.is_some() {
+        // Memory comes back before Bio says so, and the limit may be kept while writes still wait.
+        if self.state.memory.exceeded_since.is_some() || !self.state.blocking.paused.is_empty() {
             self.sync_clock();
             self.upkeep.has_waited = true;
             self.make_room();

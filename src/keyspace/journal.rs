@@ -68,6 +68,8 @@ pub struct Journal {
     pub(super) classes: EventClasses,
     changes: Vec<Change<Range<usize>>>,
     keys: Vec<u8>,
+    /// The room that was kept when it was last drained.
+    kept_bytes: usize,
 }
 
 impl Journal {
@@ -76,13 +78,15 @@ impl Journal {
         self.writes
     }
 
+    /// How much it has grown since it was last drained.
     #[inline]
     pub fn pending_bytes(&self) -> usize {
-        if self.is_empty() {
-            0
-        } else {
-            self.keys.capacity() + self.changes.capacity() * size_of::<Change<Range<usize>>>()
-        }
+        self.allocated_bytes() - self.kept_bytes
+    }
+
+    #[inline]
+    fn allocated_bytes(&self) -> usize {
+        self.keys.capacity() + self.changes.capacity() * size_of::<Change<Range<usize>>>()
     }
 
     #[inline]
@@ -134,5 +138,6 @@ impl Journal {
         self.changes.shrink_to(KEPT_CAPACITY);
         self.keys.clear();
         self.keys.shrink_to(KEPT_CAPACITY * 64);
+        self.kept_bytes = self.allocated_bytes();
     }
 }

@@ -243,3 +243,19 @@ fn a_reply_beyond_the_hard_limit_closes_its_client_after_the_command() {
         ",
     );
 }
+
+#[test]
+fn buffers_that_once_grew_do_not_stop_eviction_short() {
+    let flags = "--maxmemory-policy allkeys-lru --maxmemory-eviction-tenacity 100 \
+        --notify-keyspace-events KEA --latency-tracking no --io-threads 1";
+    let server = Server::builder().args(flags.split_whitespace()).start();
+    let mut client = server.client();
+    let pairs: String = (0..1000).map(|number| format!(" {number:060} v")).collect();
+    assert_eq!(client.call(&format!("MSET{pairs}")), "OK");
+    server.play("DEBUG POPULATE 10000 => OK");
+    // The IO buffers shrink by themselves after a run of small requests.
+    (0..100).for_each(|_| _ = number(&mut client, "used_memory"));
+    let limit = number(&mut client, "used_memory") - 60_000;
+    assert_eq!(client.call(&format!("CONFIG SET maxmemory {limit}")), "OK");
+    assert!(number(&mut client, "used_memory") <= limit);
+}

@@ -33,6 +33,11 @@ fn with_files(mut builder: Builder, from: &Path, prefix: &str) -> Builder {
     builder
 }
 
+fn holding(fixture: &str) -> Builder {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(fixture);
+    with_files(Server::builder(), &folder, "")
+}
+
 #[test]
 fn every_released_format_opens_whole() {
     for (fixture, append_only, field_deadline) in [
@@ -42,10 +47,28 @@ fn every_released_format_opens_whole() {
         ("aof-command-base", "yes", 8_000_000_000_000),
     ] {
         println!("{fixture}");
-        let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(fixture);
-        let server =
-            with_files(Server::builder(), &folder, "").args(["--appendonly", append_only]).start();
+        let server = holding(fixture).args(["--appendonly", append_only]).start();
         server.play(CONTENTS);
         server.play(&format!("HPEXPIRETIME hash FIELDS 1 timed => [{field_deadline}]"));
     }
+}
+
+#[test]
+fn a_cluster_node_opens_with_its_place_functions_and_counters() {
+    let flags =
+        "--cluster-enabled yes --cluster-node-timeout 600000 --maxmemory-policy allkeys-lfu";
+    let node = holding("cluster-node").args(flags.split(' ')).second_port("--cluster-port").start();
+    node.play(
+        r#"
+        CLUSTER MYID      => "8c25f3e3488694983bcb9f02b6fead0514b38e34"
+        CLUSTER MYSHARDID => "3ba9486fcbe72a2196d9fe95743cac9016edffa5"
+        CLUSTER INFO      ~> "cluster_state:ok…known_nodes:3…current_epoch:2…my_epoch:1…"
+        CLUSTER NODES     => "…myself,master - … 0-8000 9000 [77->-ab01413e…"
+        CLUSTER NODES     => "…node-c.example…slave 8c25f3e3…"
+        GET a             => -MOVED 15495 127.0.0.1:7812
+        OBJECT FREQ b     => 5
+        GET b             => "hello"
+        FCALL answer 0    => 42
+    "#,
+    );
 }

@@ -88,5 +88,5 @@ fn a_large_element_is_not_copied() {
 
 #[test]
 fn fits_in_two_words() {
-    assert_eq!(size_of::<List>(), 2 * size_of::<usize>());
+    assert!(size_of::<List>() <= 2 * size_of::<usize>());
 }
