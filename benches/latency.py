@@ -15,12 +15,14 @@ from servers import ALL_CPUS, Connection, Server, encode, free_port, numbered, r
 from workloads import GET, KEYS, SET, VALUE, Workload
 
 MANY = 10_000_000
-#: Every server gets a GET each millisecond and, while keys are inserted, so many SETs with it.
-SETS_PER_BEAT = 400
+#: Every server gets a GET at each beat and, while keys are inserted, so many SETs with it.
+SETS_PER_BEAT = 500
+#: Seconds. A server that cannot keep the pace would show only how far it falls behind.
+BEAT, INSERTING_BEAT = 0.001, 0.003
 PROBE = encode([["GET", "probe"]])
 
 
-def probe(server: Server, activity: str, beats: Iterator[object]) -> Figures:
+def probe(server: Server, activity: str, beats: Iterator[object], beat: float = BEAT) -> Figures:
     """A wait counts from when its GET was due, so a stall is not hidden by the GETs that it delays."""
     client, waits, due = Connection(server.port), [], time.perf_counter()
     gc.disable()
@@ -28,7 +30,7 @@ def probe(server: Server, activity: str, beats: Iterator[object]) -> Figures:
         client.socket.sendall(PROBE)
         client.read()
         waits.append(time.perf_counter() - due)
-        due += 0.001
+        due += beat
         while time.perf_counter() < due:
             pass
     gc.enable()
@@ -48,8 +50,9 @@ def coming_and_going(name: str, binary: Path) -> Figures:
 
         writer.send([["CLIENT", "REPLY", "OFF"]])
         groups = numbered(lambda n: ["SET", f"key:{n}", "v" * 16], MANY, SETS_PER_BEAT)
-        figures = probe(server, "are inserted", map(writer.socket.sendall, groups))
+        figures = probe(server, "are inserted", map(writer.socket.sendall, groups), INSERTING_BEAT)
         writer.call("CLIENT", "REPLY", "ON")
+        server.settle()
         control.send([["FLUSHALL", "ASYNC"]])
         figures |= probe(server, "are flushed", iter(range(3000)))
         control.read()
@@ -83,7 +86,6 @@ def at_scale(generator: Generator, name: str, binary: Path) -> Figures:
         ):
             server.control.call("FLUSHALL", "SYNC")
             server.control.pour(numbered(filler, MANY))
-            server.settle()
             server.settle()
             for command in commands:
                 result = generator.measure(server, Workload("", command, 1_200_000, key_range=MANY))

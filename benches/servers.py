@@ -87,7 +87,14 @@ class Server:
     def settle(self) -> None:
         """Waits for what a server does in the background after a load, such as resizing a table."""
         if int(self.control.info("used_memory")) > 32 << 20:
-            time.sleep(2.5)
+            time.sleep(2)
+            while self.is_busy():
+                pass
+
+    def is_busy(self) -> bool:
+        before = self.cpu_seconds()
+        time.sleep(0.3)
+        return self.cpu_seconds() - before > 0.02
 
     def memory_bytes(self) -> int:
         """Of the server and any child that it has forked. A page that they share counts once."""

@@ -84,6 +84,7 @@ mod platform {
         if rustix::param::page_size() != SMALL_PAGE || !has_mode("[madvise]") {
             return;
         }
+        let least_used = super::allocator::used() / 8 * 7;
         let maps = Process::myself().and_then(|process| process.maps()).into_iter().flatten();
         let arenas = maps.filter(|map| {
             map.perms.contains(MMPermissions::WRITE)
@@ -95,6 +96,10 @@ mod platform {
             let ranges = ((start as usize).next_multiple_of(HUGE_PAGE)..=end as usize - HUGE_PAGE)
                 .step_by(HUGE_PAGE);
             for range in ranges.filter(|range| is_nearly_full(*range)) {
+                // Data that is being dropped is not worth copying.
+                if super::allocator::used() < least_used {
+                    return;
+                }
                 let started = Instant::now();
                 // SAFETY: it changes how the memory is backed, and never what it holds.
                 if unsafe { libc::madvise(range as *mut libc::c_void, HUGE_PAGE, MADV_COLLAPSE) }
@@ -103,9 +108,9 @@ mod platform {
                 {
                     return;
                 }
-                // Other threads' page faults wait while a range is copied, so they get turns in between.
+                // Other threads may wait while a range is copied, so they get most of the time.
                 if started.elapsed() > Duration::from_micros(50) {
-                    std::thread::sleep(Duration::from_millis(1));
+                    std::thread::sleep(started.elapsed() * 2);
                 }
             }
         }
