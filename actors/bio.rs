@@ -18,11 +18,11 @@ use troupe_engine::settings::Settings;
 use crate::executor::Executor;
 use crate::mailbox::{self, Inbox, Mailbox, Receive, metered};
 use crate::messages::{
-    Barrier, Close, Collapse, Free, Freed, Fsync, Ingest, Linked, Load, Purge, Restore, SaveNodes,
-    SyncLog, Transfer,
+    Barrier, Close, Free, Freed, Fsync, Ingest, Linked, Load, Purge, Restore, SaveNodes, SyncLog,
+    TendHeap, Transfer,
 };
 use crate::meter::Meter;
-use crate::process::{affinity, allocator};
+use crate::process::{affinity, allocator, huge_pages};
 use crate::registry::{Registry, Role};
 use crate::storage::{self, Folder, Outlet, SnapshotFile};
 
@@ -101,13 +101,17 @@ impl Receive<Free> for Bio {
 
 impl Receive<Purge> for Bio {
     fn receive(&mut self, _: Purge, _: &mut Context<Self>) {
+        huge_pages::before_purge();
         allocator::purge();
     }
 }
 
-impl Receive<Collapse> for Bio {
-    fn receive(&mut self, _: Collapse, _: &mut Context<Self>) {
-        crate::process::huge_pages::collapse_full_ranges();
+impl Receive<TendHeap> for Bio {
+    fn receive(&mut self, _: TendHeap, _: &mut Context<Self>) {
+        allocator::purge();
+        if huge_pages::is_pass_due() {
+            huge_pages::collapse_full_ranges();
+        }
     }
 }
 

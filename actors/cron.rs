@@ -10,9 +10,9 @@ use actix::{Actor, ActorFutureExt, AsyncContext, Context, WrapFuture};
 use crate::bio::Bio;
 use crate::executor::Executor;
 use crate::mailbox::{self, Mailbox};
-use crate::messages::{Collapse, Tick};
+use crate::messages::{TendHeap, Tick};
 use crate::meter::Meter;
-use crate::process::{allocator, clock, huge_pages};
+use crate::process::{allocator, clock};
 use crate::registry::{Registry, Role};
 
 const METER_WINDOW: Duration = Duration::from_secs(1);
@@ -69,8 +69,8 @@ impl Cron {
         self.registry.actors.iter().for_each(|meter| meter.roll());
         self.registry.recent_input.roll();
         self.registry.recent_output.roll();
-        if self.bio.meter.depth() == 0 && huge_pages::is_pass_due() {
-            self.bio.send(Collapse);
+        if self.bio.meter.depth() == 0 {
+            self.bio.send(TendHeap);
         }
 
         Self::after(ctx, METER_WINDOW, Self::roll_meters);

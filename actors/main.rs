@@ -46,6 +46,7 @@ use crate::startup::{Launch, Request};
 const DAEMON_PID_FILE: &str = "/var/run/troupe.pid";
 
 fn main() -> ExitCode {
+    process::allocator::purge_only_on_request();
     let outcome = Request::read().and_then(|request| match request {
         Request::Print(text) => {
             // A reader such as `head` may leave early.

@@ -169,8 +169,8 @@ pub struct Free {
 /// Give free memory back to the system.
 pub struct Purge;
 
-/// Make huge pages of the heap's full ranges.
-pub struct Collapse;
+/// Once a second: give back the pages that lie free, and make huge pages of full ranges.
+pub struct TendHeap;
 
 /// The last close of a deleted file waits for the disk.
 pub struct Close(pub OwnedFd);

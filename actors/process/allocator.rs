@@ -6,7 +6,7 @@
 
 use std::alloc::{GlobalAlloc, Layout};
 use std::cell::Cell;
-use std::ffi::{CStr, c_char, c_void};
+use std::ffi::{CStr, c_char, c_long, c_void};
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicIsize, AtomicU64};
 
@@ -21,6 +21,9 @@ const SMALL_STEP: usize = match option_env!("CFLAGS") {
     Some(flags) if matches!(flags.as_bytes(), b"-DMI_MAX_ALIGN_SIZE=8") => 8,
     _ => 16,
 };
+
+/// The bindings have no name for it.
+const PURGE_DELAY: mi::mi_option_t = 15;
 
 static TOTAL: AtomicIsize = AtomicIsize::new(0);
 static PEAK: AtomicU64 = AtomicU64::new(0);
@@ -73,6 +76,14 @@ pub fn note_peak() -> u64 {
     PEAK.fetch_max(used, Relaxed).max(used)
 }
 
+/// By itself, mimalloc gives pages back on whichever thread next calls it, a gigabyte at a time.
+/// This leaves that to [`purge`]. It must be called before there is a second thread.
+pub fn purge_only_on_request() {
+    const DAY_MILLIS: c_long = 86_400_000;
+    // SAFETY: no other thread reads the options yet.
+    unsafe { mi::mi_option_set(PURGE_DELAY, DAY_MILLIS) };
+}
+
 /// Frees the calling thread's pages that other threads have emptied.
 pub fn collect() {
     // SAFETY: it takes no pointers, and may be called from any thread.
@@ -81,7 +92,6 @@ pub fn collect() {
 
 /// Gives every free page back to the system, which can take long.
 pub fn purge() {
-    super::huge_pages::before_purge();
     // SAFETY: as above.
     unsafe { mi::mi_collect(true) };
 }
@@ -139,6 +149,12 @@ unsafe impl GlobalAlloc for Counting {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_purge_delay_is_the_option_that_is_a_second_by_default() {
+        // SAFETY: no test sets an option.
+        assert_eq!(unsafe { mi::mi_option_get(PURGE_DELAY) }, 1000);
+    }
 
     #[test]
     fn size_classes_are_mimallocs() {
