@@ -21,8 +21,6 @@ pub struct FeedStream {
     /// A script is keeping its writes from these readers.
     pub is_muted: bool,
     bytes: Vec<u8>,
-    /// The room that was kept when they were last drained.
-    kept_bytes: usize,
     /// How many bytes have been taken before these.
     taken: u64,
     /// The database that a reader has selected at the end of the stream.
@@ -158,10 +156,9 @@ impl FeedStream {
         self.taken + self.unit_start as u64
     }
 
-    /// How much the buffer has grown since it was last drained.
     #[inline]
     pub fn pending_bytes(&self) -> usize {
-        self.bytes.capacity().saturating_sub(self.kept_bytes)
+        if self.bytes.is_empty() { 0 } else { self.bytes.capacity() }
     }
 
     /// Makes the next record name its database, for a reader that starts there.
@@ -207,7 +204,6 @@ impl FeedStream {
             self.taken = self.offset();
             read(self.bytes.drain(..std::mem::take(&mut self.unit_start)).as_slice());
             self.bytes.shrink_to(KEPT_CAPACITY);
-            self.kept_bytes = self.bytes.capacity();
         }
     }
 

@@ -121,7 +121,8 @@ impl Journal {
 
     /// Hands out every change in order, and forgets it.
     pub fn drain(&mut self, mut each: impl FnMut(Change<&[u8]>)) {
-        const KEPT_CAPACITY: usize = 1024;
+        // What is kept counts towards `maxmemory`, so it is little.
+        const KEPT_CAPACITY: usize = 64;
 
         for change in self.changes.drain(..) {
             each(match change {
