@@ -242,6 +242,7 @@ fn config_set_changes_everything_or_nothing() {
         CONFIG SET hz 30 timeout soon    => -ERR CONFIG SET failed (possibly related to argument 'timeout') - argument couldn't be parsed into an integer
         CONFIG SET hz 30 rdma-port 1     => -ERR CONFIG SET failed (possibly related to argument 'rdma-port') - 'rdma-port' is refused, as …
         CONFIG SET hz 30 HZ 40           => -ERR CONFIG SET failed (possibly related to argument 'HZ') - duplicate parameter
+        CONFIG SET databases 16 databases 16 => -ERR CONFIG SET failed (possibly related to argument 'databases') - duplicate parameter
         CONFIG SET hz 30 daemonize yes   => -ERR CONFIG SET failed (possibly related to argument 'daemonize') - can't set immutable config
         CONFIG SET hz 30 dir /           => -ERR CONFIG SET failed (possibly related to argument 'dir') - can't set protected config
         CONFIG SET hz 30 loadmodule x    => -ERR Unknown option or number of arguments for CONFIG SET - 'loadmodule'

@@ -78,7 +78,7 @@ fn changes<'a>(call: &mut Call<'a>) -> Outcome<Vec<(Known, &'a [u8])>> {
     }
     let may_change_protected =
         call.state.settings.protected_configs.allows(call.client.peer.is_local);
-    let mut changes: Vec<(Known, _)> = Vec::new();
+    let (mut changes, mut seen) = (Vec::new(), Vec::new());
     while let (Some(name), Some(value)) = (call.args.next(), call.args.next()) {
         let typed = excerpt(name, 128);
         let unknown = || {
@@ -87,6 +87,10 @@ fn changes<'a>(call: &mut Call<'a>) -> Outcome<Vec<(Known, &'a [u8])>> {
             ))
         };
         let known = Known::find(name).ok_or_else(unknown)?;
+        if seen.contains(&known.name()) {
+            return Err(failure(&typed, "duplicate parameter"));
+        }
+        seen.push(known.name());
         match known.mutability() {
             Mutability::StartupOnly if known.holds(value, call) => {}
             _ if known.name() == "dir" && call.state.persistence.loading.is_some() => {
@@ -95,9 +99,6 @@ fn changes<'a>(call: &mut Call<'a>) -> Outcome<Vec<(Known, &'a [u8])>> {
             Mutability::StartupOnly => return Err(failure(&typed, "can't set immutable config")),
             Mutability::Protected if !may_change_protected => {
                 return Err(failure(&typed, "can't set protected config"));
-            }
-            _ if changes.iter().any(|(seen, _)| seen.name() == known.name()) => {
-                return Err(failure(&typed, "duplicate parameter"));
             }
             _ => changes.push((known, value)),
         }
