@@ -14,4 +14,7 @@ if sys.argv[1] == "enqueue":
         else:
             Queue(queue, connection).enqueue(perform, name, retry=Retry(max=1))
 else:
-    Worker([sys.argv[2]], connection=connection).work(with_scheduler=True)
+    worker = Worker([sys.argv[2]], connection=connection)
+    # On its way out, RQ waits a minute if the reply to UNSUBSCRIBE comes before it stops its reader.
+    worker.unsubscribe = lambda: None
+    worker.work(with_scheduler=True)
