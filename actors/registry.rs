@@ -81,6 +81,8 @@ pub struct Registry {
     pub client_memory: Counter,
     /// The part of that which `maxmemory-clients` limits.
     pub evictable_memory: Counter,
+    /// What the workers hold for replicas, which is not in `client_memory`.
+    pub replica_memory: Counter,
     /// The largest buffers of late.
     pub recent_input: RecentPeak,
     pub recent_output: RecentPeak,
@@ -126,8 +128,15 @@ impl Registry {
 /// One of the `maxclients` places. A client holds it until its last reply is written.
 pub struct Seat {
     registry: Arc<Registry>,
-    /// Its client's shares of `client_memory` and `evictable_memory`.
-    memory: (usize, usize),
+    memory: MemoryShares,
+}
+
+/// A client's part in each of the registry's totals.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub struct MemoryShares {
+    pub client: usize,
+    pub evictable: usize,
+    pub replica: usize,
 }
 
 impl Seat {
@@ -135,26 +144,29 @@ impl Seat {
     pub fn take(registry: &Arc<Registry>, max_clients: usize) -> Option<Self> {
         (registry.seats_taken.get() < max_clients as u64).then(|| {
             registry.seats_taken.add(1);
-            Self { registry: registry.clone(), memory: (0, 0) }
+            Self { registry: registry.clone(), memory: MemoryShares::default() }
         })
     }
 
     /// Returns the total of evictable memory, if this client's share of it has grown.
     #[inline]
-    pub fn count_memory(&mut self, bytes: usize, evictable: usize) -> Option<usize> {
-        let before = std::mem::replace(&mut self.memory, (bytes, evictable));
+    pub fn count_memory(&mut self, shares: MemoryShares) -> Option<usize> {
+        let before = std::mem::replace(&mut self.memory, shares);
         if before == self.memory {
             return None;
         }
-        self.registry.client_memory.shift(before.0, bytes);
-        Some(self.registry.evictable_memory.shift(before.1, evictable))
-            .filter(|_| evictable > before.1)
+        self.registry.client_memory.shift(before.client, shares.client);
+        if before.replica != shares.replica {
+            self.registry.replica_memory.shift(before.replica, shares.replica);
+        }
+        Some(self.registry.evictable_memory.shift(before.evictable, shares.evictable))
+            .filter(|_| shares.evictable > before.evictable)
     }
 }
 
 impl Drop for Seat {
     fn drop(&mut self) {
-        self.count_memory(0, 0);
+        self.count_memory(MemoryShares::default());
         self.registry.seats_taken.sub(1);
     }
 }

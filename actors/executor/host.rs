@@ -182,6 +182,10 @@ impl Host for ProcessHost {
         allocator::used() as usize
     }
 
+    fn replica_memory(&self) -> usize {
+        self.registry.replica_memory.get() as usize
+    }
+
     fn process_memory(&self) -> ProcessMemory {
         let (resident, resident_heap) =
             usage::resident_bytes().map(|(all, heap)| (all as usize, heap as usize)).unzip();

@@ -10,7 +10,7 @@ use super::{IoWorker, Link, Slot};
 use crate::mailbox::Receive;
 use crate::messages::{Arm, Crowded, Elapsed, Terms, Timer};
 use crate::process::clock;
-use crate::registry::Registry;
+use crate::registry::{MemoryShares, Registry};
 
 /// Where no output limit is set, a client's commands wait while it has this much unread. Its input
 /// then piles up instead, to `client-query-buffer-limit`, so every client's memory is bounded.
@@ -125,7 +125,12 @@ pub(super) fn check_idleness(slot: &mut Slot, terms: &Terms, now: u64) {
 #[inline]
 pub(super) fn count_memory(link: &mut Link, buffers: usize, terms: &Terms) -> bool {
     let bytes = buffers + link.status.memory;
-    let evictable = link.seat.count_memory(bytes, if link.status.is_exempt { 0 } else { bytes });
+    let replica = if link.status.class == ClientClass::Replica { bytes } else { 0 };
+    let evictable = link.seat.count_memory(MemoryShares {
+        client: bytes - replica,
+        evictable: if link.status.is_exempt { 0 } else { bytes },
+        replica,
+    });
     evictable.is_some_and(|total| (1..total).contains(&terms.client_memory_limit))
 }
 

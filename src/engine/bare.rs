@@ -77,6 +77,10 @@ impl Host for Bare {
         0
     }
 
+    fn replica_memory(&self) -> usize {
+        0
+    }
+
     fn process_memory(&self) -> ProcessMemory {
         ProcessMemory::default()
     }

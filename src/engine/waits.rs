@@ -175,6 +175,8 @@ impl Engine {
     /// Runs those commands. Call it only while the listener and the IO workers are paused.
     pub fn run_with_still_view(&mut self) {
         self.sync_clock();
+        // Before, so that no listing shows a client past the limit; after, as they may lower it.
+        self.evict_clients();
         self.has_still_view = true;
         while let Some((_, id)) = self
             .state

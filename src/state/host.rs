@@ -51,6 +51,9 @@ pub trait Host {
     /// The bytes allocated. It is read before each command while there is a limit.
     fn used_memory(&self) -> usize;
 
+    /// The part of that which the IO workers hold for replicas. It is read as often.
+    fn replica_memory(&self) -> usize;
+
     fn process_memory(&self) -> ProcessMemory;
 
     /// Has memory that is free given back to the system.

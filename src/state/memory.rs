@@ -36,11 +36,16 @@ impl State {
             .for_each(|membership| membership.cluster.configure(self.settings.clone()));
     }
 
+    #[inline]
+    pub fn replica_buffers(&self) -> usize {
+        self.replication.excess_memory(&self.settings) + self.host.replica_memory()
+    }
+
     /// Buffers that evicting would only add to.
     #[inline]
     pub fn uncounted_memory(&self, keyspace: &Keyspace) -> usize {
         (keyspace.feed.log.offset() - self.persistence.log.written) as usize
-            + self.replication.excess_memory(&self.settings)
+            + self.replica_buffers()
             + self.memory.reply_excess
             + keyspace.journal.pending_bytes()
             + keyspace.feed.replicas.pending_bytes()

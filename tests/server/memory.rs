@@ -164,6 +164,40 @@ fn the_largest_client_goes_when_all_take_too_much() {
 }
 
 #[test]
+fn what_waits_for_a_slow_replica_evicts_nothing() {
+    let flags = ["--repl-backlog-size", "16384", "--maxmemory-policy", "allkeys-random"];
+    each_server(&flags, |server| {
+        let (mut client, mut replica) = (server.client(), server.client());
+        let write = format!("SETRANGE k 0 {}", "x".repeat(1000));
+        replica.send("SYNC");
+        client.wait_for_info("connected_slaves", 1);
+        wait_until("it is online", || client.info("slave0").contains("state=online"));
+        limit_to_another(&mut client, 1_500_000);
+        wait_until("its socket and its window are full", || {
+            (0..500).for_each(|_| assert_eq!(client.call(&write), "1000"));
+            number(&mut client, "mem_clients_slaves") > 4_000_000
+        });
+        assert_eq!(number(&mut client, "evicted_keys"), 0);
+        assert!(number(&mut client, "mem_clients_normal") < 100_000);
+    });
+}
+
+#[test]
+fn no_listing_shows_a_client_that_is_past_the_limit() {
+    each_server(&["--maxmemory-clients", "3000000"], |server| {
+        let (mut publisher, mut deaf) = (server.client(), server.client());
+        deaf.call("SUBSCRIBE c");
+        let message = "x".repeat(200_000);
+        while publisher.call(&format!("PUBLISH c {message}")) == "1" {
+            for field in publisher.call("CLIENT LIST").text().split(' ') {
+                let bytes = field.strip_prefix("tot-mem=").map_or(0, |size| size.parse().unwrap());
+                assert!(bytes <= 3_000_000, "{field}");
+            }
+        }
+    });
+}
+
+#[test]
 fn a_subscriber_that_never_reads_is_dropped_while_others_carry_on() {
     for limit in
         [&["--client-output-buffer-limit", "pubsub 1mb 0 0"], &["--maxmemory-clients", "2mb"]]

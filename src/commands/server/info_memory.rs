@@ -33,7 +33,7 @@ impl Breakdown {
                 .backlog
                 .as_ref()
                 .map_or(0, |backlog| backlog.size().min(state.settings.backlog_size)),
-            replica_buffers: state.replication.excess_memory(&state.settings),
+            replica_buffers: state.replica_buffers(),
             script_caches: state.scripts.cache.own_memory() + db.libraries.own_memory(),
             interpreters: state.scripts.cache.vm_memory() + db.libraries.vm_memory(),
             tables: db.dbs().iter().filter(|db| !db.is_empty()).map(|db| db.table_bytes()).sum(),
