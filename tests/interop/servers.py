@@ -13,6 +13,8 @@ from pathlib import Path
 PEERS = ("redis-8.0", "redis-8.8", "valkey-8.1", "valkey-9.1")
 # A third party's build. It is only for the commands, formats and settings that the others lack.
 NEWEST = "redis-8.10"
+# Likewise: Redis 8.0 with the modules for JSON, search, time series and the probabilistic types.
+WITH_MODULES = "redis-stack"
 # Seconds. Nothing that a test waits for takes this long unless it is broken.
 PATIENCE = 60
 READY = "Ready to accept connections"

@@ -20,34 +20,42 @@ COMMANDS = int(os.environ.get("DIFFERENTIAL_COMMANDS", "100000"))
 SEED = int(os.environ.get("DIFFERENTIAL_SEED", "1"))
 
 
+def play_until(commands, duel, episodes):
+    sent = 0
+    while sent < commands:
+        steps = next(episodes)
+        try:
+            difference = duel.play(steps)
+        except OSError as error:
+            logs = "\n".join(server.log()[-3000:] for server in duel.servers)
+            pytest.fail(f"{error} after {sent} commands of seed {SEED}:\n{logs}")
+        if difference:
+            transcript = "\n".join(shrink(steps, difference, duel.play).transcript)
+            pytest.fail(f"After {sent} commands of seed {SEED}:\n{transcript}", pytrace=False)
+        sent += len(commands_of(steps))
+    return sent
+
+
 @pytest.mark.parametrize(
     ("oracle", "share"),
     [("redis-8.0", 0.7), ("redis-8.8", 0.1), ("redis-8.10", 0.7), ("valkey-9.1", 0.03)],
 )
 def test_troupe_agrees(oracle, share, troupe, start, capsys):
-    sent = 0
     with closing(Duel(troupe, start(oracle))) as duel:
-        for steps in episodes(oracle, SEED):
-            try:
-                difference = duel.play(steps)
-            except OSError as error:
-                logs = "\n".join(server.log()[-3000:] for server in duel.servers)
-                pytest.fail(f"{error} after {sent} commands of seed {SEED}:\n{logs}")
-            if difference:
-                transcript = "\n".join(shrink(steps, difference, duel.play).transcript)
-                pytest.fail(f"After {sent} commands of seed {SEED}:\n{transcript}", pytrace=False)
-            sent += len(commands_of(steps))
-            if sent >= COMMANDS * share:
-                break
+        sent = play_until(COMMANDS * share, duel, episodes(oracle, SEED))
     with capsys.disabled():
         print(f"\n{oracle}: no difference in {sent:,} commands of seed {SEED}")
 
 
 def words_sent(oracles):
-    """For each command and subcommand, the words that its templates send with it."""
-    sent, dice = defaultdict(set), Dice(1)
     families = [family for oracle in oracles for family in FAMILIES[oracle]]
-    for template in Family("\n".join([*families, SELF_TEST, TRANSACTIONS])).templates:
+    return words_of(Family("\n".join([*families, SELF_TEST, TRANSACTIONS])).templates)
+
+
+def words_of(templates):
+    """For each command and subcommand, the words that the templates send with it."""
+    sent, dice = defaultdict(set), Dice(1)
+    for template in templates:
         for _ in range(200):
             for name, *words in template.draw(dice):
                 for title in (name, b"|".join([name, *words[:1]])):

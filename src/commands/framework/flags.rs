@@ -131,6 +131,13 @@ named_flags! {
         ACL_CONNECTION = "@connection",
         ACL_TRANSACTION = "@transaction",
         ACL_SCRIPTING = "@scripting",
+        ACL_JSON = "@json",
+        ACL_BLOOM = "@bloom",
+        ACL_CUCKOO = "@cuckoo",
+        ACL_CMS = "@cms",
+        ACL_TOPK = "@topk",
+        ACL_TDIGEST = "@tdigest",
+        ACL_TIME_SERIES = "@timeseries",
     }
 }
 

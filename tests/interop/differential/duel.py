@@ -2,12 +2,12 @@
 
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import zip_longest
 
 from servers import Server
-from wire import Command, Connection, encode, parse, skip, spell
+from wire import Command, Connection, Reply, encode, parse, skip, spell
 
 from .allowed import is_allowed, same_changes, same_events
 from .episodes import LIMITS, Step, commands_of
@@ -19,6 +19,7 @@ EVENTS = {
     "redis-8.8": "KAmnocSTIV",
     "redis-8.10": "KAmnocSTIV",
     "valkey-9.1": "KAmn",
+    "redis-stack": "KAn",
 }
 CHANGES = re.compile(rb"rdb_changes_since_last_save:(\d+)")
 SUBSCRIBE = "PSUBSCRIBE __*"
@@ -76,8 +77,15 @@ def _lines(commands: list[Command], data: bytes) -> list[str]:
 
 
 class Duel:
-    def __init__(self, troupe: Server, oracle: Server) -> None:
+    def __init__(
+        self,
+        troupe: Server,
+        oracle: Server,
+        reads: dict[bytes, list[Command]] = READS,
+        is_also_allowed: Callable[[Command, Reply, Reply], bool] = lambda *_: False,
+    ) -> None:
         self.servers = (troupe, oracle)
+        self.reads, self.is_also_allowed = reads, is_also_allowed
         self.clients = [Connection(server.port) for server in self.servers]
         self.listeners = [Connection(server.port) for server in self.servers]
         self.started = 0.0
@@ -122,7 +130,8 @@ class Duel:
                 their_events,
             )
         mine, other = (new - old for old, new in zip(before, self._changes(), strict=True))
-        if self.servers[1].name.startswith("redis") and not same_changes(commands, mine, other):
+        # A module counts a change whenever it propagates a command, whatever that did.
+        if self.servers[1].name.startswith("redis-8") and not same_changes(commands, mine, other):
             note = f"# Changes for the save rules: {other} in the oracle, {mine} in Troupe"
             return Difference("changes", [*_lines(commands, theirs), note])
         difference = self._compare_data()
@@ -153,7 +162,11 @@ class Duel:
         for (command, our_bytes), (_, their_bytes) in pairs:
             if our_bytes != their_bytes:
                 mine, other, previous = parse(our_bytes + their_bytes + before)
-                if not is_allowed(self.servers[1].name, command, mine, other, previous, elapsed):
+                oracle = self.servers[1].name
+                if not (
+                    self.is_also_allowed(command, mine, other)
+                    or is_allowed(oracle, command, mine, other, previous, elapsed)
+                ):
                     notes = [f"# {spell(command)}", f"#   oracle: {other}", f"#   Troupe: {mine}"]
                     return Difference(command[0].upper().decode(), notes)
             before = their_bytes
@@ -161,7 +174,9 @@ class Duel:
 
     def _compare_data(self) -> Difference | None:
         # Valkey has no arrays, and refuses to scan for them.
-        kinds = [it for it in READS if it != b"array" or self.servers[1].name.startswith("redis")]
+        kinds = [
+            it for it in self.reads if it != b"array" or self.servers[1].name.startswith("redis")
+        ]
         for db in DATABASES:
             listing = [[b"SELECT", db]]
             listing += [[b"SCAN", b"0", b"COUNT", b"1000", b"TYPE", kind] for kind in kinds]
@@ -169,7 +184,7 @@ class Duel:
             reads = []
             for kind, page in zip(kinds, parse(theirs)[1:], strict=True):
                 for key in page.items[1].items:
-                    for name, *rest in [*READS[kind], [b"PEXPIRETIME"]]:
+                    for name, *rest in [*self.reads[kind], [b"PEXPIRETIME"]]:
                         reads.append([name, key.text, *rest])
             our_data, their_data = self._exchange(encode(reads))
             if difference := self._compare(listing + reads, ours + our_data, theirs + their_data):

@@ -1,13 +1,14 @@
 """Episodes: short random conversations that each start from an empty server."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from itertools import accumulate, groupby
 from typing import NamedTuple
 
 from wire import Command
 
 from .allowed import is_withheld
-from .grammar import Dice, Template
+from .grammar import Dice, Draw, Template
 from .templates import FAMILIES, GENERIC, SELF_TEST, TRANSACTIONS
 from .words import CLASSES, JUNK
 
@@ -49,12 +50,12 @@ def commands_of(steps: list[Step]) -> list[Command]:
 
 
 class Family:
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, classes: Mapping[str, Draw] = CLASSES) -> None:
         lines = filter(None, map(str.strip, text.splitlines()))
-        self.templates = [Template.parse(line, CLASSES) for line in lines]
+        self.templates = [Template.parse(line, classes) for line in lines]
         self.weights = list(accumulate(template.weight for template in self.templates))
 
-    def step(self, oracle: str, dice: Dice, is_queued: bool) -> Step:
+    def step(self, withheld: Callable[[Command], bool], dice: Dice, is_queued: bool) -> Step:
         while True:
             (template,) = dice.choices(self.templates, cum_weights=self.weights)
             commands = template.draw(dice)
@@ -62,7 +63,7 @@ class Family:
                 _spoil(commands[0], template.keywords, dice)
             if commands[-1][0].upper().startswith(b"SORT"):
                 commands.insert(0, CLEAR_ERRNO)
-            if not any(is_withheld(oracle, command) for command in commands):
+            if not any(map(withheld, commands)):
                 return Step(commands, is_queued or not BLOCKING.isdisjoint(template.keywords))
 
 
@@ -90,7 +91,7 @@ def episodes(
 ) -> Iterator[list[Step]]:
     families, transactions = [Family(text) for text in table[oracle]], Family(TRANSACTIONS)
     has_transactions = table[oracle][0] == GENERIC
-    dice = Dice(seed)
+    dice, withheld = Dice(seed), partial(is_withheld, oracle)
     if oracle == "redis-8.0":
         yield [Step([[SELF_TEST.encode()]])]
     while True:
@@ -108,8 +109,8 @@ def episodes(
             roll = dice.random()
             is_queued = dice.random() < (0.7 if is_queued else 0.02)
             if roll < 0.015 and has_transactions:
-                steps.append(transactions.step(oracle, dice, is_queued=False))
+                steps.append(transactions.step(withheld, dice, is_queued=False))
             else:
                 family = families[0] if roll < 0.1 else dice.choice(chosen)
-                steps.append(family.step(oracle, dice, is_queued))
+                steps.append(family.step(withheld, dice, is_queued))
         yield steps
