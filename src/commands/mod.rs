@@ -85,6 +85,7 @@ const FAMILIES: &[Family] = &[
     (Group::Server, server::debug::commands),
     (Group::Server, server::info::commands),
     (Group::Server, server::memory::commands),
+    (Group::Server, server::modules::commands),
     (Group::Server, server::saving::commands),
     (Group::Set, sets::commands),
     (Group::SortedSet, sorted_sets::commands),

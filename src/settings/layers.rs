@@ -9,6 +9,7 @@ use std::collections::{BTreeSet, HashMap};
 use config::{Config, ConfigError, Map, Source, Value};
 
 use super::directive::nearest_name;
+use super::modules::{Module, module_arguments};
 use super::{
     Directive, Problem, RENAME_COMMAND, SETTINGS, Setting, Settings, UNSUPPORTED_GROUPS, USER,
     Unsupported, no_effect,
@@ -42,7 +43,9 @@ type Merged<'a> = HashMap<String, Vec<&'a Directive>>;
 
 /// Later layers win over earlier ones, and all of them over the defaults.
 pub fn load(layers: &[&[Directive]]) -> Result<Loaded, Problem> {
-    let merged = merge(layers, Err)?;
+    // As in Redis, a setting wins over a module's argument wherever it is written.
+    let arguments = module_arguments(layers)?;
+    let merged = merge(&[&[&arguments[..]], layers].concat(), Err)?;
     let mut loaded = Loaded { settings: apply(&merged)?, warnings: Vec::new() };
     check_unsupported(&merged, &mut loaded)?;
     loaded.settings.check_combination().map_err(|(name, reason)| {
@@ -57,7 +60,8 @@ pub fn load(layers: &[&[Directive]]) -> Result<Loaded, Problem> {
 
 /// The settings that the valid directives give. Invalid ones are skipped, and nothing is refused.
 pub fn preview(layers: &[&[Directive]]) -> Result<Settings, Problem> {
-    apply(&merge(layers, |_| Ok(()))?)
+    let arguments = module_arguments(layers).unwrap_or_default();
+    apply(&merge(&[&[&arguments[..]], layers].concat(), |_| Ok(()))?)
 }
 
 fn merge<'a>(
@@ -68,7 +72,7 @@ fn merge<'a>(
     let mut scratch = Settings::defaults();
     for &written in layers {
         let mut layer = Layer::default();
-        for directive in written {
+        for directive in written.iter().filter(|line| Module::loaded_by(line).is_none()) {
             match check(directive, &mut scratch) {
                 Ok((name, adds)) => {
                     let slot = if adds { directives.len() } else { 0 };

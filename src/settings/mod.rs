@@ -9,6 +9,7 @@ mod events;
 mod kinds;
 mod layers;
 mod memory;
+mod modules;
 mod output_limits;
 mod parameter;
 mod peer_defaults;
@@ -30,6 +31,7 @@ pub use kinds::{
 };
 pub use layers::{Loaded, load, preview};
 pub use memory::EvictionPolicy;
+pub use modules::{MODULES, Module};
 pub use output_limits::{ClientClass, OutputLimit, OutputLimits};
 pub use parameter::Parameter;
 pub use process::{LogFormat, OomScoreMode, TimestampFormat};

@@ -271,6 +271,8 @@ source_address: String = ["bind-source-addr"], "", HostName, Live;
     compatibility_target: CompatibilityTarget = ["compatibility-target"], "auto", OneOf, Live;
     /// End snapshots with a checksum.
     rdb_checksum: bool = ["rdbchecksum"], "yes", Bool, StartupOnly;
+    /// Load an RDB file, or a master's snapshot, without the data of modules that Troupe lacks, instead of refusing it. The log counts what is dropped.
+    drop_unknown_module_data: bool = ["drop-unknown-module-data"], "no", Bool, Live;
     /// Have the RDB file written to the disk every 4 MB, and not all at its end.
     rdb_incremental_fsync: bool = ["rdb-save-incremental-fsync"], "yes", Bool, Live;
     /// The most memory that clients' writes may make a snapshot keep, beside `maxmemory`: a size, or a

@@ -59,7 +59,7 @@ pub static UNSUPPORTED_GROUPS: &[UnsupportedGroup] = &[
         ignored: "lua-enable-insecure-api/lua-enable-deprecated-api=no",
     },
     UnsupportedGroup {
-        reason: "Troupe does not load modules",
+        reason: "Troupe does not load modules, and has only JSON, Bloom and TimeSeries built in",
         protections: "loadmodule",
         ignored: "enable-module-command=no vset-force-single-threaded-execution",
     },

@@ -54,17 +54,32 @@ impl<R: BufRead> Decoder<R> {
         }
     }
 
-    /// Reads the value that follows the type byte `code` and the key. `None` stands for an empty
-    /// collection, which some old versions saved.
+    /// Reads what more there is of a value's type, after its type byte `code` and the key.
+    #[inline]
+    pub fn rdb_type(&mut self, code: u8) -> DecodeResult<RdbType> {
+        match code {
+            form::MODULE => Ok(RdbType::Module(ModuleId(self.source.number()?))),
+            form::MODULE_PRERELEASE => {
+                Err(unknown(RdbType::Module(ModuleId(self.source.number()?))))
+            }
+            _ if self.version.is_valkey() && code > form::LAST_VALKEY => {
+                Err(unknown(RdbType::Core(code)))
+            }
+            _ => Ok(RdbType::Core(code)),
+        }
+    }
+
+    /// Reads the value that follows its type. `None` stands for an empty collection, which some old
+    /// versions saved.
     #[inline]
     pub fn entry(
         &mut self,
-        code: u8,
+        rdb_type: RdbType,
         key: &[u8],
         deadline: Option<i64>,
     ) -> DecodeResult<Option<Entry>> {
-        if code != form::STRING {
-            let value = Some(self.value(code, key)?).filter(|value| !value.should_delete_key());
+        if rdb_type != RdbType::Core(form::STRING) {
+            let value = Some(self.value(rdb_type, key)?).filter(|value| !value.should_delete_key());
             return Ok(value.map(|value| Entry::from_object(key, value, deadline)));
         }
         Ok(Some(match self.source.text()? {
@@ -73,21 +88,10 @@ impl<R: BufRead> Decoder<R> {
         }))
     }
 
-    fn value(&mut self, code: u8, key: &[u8]) -> DecodeResult<Value> {
-        let rdb_type = match code {
-            form::MODULE => RdbType::Module(ModuleId(self.source.number()?)),
-            form::MODULE_PRERELEASE => {
-                return Err(unknown(RdbType::Module(ModuleId(self.source.number()?))));
-            }
-
-            _ if self.version.is_valkey() && code > form::LAST_VALKEY => {
-                return Err(unknown(RdbType::Core(code)));
-            }
-            _ => RdbType::Core(code),
-        };
+    fn value(&mut self, rdb_type: RdbType, key: &[u8]) -> DecodeResult<Value> {
         self.staged.clear();
         let value = Value::read_rdb(self, rdb_type).ok_or_else(|| unknown(rdb_type))??;
-        if code == form::MODULE {
+        if let RdbType::Module(_) = rdb_type {
             self.source.module_end()?;
         }
         if let Some(faults) = self.repaired.take() {

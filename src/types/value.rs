@@ -4,7 +4,7 @@ use std::io::{self, BufRead};
 
 use super::capture::{Fragment, ValueHeader};
 use super::{DataType, Decoder, Defragmenter, PrefetchStep, RecordObject, string};
-use crate::codec::rdb::{RdbType, Unsupported, ValueEncoder, Version};
+use crate::codec::rdb::{ModuleId, RdbType, Unsupported, ValueEncoder, Version};
 use crate::codec::{CommandWriter, DecodeResult, Digest};
 
 /// A [`DataType`] that is in the list, and so has a variant in [`Value`] and in [`Kind`].
@@ -46,6 +46,12 @@ macro_rules! data_types {
             /// See [`DataType::SIZES_NAME`].
             pub fn sizes_name(self) -> Option<&'static str> {
                 [Some(string::SIZES_NAME), $(<$type>::SIZES_NAME,)*][self as usize]
+            }
+
+            /// Whether any data type has this module type's name, in whatever version.
+            pub fn has_module_type(id: ModuleId) -> bool {
+                let mut all = [$(<$type>::RDB_TYPES,)*].into_iter().flatten();
+                all.any(|own| matches!(own, RdbType::Module(own) if own.is_same_type(id)))
             }
 
             pub(super) fn digest_code(self) -> u32 {

@@ -104,7 +104,7 @@ fn info_and_hello_give_the_zone_and_the_pause() {
     check_with(
         &["--availability-zone", "z1"],
         r#"
-        HELLO 2                    => […"modules", [], "availability_zone", "z1"]
+        HELLO 2                    => […"modules", […], "availability_zone", "z1"]
         INFO                       => "…availability_zone:z1\r\n…tls_ca_cert_serial:none\r\n…paused_reason:none\r\n…"
         INFO scriptingengines      => "…Scripting Engines\r\nengines_count:1\r\n…"
         INFO server memory         => "…server_mode:standalone\r\n…used_memory_peak_time:1…"

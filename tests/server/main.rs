@@ -34,6 +34,7 @@ mod lists;
 mod memory;
 mod metrics;
 mod migrate;
+mod modules;
 mod network;
 mod notifications;
 mod observing;

@@ -58,10 +58,8 @@ fn key_sizes_follow_every_kind_of_change() {
 }
 
 #[test]
-fn there_are_no_modules() {
-    check(
-        "MODULE LIST ; MODULE LOAD x.so ; LOLWUT => [] ; -ERR Troupe does not load modules ; \"…Redis ver. 8.0.0\\n\"",
-    );
+fn lolwut_gives_the_version() {
+    check("LOLWUT => \"…Redis ver. 8.0.0\\n\"");
 }
 
 #[test]

@@ -263,7 +263,10 @@ impl Loader<'_> {
                 )?;
             }
             match item {
-                None => return Ok(offset),
+                None => {
+                    reader.foreign.report().for_each(|line| log::warn!("{line}"));
+                    return Ok(offset);
+                }
                 Some(rdb::Item::Select(index)) if index < self.settings.databases => db = index,
                 Some(rdb::Item::Select(index)) => {
                     return Err(damage(

@@ -13,7 +13,8 @@ const NAME_LEN: usize = 9;
 const VERSION_BITS: u32 = 10;
 
 const END: u64 = 0;
-/// Signed integers have this tag too, and are written as their bits.
+/// Never written now. Signed integers have the next tag too, and are written as their bits.
+const SIGNED: u64 = 1;
 const INTEGER: u64 = 2;
 const FLOAT: u64 = 3;
 const DOUBLE: u64 = 4;
@@ -105,6 +106,22 @@ impl<R: BufRead> Source<R> {
     pub fn module_string(&mut self) -> DecodeResult<&[u8]> {
         self.module_tag(STRING)?;
         self.string()
+    }
+
+    /// Reads past the fields that are left, and the end mark. Returns whether any held something
+    /// other than zero or an empty string.
+    pub fn skip_module_fields(&mut self) -> DecodeResult<bool> {
+        let mut has_data = false;
+        loop {
+            has_data |= match self.number()? {
+                END => return Ok(has_data),
+                SIGNED | INTEGER => self.number()? != 0,
+                FLOAT => self.array()? != [0; 4],
+                DOUBLE => self.array()? != [0; 8],
+                STRING => !self.string()?.is_empty(),
+                _ => return Err("a module's value has a field of an unknown kind".into()),
+            };
+        }
     }
 
     pub fn module_end(&mut self) -> DecodeResult {

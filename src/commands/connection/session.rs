@@ -4,6 +4,7 @@ use super::printable;
 use crate::clients::{Closing, ReplyMode};
 use crate::commands::access::log_denial;
 use crate::commands::prelude::*;
+use crate::commands::server::modules::reply_with_modules;
 use crate::resp::Protocol;
 use crate::users::Denied;
 
@@ -113,7 +114,7 @@ fn hello(call: &mut Call) -> Outcome {
     } else {
         "master"
     })?;
-    call.reply.field("modules")?.array(0)?;
+    reply_with_modules(call.reply.field("modules")?)?;
     zone.map_or(Ok(()), |zone| call.reply.field("availability_zone")?.bulk(zone))
 }
 

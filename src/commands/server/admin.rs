@@ -24,10 +24,6 @@ fn monitor(call: &mut Call) -> Outcome {
     call.reply.ok()
 }
 
-fn no_modules(_: &mut Call) -> Outcome {
-    Err(Error::new("Troupe does not load modules"))
-}
-
 /// A line of actors, each in a pose of its own.
 fn lolwut(call: &mut Call) -> Outcome {
     const POSES: [[&str; 3]; 5] = [
@@ -55,16 +51,9 @@ fn lolwut(call: &mut Call) -> Outcome {
 #[rustfmt::skip]
 pub fn commands() -> Vec<Command> {
     let admin = ADMIN | NOSCRIPT | LOADING | STALE;
-    let refused = |name, arity| Command::new(name, arity, no_modules, ADMIN | NOSCRIPT | NO_ASYNC_LOADING);
     vec![
         Command::new("lolwut", -1, lolwut, READONLY | FAST)
             .doc("5.0.0", "O(1)", "[VERSION version:int] [actors:int]", "Draws the troupe, and gives its version."),
-        Command::container("module|help", "4.0.0", "Would manage modules, which Troupe does not have.", vec![
-            Command::new("module|list", 2, |call| call.reply.array(0), ADMIN | NOSCRIPT).tips(&[tips::UNORDERED]).doc("4.0.0", "O(1)", "", "Lists no modules."),
-            refused("module|load", -3).doc("4.0.0", "O(1)", "path [arg...]", "Is refused."),
-            refused("module|loadex", -3).doc("7.0.0", "O(1)", "path [arg...]", "Is refused."),
-            refused("module|unload", 3).doc("4.0.0", "O(1)", "name", "Is refused."),
-        ]),
         Command::new("monitor", 1, monitor, admin)
             .doc("1.0.0", "O(1), and a cost on every command", "", "Streams every command that the server runs."),
         Command::new("time", 1, time, LOADING | STALE | FAST).tips(&[tips::RANDOM])

@@ -5,6 +5,7 @@ use crate::commands::framework::{Begin, Find, find};
 use crate::commands::prelude::*;
 use crate::commands::{Resolved, all, resolve};
 use crate::resp::Request;
+use crate::settings::MODULES;
 use crate::text::glob;
 
 fn statuses<'w>(reply: &mut Reply, mut words: impl Iterator<Item = &'w str> + Clone) -> Outcome {
@@ -15,6 +16,11 @@ fn statuses<'w>(reply: &mut Reply, mut words: impl Iterator<Item = &'w str> + Cl
 /// A renamed command is left out, as its new name is meant to be a secret.
 fn listed() -> impl Iterator<Item = &'static Command> {
     all().iter().filter(|command| !command.is_renamed())
+}
+
+/// The module that has the command in Redis.
+fn module_of(command: &Command) -> Option<&'static str> {
+    MODULES.iter().find(|module| module.groups.contains(&command.group.name())).map(|it| it.name)
 }
 
 /// `(first, last, step)`, for clients older than key specs: the leading specs that form one range.
@@ -78,7 +84,7 @@ fn describe(reply: &mut Reply, command: &Command) -> Outcome {
     reply.array(10)?;
     reply.bulk(command.name)?;
     reply.int(command.arity)?;
-    statuses(reply, command.flags.words())?;
+    statuses(reply, command.flags.words().chain(module_of(command).map(|_| "module")))?;
     legacy_range(command).into_iter().try_for_each(|number| reply.int(number))?;
     statuses(reply, command.categories.words())?;
     reply.set(command.tips.len())?;
@@ -123,7 +129,9 @@ fn list(call: &mut Call) -> Outcome {
     if call.args.eat("FILTERBY") {
         let (filter, operand) = (call.args.keyword(), call.args.bytes()?);
         match filter.as_deref() {
-            Some("MODULE") => commands.clear(),
+            Some("MODULE") => commands.retain(|command| {
+                module_of(command).is_some_and(|name| operand.eq_ignore_ascii_case(name.as_bytes()))
+            }),
             Some("PATTERN") => commands.retain(|command| glob::matches_name(operand, command.name)),
             Some("ACLCAT") => commands.retain(|command| {
                 command
@@ -210,6 +218,7 @@ fn document(reply: &mut Reply, commands: &[&Command]) -> Outcome {
             ("summary", Some(command.summary)),
             ("since", Some(command.since)),
             ("group", Some(command.group.name())),
+            ("module", module_of(command)),
             ("complexity", Some(command.complexity)),
             ("deprecated_since", deprecated_since),
             ("replaced_by", replaced_by),

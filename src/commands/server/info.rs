@@ -44,7 +44,7 @@ const SECTIONS: &[Section] = &[
     section("Stats", true, info_stats::stats),
     section("Replication", true, crate::commands::replication::info::write),
     section("CPU", true, |_, _| {}),
-    section("Modules", true, |_, _| {}),
+    section("Modules", true, super::modules::info),
     section("Commandstats", false, info_stats::commandstats),
     section("Errorstats", true, info_stats::errorstats),
     section("Latencystats", false, info_stats::latencystats),

@@ -15,4 +15,5 @@ mod info_persistence;
 mod info_stats;
 pub mod latency;
 pub mod memory;
+pub mod modules;
 pub mod saving;

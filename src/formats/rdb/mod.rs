@@ -4,6 +4,7 @@
 //! so no byte of a file is ever trusted as a structure. What is written is the oldest version that
 //! holds the data, which both can load.
 
+mod foreign;
 pub mod payload;
 mod reader;
 

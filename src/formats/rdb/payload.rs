@@ -56,7 +56,8 @@ pub fn restore(key: &[u8], payload: &[u8], settings: &Settings) -> Result<Entry,
     let max_string = settings.max_bulk_len.clamp(512 << 20, i32::MAX as usize) * 2;
     let mut decoder =
         Decoder::new(Source::new(value, max_string), version, settings.encoding_limits());
-    let entry = decoder.source.byte().and_then(|form| decoder.entry(form, key, None));
+    let rdb_type = decoder.source.byte().and_then(|form| decoder.rdb_type(form));
+    let entry = rdb_type.and_then(|rdb_type| decoder.entry(rdb_type, key, None));
     entry
         .and_then(|entry| entry.ok_or_else(|| "the collection is empty".into()))
         .map_err(|fault| PayloadError::Value(fault.at(decoder.source.offset())))

@@ -2,14 +2,15 @@
 
 use std::io::BufRead;
 
+use super::foreign::{ForeignData, Record};
 use super::{KeyAccess, StreamPosition};
 use crate::codec::rdb::codes::op;
-use crate::codec::rdb::{ModuleId, Source, Version};
+use crate::codec::rdb::{ModuleId, RdbType, Source, Version};
 use crate::codec::{DecodeError, DecodeResult, FormatError, ensure};
 use crate::settings::Settings;
 use crate::text::number::parse_u64;
 use crate::text::user_data::loggable_key;
-use crate::types::{Decoder, Entry, read_hash_template};
+use crate::types::{Decoder, Entry, Kind, read_hash_template};
 
 /// No request can carry a longer string, and no record can hold a longer key.
 const MAX_STRING: usize = u32::MAX as usize;
@@ -39,6 +40,7 @@ pub struct Reader<R> {
     pub position: StreamPosition,
     /// The memory that the file's writer was using, or 0 if it does not say.
     pub used_memory: u64,
+    pub foreign: ForeignData,
 }
 
 impl<R: BufRead> Reader<R> {
@@ -53,6 +55,7 @@ impl<R: BufRead> Reader<R> {
             has_ended: false,
             position: StreamPosition::default(),
             used_memory: 0,
+            foreign: ForeignData::new(settings.drop_unknown_module_data),
         })
     }
 
@@ -105,7 +108,14 @@ impl<R: BufRead> Reader<R> {
     #[inline]
     fn entry(&mut self, form: u8, deadline: Option<i64>) -> DecodeResult<Option<Entry>> {
         self.decoder.source.string_into(&mut self.key)?;
-        self.decoder.entry(form, &self.key, deadline).map_err(|fault| {
+        let entry = self.decoder.rdb_type(form).and_then(|rdb_type| match rdb_type {
+            RdbType::Module(id) if !Kind::has_module_type(id) => {
+                self.foreign.drop_or_refuse(id, Record::Key)?;
+                self.decoder.source.skip_module_fields().map(|_| None)
+            }
+            _ => self.decoder.entry(rdb_type, &self.key, deadline),
+        });
+        entry.map_err(|fault| {
             let key = loggable_key(&self.key);
             DecodeError::new(format_args!("key {key}: {fault}"))
         })
@@ -146,9 +156,11 @@ impl<R: BufRead> Reader<R> {
             op::HASH_TEMPLATE if !is_valkey => read_hash_template(&mut self.decoder),
             op::KEY_METADATA => Err("Troupe cannot hold a module's metadata for a key".into()),
             op::MODULE_AUX => {
-let id = ModuleId(source.number()?);
-Err(DecodeError::new(format_args!("Troupe cannot hold the global data of the module type {id}")))
-}
+                let (id, _before_or_after_keys) = (ModuleId(source.number()?), source.module_integer()?);
+                // A module that was never used writes only counts of zero.
+                let has_data = source.skip_module_fields()?;
+                if has_data { self.foreign.drop_or_refuse(id, Record::Global) } else { Ok(()) }
+            }
             op::FUNCTION_PRERELEASE => Err("a function is in the format of Redis 7.0's release candidates, which Redis refuses too".into()),
             _ => Err(DecodeError::new(format_args!("a record is of the unknown type {code}"))),
         }

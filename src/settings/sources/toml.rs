@@ -4,6 +4,7 @@ use toml_edit::{Document, DocumentMut, Item, Key, Value};
 
 use super::{SIGNATURE, is_current};
 use crate::settings::kinds::parse_memory;
+use crate::settings::modules::LOAD_MODULE;
 use crate::settings::{Directive, Parameter, Problem, RENAME_COMMAND, Settings, USER, respell};
 use crate::text::number::parse_i64;
 use crate::text::quoting::split;
@@ -28,7 +29,7 @@ pub fn parse(text: &[u8], file: &str) -> Result<Vec<Directive>, Problem> {
         if bare.name == "include" {
             let paths = args.into_iter().filter(|path| !path.is_empty());
             directives.extend(paths.map(|path| Directive { args: vec![path], ..bare.clone() }));
-        } else if [USER, RENAME_COMMAND].contains(&bare.name.as_str()) {
+        } else if [USER, RENAME_COMMAND, LOAD_MODULE].contains(&bare.name.as_str()) {
             for line in args.iter().filter(|line| !line.is_empty()) {
                 let args = split(line)
                     .ok_or_else(|| bare.problem("Unbalanced quotes in configuration line"))?;

@@ -32,7 +32,6 @@ fn strings_come_back_through_a_buffer_of_any_size() {
 
 #[test]
 fn records_between_keys_are_read_or_refused_by_name() {
-    let module = b"\x81\x45\xe2\x52\x38\xdf\x91\x2c\x03";
     for (magic, records, expected) in [
         (
             "REDIS0001",
@@ -49,16 +48,6 @@ fn records_between_keys_are_read_or_refused_by_name() {
             "REDIS0011",
             b"\xf6\x01f",
             "a function is in the format of Redis 7.0's release candidates, which Redis refuses too",
-        ),
-        (
-            "REDIS0011",
-            &[b"\xf7", &module[..]].concat(),
-            "Troupe cannot hold the global data of the module type ReJSON-RL",
-        ),
-        (
-            "REDIS0011",
-            &[b"\x07\x01\n", &module[..]].concat(),
-            "key \"\\n\": Troupe cannot hold a value of the module type ReJSON-RL",
         ),
         ("REDIS0011", b"\xfe\x10", "there is a database 16, but the setting `databases` is 16"),
         ("REDIS0011", b"\xf0", "a record is of the unknown type 240"),
