@@ -147,7 +147,7 @@ impl Db {
         let values =
             lookups.filter_map(|(key, member)| Some((self.table.guess(key)?.object()?, member)));
         let values: ArrayVec<_, PREFETCH_WINDOW> = values.take(PREFETCH_WINDOW).collect();
-        for step in [PrefetchStep::Bucket, PrefetchStep::Item, PrefetchStep::OverflowItem] {
+        for step in [PrefetchStep::First, PrefetchStep::Second, PrefetchStep::Third] {
             values.iter().for_each(|(value, member)| value.prefetch_step(*member, step));
         }
     }

@@ -2,7 +2,7 @@
 //!
 //! [`UnalignedBytes`] and [`UnalignedBox`] have no alignment, so an enum of either, inside the
 //! enum of all the data types, fits in 16 bytes. With `Box` it would take 24, in every key that holds
-//! a collection. [`ThinString`] takes one word, as an item of a table must.
+//! a collection.
 
 #![allow(unsafe_code)]
 
@@ -10,8 +10,6 @@ use std::marker::PhantomData;
 use std::mem::ManuallyDrop;
 use std::ops::{Deref, DerefMut};
 use std::ptr::{self, NonNull};
-
-use super::{Defragmenter, Item, prefetch};
 
 /// A `Box<[u8]>` of less than a terabyte.
 #[repr(C, packed)]
@@ -143,80 +141,6 @@ impl<T> Drop for UnalignedBox<T> {
     }
 }
 
-/// A string behind one word. Its length comes first: one byte, or [`LONG`] and then four.
-pub struct ThinString(NonNull<u8>);
-
-const LONG: u8 = u8::MAX;
-
-// SAFETY: it owns its bytes as a Box does, and never changes them.
-unsafe impl Send for ThinString {}
-// SAFETY: as above.
-unsafe impl Sync for ThinString {}
-
-impl ThinString {
-    #[inline]
-    pub fn new(text: &[u8]) -> Self {
-        let [a, b, c, d] =
-            u32::try_from(text.len()).expect("requests are under 4 GB").to_le_bytes();
-        let header: &[u8] = if text.len() < LONG.into() { &[a] } else { &[LONG, a, b, c, d] };
-        Self(NonNull::from(Box::leak([header, text].concat().into_boxed_slice())).cast())
-    }
-
-    /// The lengths of the header and of the text.
-    #[inline]
-    fn lengths(&self) -> (usize, usize) {
-        // SAFETY: `new` has written the header, whose first byte says how long it is.
-        unsafe {
-            match self.0.read() {
-                LONG => (5, u32::from_le_bytes(self.0.add(1).cast().read()) as usize),
-                len => (1, len.into()),
-            }
-        }
-    }
-
-    pub fn own_bytes(&self) -> usize {
-        let (header, text) = self.lengths();
-        header + text
-    }
-
-    pub fn defragment(&mut self, defragmenter: &mut Defragmenter) {
-        if defragmenter.should_move(self.0.addr().get(), self.own_bytes()) {
-            *self = self.clone();
-            defragmenter.note_moved(self.0.addr().get());
-        }
-    }
-}
-
-impl Clone for ThinString {
-    fn clone(&self) -> Self {
-        Self::new(self.key())
-    }
-}
-
-impl Item for ThinString {
-    #[inline]
-    fn key(&self) -> &[u8] {
-        let (header, text) = self.lengths();
-        // SAFETY: text of this length follows the header.
-        unsafe { std::slice::from_raw_parts(self.0.add(header).as_ptr(), text) }
-    }
-
-    #[inline]
-    fn prefetch(&self) {
-        prefetch(self.0.as_ptr());
-    }
-}
-
-impl Drop for ThinString {
-    #[inline]
-    fn drop(&mut self) {
-        // SAFETY: these are the parts of the Box that `new` has leaked.
-        drop(unsafe {
-            Box::from_raw(ptr::slice_from_raw_parts_mut(self.0.as_ptr(), self.own_bytes()))
-        });
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use std::rc::Rc;
@@ -228,7 +152,6 @@ mod tests {
         let mut rng = fastrand::Rng::with_seed(1);
         for len in (0..300).chain([65_535, 65_536]) {
             let mut model: Vec<_> = (0..len).map(|_| rng.u8(..)).collect();
-            assert_eq!(ThinString::new(&model).clone().key(), model);
             let mut bytes = UnalignedBytes::from(model.clone()).clone();
             [&mut bytes[..], &mut model[..]].into_iter().for_each(<[u8]>::reverse);
             assert_eq!(bytes.into_vec(), model);

@@ -3,7 +3,6 @@
 //! A field that has expired stays until [`Hash::expire`] or [`Hash::remove`] takes it out, and
 //! until then it is counted and listed like any other. Readers check [`Field::is_live`].
 
-mod large;
 mod rdb;
 mod small;
 mod snapshot;
@@ -14,15 +13,13 @@ use std::io::{self, BufRead};
 
 use either::Either::{Left, Right};
 use fastrand::Rng;
-use large::Large;
 pub use rdb::read_template;
 use small::Small;
 
 use super::capture::{Fragment, ValueHeader};
-use super::{DataType, Decoder, Defragmenter, Key, NEVER, UnalignedBox};
+use super::{DataType, Decoder, Defragmenter, Field, FieldTable, NEVER, UnalignedBox};
 use crate::codec::rdb::{RdbType, Unsupported, ValueEncoder, Version};
 use crate::codec::{CommandWriter, DecodeResult, Digest};
-use crate::text::Blob;
 
 /// `hash-max-listpack-entries` and `hash-max-listpack-value`: how far a hash may grow while packed.
 #[derive(Clone, Copy)]
@@ -31,28 +28,13 @@ pub struct HashLimits {
     pub value: usize,
 }
 
-#[derive(Clone, Copy)]
-pub struct Field<'a> {
-    pub name: &'a [u8],
-    pub value: Blob<'a>,
-    /// Unix milliseconds, up to [`Hash::MAX_DEADLINE`].
-    pub deadline: Option<i64>,
-}
-
-impl Field<'_> {
-    #[inline]
-    pub fn is_live(&self, now: i64) -> bool {
-        self.deadline.is_none_or(|deadline| deadline >= now)
-    }
-}
-
 #[derive(Clone)]
 pub struct Hash(Form);
 
 #[derive(Clone)]
 enum Form {
     Small(Small),
-    Large(UnalignedBox<Large>),
+    Large(UnalignedBox<FieldTable>),
 }
 
 impl Default for Hash {
@@ -76,7 +58,7 @@ impl Hash {
         if fits && let Some(small) = Small::of(strings) {
             return Self(Form::Small(small));
         }
-        let mut large = UnalignedBox::<Large>::default();
+        let mut large = UnalignedBox::<FieldTable>::default();
         pairs.for_each(|[name, value]| {
             _ = large.set(Field { name, value: value.into(), deadline: None })
         });
@@ -87,7 +69,7 @@ impl Hash {
     pub fn len(&self) -> usize {
         match &self.0 {
             Form::Small(small) => small.len(),
-            Form::Large(large) => large.table.len(),
+            Form::Large(large) => large.len(),
         }
     }
 
@@ -104,7 +86,7 @@ impl Hash {
     pub fn get(&self, name: &[u8]) -> Option<Field<'_>> {
         match &self.0 {
             Form::Small(small) => small.find(name).map(|(_, field)| field),
-            Form::Large(large) => large.table.get(Key::new(name)).map(Field::from),
+            Form::Large(large) => large.get(name),
         }
     }
 
@@ -117,7 +99,7 @@ impl Hash {
     #[inline]
     pub fn prefetch(&self, names: impl ExactSizeIterator<Item = impl AsRef<[u8]>>) {
         if let Form::Large(large) = &self.0 {
-            large.table.prefetch_keys(names);
+            large.prefetch(names);
         }
     }
 
@@ -125,14 +107,14 @@ impl Hash {
     pub fn iter(&self) -> impl Iterator<Item = Field<'_>> + Clone {
         match &self.0 {
             Form::Small(small) => Left(small.iter()),
-            Form::Large(large) => Right(large.table.stream().map(Field::from)),
+            Form::Large(large) => Right(large.iter()),
         }
     }
 
     /// One step of a scan; see [`super::Table::scan`]. A packed hash is visited whole.
-    pub fn scan<'a>(&'a self, cursor: u64, mut visit: impl FnMut(Field<'a>)) -> u64 {
+    pub fn scan<'a>(&'a self, cursor: u64, visit: impl FnMut(Field<'a>)) -> u64 {
         if let Form::Large(large) = &self.0 {
-            return large.table.scan(cursor, |_, record| visit(record.into()));
+            return large.scan(cursor, visit);
         }
         self.iter().for_each(visit);
         0
@@ -142,7 +124,7 @@ impl Hash {
     pub fn random(&self, rng: &mut Rng) -> Option<Field<'_>> {
         match &self.0 {
             Form::Small(small) => small.iter().nth(rng.usize(..small.len().max(1))),
-            Form::Large(large) => large.table.random(rng).map(|(_, record)| record.into()),
+            Form::Large(large) => large.random(rng),
         }
     }
 
@@ -222,7 +204,7 @@ impl Hash {
 
     /// The table form, to which a packed hash is moved first.
     #[inline]
-    fn large(&mut self) -> &mut Large {
+    fn large(&mut self) -> &mut FieldTable {
         if self.is_packed() {
             self.unpack();
         }
@@ -234,7 +216,7 @@ impl Hash {
 
     #[cold]
     fn unpack(&mut self) {
-        let mut large = UnalignedBox::<Large>::default();
+        let mut large = UnalignedBox::<FieldTable>::default();
         self.iter().for_each(|field| _ = large.set(field));
         self.0 = Form::Large(large);
     }
@@ -277,7 +259,7 @@ impl DataType for Hash {
     #[inline]
     fn prefetch_step(&self, hash: u64, step: super::PrefetchStep) {
         if let Form::Large(large) = &self.0 {
-            large.table.prefetch_step(hash, step);
+            large.prefetch_step(hash, step);
         }
     }
 
@@ -295,13 +277,13 @@ impl DataType for Hash {
     }
 
     fn allocations(&self) -> usize {
-        if self.is_packed() { 1 } else { self.len() }
+        if let Form::Large(large) = &self.0 { large.allocations() } else { 1 }
     }
 
     fn heap_bytes(&self, samples: usize) -> usize {
         match &self.0 {
             Form::Small(small) => small.heap_bytes(),
-            Form::Large(large) => large.table.heap_bytes(samples, super::Record::own_bytes),
+            Form::Large(large) => large.heap_bytes(samples),
         }
     }
 
@@ -314,7 +296,7 @@ impl DataType for Hash {
         match &mut self.0 {
             Form::Small(small) => small.defragment(defragmenter),
             Form::Large(large) => {
-                return large.table.defragment(cursor, defragmenter, super::Record::defragment);
+                return large.defragment(cursor, defragmenter);
             }
         }
         None
@@ -329,16 +311,16 @@ impl DataType for Hash {
 
     fn begin_capture(&mut self, _: &mut Fragment) -> Option<Box<dyn ValueHeader>> {
         let Form::Large(large) = &mut self.0 else { return None };
-        large.table.begin_capture();
+        large.begin_capture();
         Some(Box::new(snapshot::Header { len: self.len(), due: self.due() }))
     }
 
     fn capture(&mut self, out: &mut Fragment, effort: usize) -> bool {
-        self.large().table.capture(out, effort, |field| field.row().expect("it holds a string"))
+        self.large().capture(out, effort)
     }
 
     fn end_capture(&mut self) {
-        self.large().table.end_capture();
+        self.large().end_capture();
     }
 
     /// It is [`super::NEVER`] exactly when no field has a deadline.

@@ -15,8 +15,8 @@ use std::ops::Range;
 use either::Either::{Left, Right};
 use fastrand::Rng;
 
-use super::capture::{Fragment, Row, ValueHeader};
-use super::{DataType, Decoder, Defragmenter, Item, Key, Packed, Table, ThinString, UnalignedBox};
+use super::capture::{Fragment, ValueHeader};
+use super::{DataType, Decoder, Defragmenter, Field, FieldTable, Packed, UnalignedBox};
 use crate::codec::rdb::{RdbType, ValueEncoder};
 use crate::codec::{CommandWriter, DecodeResult, Digest};
 use crate::text::number::parse_i64;
@@ -38,7 +38,7 @@ pub struct Set(Form);
 #[derive(Clone)]
 enum Form {
     Flat(Packed),
-    Table(UnalignedBox<Table<ThinString>>),
+    Table(UnalignedBox<FieldTable>),
 }
 
 impl Default for Set {
@@ -67,8 +67,10 @@ fn find_int(flat: &Packed, member: &[u8]) -> Option<usize> {
     ints::search(flat, parse_i64(member)?).ok()
 }
 
-fn add_member(table: &mut Table<ThinString>, key: Key) {
-    table.insert_new(key.hash, ThinString::new(&key));
+/// Returns whether the member is new.
+#[inline]
+fn add_member(table: &mut FieldTable, name: &[u8]) -> bool {
+    table.set(Field { name, value: "".into(), deadline: None })
 }
 
 impl Set {
@@ -122,7 +124,7 @@ impl Set {
         match &self.0 {
             Form::Flat(flat) if holds_ints(flat) => find_int(flat, member).is_some(),
             Form::Flat(flat) => find_string(flat, member).is_some(),
-            Form::Table(table) => table.get(Key::new(member)).is_some(),
+            Form::Table(table) => table.get(member).is_some(),
         }
     }
 
@@ -130,7 +132,7 @@ impl Set {
     #[inline]
     pub fn prefetch(&self, members: impl ExactSizeIterator<Item = impl AsRef<[u8]>>) {
         if let Form::Table(table) = &self.0 {
-            table.prefetch_keys(members);
+            table.prefetch(members);
         }
     }
 
@@ -138,14 +140,14 @@ impl Set {
         match &self.0 {
             Form::Flat(flat) if holds_ints(flat) => Left(Left(ints::iter(flat).map(Member::from))),
             Form::Flat(flat) => Left(Right(flat.iter().map(Member::Text))),
-            Form::Table(table) => Right(table.stream().map(|record| Member::Text(record.key()))),
+            Form::Table(table) => Right(table.iter().map(|field| Member::Text(field.name))),
         }
     }
 
-    /// One step of a scan; see [`Table::scan`]. A flat set is visited whole.
+    /// One step of a scan; see [`super::Table::scan`]. A flat set is visited whole.
     pub fn scan<'a>(&'a self, cursor: u64, mut visit: impl FnMut(Member<'a>)) -> u64 {
         if let Form::Table(table) = &self.0 {
-            return table.scan(cursor, |_, record| visit(Member::Text(record.key())));
+            return table.scan(cursor, |field| visit(Member::Text(field.name)));
         }
         self.iter().for_each(visit);
         0
@@ -154,7 +156,7 @@ impl Set {
     /// Picks a member, each with the same chance.
     pub fn random(&self, rng: &mut Rng) -> Option<Member<'_>> {
         match &self.0 {
-            Form::Table(table) => table.random(rng).map(|(_, record)| Member::Text(record.key())),
+            Form::Table(table) => table.random(rng).map(|field| Member::Text(field.name)),
             Form::Flat(flat) if flat.is_empty() => None,
             Form::Flat(flat) if holds_ints(flat) => {
                 Some(ints::get(flat, rng.usize(..flat.len())).into())
@@ -186,14 +188,7 @@ impl Set {
                     Some(is_new) => return is_new,
                     None => self.move_to_table(),
                 },
-                Form::Table(table) => {
-                    let key = Key::new(member);
-                    let is_new = table.get(key).is_none();
-                    if is_new {
-                        add_member(table, key);
-                    }
-                    return is_new;
-                }
+                Form::Table(table) => return add_member(table, member),
             }
         }
     }
@@ -207,17 +202,14 @@ impl Set {
             Form::Flat(flat) => {
                 find_string(flat, member).map(|range| flat.splice(range, 1, &[])).is_some()
             }
-            Form::Table(table) => table.remove(Key::new(member)).is_some(),
+            Form::Table(table) => table.remove(member),
         }
     }
 
     /// Removes a member, each with the same chance, and shows it to `take`.
     pub fn pop<R>(&mut self, rng: &mut Rng, take: impl FnOnce(&[u8]) -> R) -> Option<R> {
         match &mut self.0 {
-            Form::Table(table) => {
-                let (position, _) = table.random(rng)?;
-                Some(take(table.remove_at(position).key()))
-            }
+            Form::Table(table) => table.pop(rng, take),
             Form::Flat(flat) if flat.is_empty() => None,
             Form::Flat(flat) if holds_ints(flat) => {
                 let index = rng.usize(..flat.len());
@@ -238,8 +230,8 @@ impl Set {
 
     #[cold]
     fn move_to_table(&mut self) {
-        let mut table = UnalignedBox::<Table<ThinString>>::default();
-        self.iter().for_each(|member| add_member(&mut table, Key::new(&member)));
+        let mut table = UnalignedBox::<FieldTable>::default();
+        self.iter().for_each(|member| _ = add_member(&mut table, &member));
         self.0 = Form::Table(table);
     }
 }
@@ -319,14 +311,14 @@ impl DataType for Set {
     fn allocations(&self) -> usize {
         match &self.0 {
             Form::Flat(_) => 1,
-            Form::Table(table) => table.len(),
+            Form::Table(table) => table.allocations(),
         }
     }
 
     fn heap_bytes(&self, samples: usize) -> usize {
         match &self.0 {
             Form::Flat(flat) => flat.heap_bytes(),
-            Form::Table(table) => table.heap_bytes(samples, ThinString::own_bytes),
+            Form::Table(table) => table.heap_bytes(samples),
         }
     }
 
@@ -339,7 +331,7 @@ impl DataType for Set {
         match &mut self.0 {
             Form::Flat(packed) => packed.defragment(defragmenter),
             Form::Table(table) => {
-                return table.defragment(cursor, defragmenter, ThinString::defragment);
+                return table.defragment(cursor, defragmenter);
             }
         }
         None
@@ -353,7 +345,7 @@ impl DataType for Set {
 
     fn capture(&mut self, out: &mut Fragment, effort: usize) -> bool {
         let Form::Table(table) = &mut self.0 else { unreachable!("a table stays one") };
-        table.capture(out, effort, |member| Row::named(member.key()))
+        table.capture(out, effort)
     }
 
     fn end_capture(&mut self) {

@@ -192,11 +192,38 @@ impl Branch {
     /// Merges a sparse child with a neighbour, or else takes some of the neighbour's load.
     pub fn refill(&mut self, index: usize) {
         let left = index.min(self.children.len() - 2);
-        let width = self.pair_width(left);
-        if width > self.children[left].max_width() {
+        if self.pair_width(left) > self.children[left].max_width() {
             return self.rebalance(left);
         }
-        self.divide(left, width);
+        self.merge(left);
+    }
+
+    /// Where three leaves in a row fit in two, spreads the middle one over the others. Merging only
+    /// the sparse ones would leave a set that has shrunk a third full.
+    pub fn compact(&mut self, index: usize) {
+        /// The two keep this much room, so that the next insertions do not split them again.
+        const ROOM: usize = LEAF_WIDTH / 4;
+        // Most removals end here, and read no neighbour.
+        if self.children[index].width() > (2 * LEAF_WIDTH - ROOM) / 3 || self.children.len() < 3 {
+            return;
+        }
+        let index = index.clamp(1, self.children.len() - 2);
+        let [low, middle @ Node::Leaf(_), high] = &self.children[index - 1..=index + 1] else {
+            return;
+        };
+        let (pair, all) =
+            (low.width() + middle.width(), low.width() + middle.width() + high.width());
+        if pair <= LEAF_WIDTH - ROOM / 2 {
+            self.merge(index - 1);
+        } else if all <= 2 * LEAF_WIDTH - ROOM {
+            self.divide(index - 1, all / 2);
+            self.merge(index);
+        }
+    }
+
+    /// Moves all of the next child into this one.
+    fn merge(&mut self, left: usize) {
+        self.divide(left, self.pair_width(left));
         self.scores.remove(left + 1);
         self.prefixes.remove(left + 1);
         self.counts.remove(left + 1);

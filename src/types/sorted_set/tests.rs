@@ -115,7 +115,7 @@ fn names_are_searched_whenever_they_ascend() {
 }
 
 #[test]
-fn leaves_stay_well_filled_in_any_order_of_insertion() {
+fn leaves_stay_well_filled_in_any_order_of_insertion_and_after_removals() {
     let orders: [fn(&mut Rng, u32) -> f64; 3] =
         [|rng, _| rng.f64(), |_, step| step.into(), |_, step| -f64::from(step)];
     for order in orders {
@@ -124,6 +124,10 @@ fn leaves_stay_well_filled_in_any_order_of_insertion() {
             large.update(&step.to_be_bytes(), |_| Some(order(&mut rng, step)));
         }
         assert!(large.tree.audit() > 0.8, "{}", large.tree.audit());
+        (0..10_000u32)
+            .filter(|_| rng.bool())
+            .for_each(|step| _ = large.remove(&step.to_be_bytes()));
+        assert!(large.tree.audit() > 0.6, "{}", large.tree.audit());
     }
 }
 

@@ -183,6 +183,8 @@ fn shrink(
     branch.counts[index] -= removed;
     if branch.children[index].is_sparse() {
         branch.refill(index);
+    } else {
+        branch.compact(index);
     }
     removed
 }

@@ -28,7 +28,7 @@ impl<T: Item> Table<T> {
     }
 
     pub fn begin_capture(&mut self) {
-        let saved = vec![0; self.buckets];
+        let saved = vec![0; self.linear.buckets];
         self.unsaved.0 = Some(Box::new(Unsaved { saved, next: 0, set_aside: Vec::new() }));
     }
 

@@ -54,7 +54,7 @@ impl<T: Item> Table<T> {
                     ..buckets.end.min((number + 1) * SEGMENT_BUCKETS)
             })
         };
-        by_segment(first..self.buckets).chain(by_segment(0..first)).flat_map(|bucket| {
+        by_segment(first..self.linear.buckets).chain(by_segment(0..first)).flat_map(|bucket| {
             self.bucket(bucket + 1).for_each(T::prefetch);
             self.bucket(bucket)
         })

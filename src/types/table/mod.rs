@@ -1,18 +1,11 @@
-//! The hash table behind the keyspace and the large collections.
+//! The hash table behind the keyspace, large sorted sets and the long fields of hashes and sets.
 //!
-//! It uses linear hashing: it grows by splitting one bucket and shrinks by merging one, so there
-//! is never a second table, a long pause or a large allocation. With `n` buckets and `mask + 1`
-//! the next power of two, a hash lives in bucket `hash & mask`, or in `hash & (mask >> 1)` if the
-//! former does not exist yet.
-//!
-//! Read with its bits reversed, each bucket covers one unbroken range of hashes, and a split or a
-//! merge only moves a boundary. A scan cursor is a point on that line, which is why a scan misses
-//! nothing however the table is resized between calls.
-//!
+//! It grows and shrinks a bucket at a time, as [`Linear`] says.
 //! Buckets are stored in segments, which are the unit of allocation and of sharing between copies.
 
 mod bucket;
 mod capture;
+mod linear;
 mod live;
 mod sweep;
 #[cfg(test)]
@@ -20,8 +13,10 @@ mod tests;
 
 use std::mem;
 
-use bucket::{Bucket, tag_of};
+use bucket::Bucket;
+pub(super) use bucket::tag_of;
 use capture::{EVERY_RANK, Unsaved, bit_of};
+pub(super) use linear::Linear;
 use live::Liveness;
 pub use sweep::Sweep;
 
@@ -65,9 +60,9 @@ pub trait Item: Clone {
 /// The memory accesses of a lookup, each of which needs the one before it.
 #[derive(Clone, Copy)]
 pub enum PrefetchStep {
-    Bucket,
-    Item,
-    OverflowItem,
+    First,
+    Second,
+    Third,
 }
 
 /// Where an item is. It stays valid until the next insertion or removal.
@@ -105,8 +100,7 @@ struct Segment<T> {
 #[derive(Clone)]
 pub struct Table<T> {
     segments: Vec<Segment<T>>,
-    buckets: usize,
-    mask: usize,
+    linear: Linear,
     len: usize,
     /// No chain is longer than this.
     longest: usize,
@@ -120,8 +114,7 @@ impl<T> Default for Table<T> {
     fn default() -> Self {
         Self {
             segments: Vec::new(),
-            buckets: 0,
-            mask: 0,
+            linear: Linear::default(),
             len: 0,
             longest: 0,
             due: NEVER,
@@ -146,18 +139,16 @@ impl<T: Item> Table<T> {
     pub fn heap_bytes(&self, samples: usize, item_bytes: impl Fn(&T) -> usize) -> usize {
         let chains = self.segments.iter().flat_map(|segment| &segment.buckets.chains);
         size_of::<Self>()
-            + extrapolate(chains.map(Bucket::chain_bytes), self.buckets, samples)
+            + extrapolate(chains.map(Bucket::chain_bytes), self.linear.buckets, samples)
             + extrapolate(self.iter().map(item_bytes), self.len, samples)
     }
 
     pub fn bucket_count(&self) -> usize {
-        self.buckets
+        self.linear.buckets
     }
 
-    #[inline]
-    fn index_of(&self, hash: u64) -> usize {
-        let index = hash as usize & self.mask;
-        if index < self.buckets { index } else { index & (self.mask >> 1) }
+    pub(super) fn linear(&self) -> Linear {
+        self.linear
     }
 
     /// `None` only in a table that has no buckets.
@@ -173,7 +164,7 @@ impl<T: Item> Table<T> {
 
     #[inline]
     pub fn find(&self, key: Key) -> Option<(Position, &T)> {
-        let bucket = self.index_of(key.hash);
+        let bucket = self.linear.index_of(key.hash);
         let (rank, item) = self.chain(bucket)?.find(tag_of(key.hash), key.bytes)?;
         Some((Position { bucket, rank }, item))
     }
@@ -203,7 +194,7 @@ impl<T: Item> Table<T> {
 
     /// Adds an item whose key has this hash and is not in the table.
     pub fn insert_new(&mut self, hash: u64, item: T) -> Position {
-        if self.len >= self.buckets * MAX_LOAD {
+        if self.len >= self.linear.buckets * MAX_LOAD {
             self.split();
         }
         self.len += 1;
@@ -211,7 +202,7 @@ impl<T: Item> Table<T> {
     }
 
     fn place(&mut self, hash: u64, item: T) -> Position {
-        let bucket = self.index_of(hash);
+        let bucket = self.linear.index_of(hash);
         self.lower_due(bucket, item.due());
         Position { bucket, rank: self.push(bucket, tag_of(hash), item) }
     }
@@ -239,11 +230,11 @@ impl<T: Item> Table<T> {
         self.count_liveness(bucket, &item, false);
         self.len -= 1;
         let least = if T::IS_KEY {
-            self.buckets * MIN_KEYSPACE_LOAD
+            self.linear.buckets * MIN_KEYSPACE_LOAD
         } else {
-            (self.buckets - 1) * MIN_LOAD
+            (self.linear.buckets - 1) * MIN_LOAD
         };
-        if self.buckets > 1 && self.len < least {
+        if self.linear.buckets > 1 && self.len < least {
             self.merge();
         }
         item
@@ -251,27 +242,22 @@ impl<T: Item> Table<T> {
 
     /// Makes buckets for this many more items, so that inserting them splits none.
     pub fn reserve(&mut self, items: usize) {
-        while self.len + items > self.buckets * MAX_LOAD {
+        while self.len + items > self.linear.buckets * MAX_LOAD {
             self.split();
         }
     }
 
     /// Gives back one bucket of a sparse table. Returns whether there was one to give.
     pub fn shrink_step(&mut self) -> bool {
-        let sparse = self.buckets > 1 && self.len < self.buckets * TIDY_LOAD;
+        let sparse = self.linear.buckets > 1 && self.len < self.linear.buckets * TIDY_LOAD;
         if sparse {
             self.merge();
         }
         sparse
     }
 
-    fn set_bucket_count(&mut self, buckets: usize) {
-        self.buckets = buckets;
-        self.mask = buckets.next_power_of_two() - 1;
-    }
-
     fn split(&mut self) {
-        let added = self.buckets;
+        let added = self.linear.buckets;
         if added.is_multiple_of(SEGMENT_BUCKETS) {
             // Only the first segment grows by doubling, which keeps small tables small.
             let chains = Vec::with_capacity(if added == 0 { 1 } else { SEGMENT_BUCKETS });
@@ -284,8 +270,8 @@ impl<T: Item> Table<T> {
             });
         }
         self.segments[added / SEGMENT_BUCKETS].buckets.to_mut().chains.push(Bucket::default());
-        self.set_bucket_count(added + 1);
-        let source = added & (self.mask >> 1);
+        self.linear = Linear::new(added + 1);
+        let source = self.linear.parent_of_last();
         self.preserve(source, |_| EVERY_RANK);
         let mut chain = mem::take(self.chain_mut(source));
         self.take_due(source);
@@ -294,16 +280,14 @@ impl<T: Item> Table<T> {
             self.place(Key::new(item.key()).hash, item);
         }
         // The next split will hash these keys, and by then they have arrived.
-        if let Some(next) =
-            self.chain(self.buckets & ((self.buckets + 1).next_power_of_two() / 2 - 1))
-        {
+        if let Some(next) = self.chain(Linear::new(added + 2).parent_of_last()) {
             next.iter().for_each(T::prefetch);
         }
     }
 
     fn merge(&mut self) {
-        let removed = self.buckets - 1;
-        let target = removed & (self.mask >> 1);
+        let removed = self.linear.buckets - 1;
+        let target = self.linear.parent_of_last();
         self.preserve(removed, |_| EVERY_RANK);
         let due = self.take_due(removed);
         let mut chain = self.segments[removed / SEGMENT_BUCKETS]
@@ -314,7 +298,7 @@ impl<T: Item> Table<T> {
             .expect("the last bucket");
         chain.iter().for_each(|item| self.count_liveness(removed, item, false));
         self.segments.truncate(removed.div_ceil(SEGMENT_BUCKETS));
-        self.set_bucket_count(removed);
+        self.linear = Linear::new(removed);
         self.lower_due(target, due);
         while let Some((_, tag, item)) = chain.pop() {
             self.push(target, tag, item);
@@ -356,12 +340,12 @@ impl<T: Item> Table<T> {
             }
             buckets.chains.get_mut(bucket % SEGMENT_BUCKETS)?.defragment(defragmenter, &mut visit);
         }
-        Some(bucket + 1).filter(|next| *next < self.buckets)
+        Some(bucket + 1).filter(|next| *next < self.linear.buckets)
     }
 
     /// The items that share a bucket with a hash.
     pub fn neighbours(&self, hash: u64) -> impl Iterator<Item = &T> {
-        self.bucket(self.index_of(hash))
+        self.bucket(self.linear.index_of(hash))
     }
 
     /// The items of one bucket.
@@ -372,14 +356,11 @@ impl<T: Item> Table<T> {
     /// Visits one bucket and returns the next cursor. A scan starts at 0 and ends when it gets 0.
     /// It visits every item that is present throughout; after a shrink, some of them twice.
     pub fn scan<'a>(&'a self, cursor: u64, mut visit: impl FnMut(Position, &'a T)) -> u64 {
-        let bucket = self.index_of(cursor);
+        let bucket = self.linear.index_of(cursor);
         let Some(chain) = self.chain(bucket) else { return 0 };
         chain.iter().for_each(T::prefetch);
         chain.iter().enumerate().for_each(|(rank, item)| visit(Position { bucket, rank }, item));
-        let half = self.mask >> 1;
-        let is_split = bucket | (self.mask ^ half) < self.buckets;
-        let mask = if is_split { self.mask } else { half };
-        (cursor | !(mask as u64)).reverse_bits().wrapping_add(1).reverse_bits()
+        self.linear.next_cursor(cursor)
     }
 
     /// Picks an item, each with the same chance, by drawing positions until one is occupied.
@@ -387,7 +368,7 @@ impl<T: Item> Table<T> {
         let ranks = self.longest.min(self.len);
         (ranks > 0).then(|| {
             loop {
-                let (bucket, rank) = (rng.usize(..self.buckets), rng.usize(..ranks));
+                let (bucket, rank) = (rng.usize(..self.linear.buckets), rng.usize(..ranks));
                 if let Some(item) = self.chain(bucket).and_then(|chain| chain.get(rank)) {
                     break (Position { bucket, rank }, item);
                 }
@@ -402,7 +383,7 @@ impl<T: Item> Table<T> {
         let mut pending = [None; PREFETCH_WINDOW];
         for (lookup, hash) in pending.iter_mut().zip(hashes) {
             *lookup = self
-                .chain(self.index_of(hash))
+                .chain(self.linear.index_of(hash))
                 .inspect(|chain| prefetch(*chain))
                 .map(|chain| (chain, tag_of(hash)));
         }
@@ -417,20 +398,20 @@ impl<T: Item> Table<T> {
     /// One step of [`Self::prefetch`] for one hash. The step before it should have had time to finish.
     #[inline]
     pub fn prefetch_step(&self, hash: u64, step: PrefetchStep) {
-        let (Some(chain), tag) = (self.chain(self.index_of(hash)), tag_of(hash)) else { return };
+        let (Some(chain), tag) = (self.chain(self.linear.index_of(hash)), tag_of(hash)) else {
+            return;
+        };
         match step {
-            PrefetchStep::Bucket => prefetch(chain),
-            PrefetchStep::Item => _ = chain.prefetch_item(tag),
-            PrefetchStep::OverflowItem => {
-                _ = chain.prefetch_item(tag).map(|next| next.prefetch_item(tag))
-            }
+            PrefetchStep::First => prefetch(chain),
+            PrefetchStep::Second => _ = chain.prefetch_item(tag),
+            PrefetchStep::Third => _ = chain.prefetch_item(tag).map(|next| next.prefetch_item(tag)),
         }
     }
 
     /// The item that most likely has this hash, judged by the tags alone. It is for prefetching.
     #[inline]
     pub fn guess(&self, hash: u64) -> Option<&T> {
-        self.chain(self.index_of(hash))?.guess(tag_of(hash))
+        self.chain(self.linear.index_of(hash))?.guess(tag_of(hash))
     }
 
     /// [`Self::prefetch`] for keys not hashed yet, where that is likely to pay.
