@@ -176,6 +176,7 @@ def main() -> None:
         "io-threads": lambda: threads.sweep(generator, binaries, rounds),
         "pause": lambda: threads.pauses(args.troupe, rounds),
         "latency": lambda: tabulate(binaries, 1, latency.coming_and_going),
+        "flush": lambda: tabulate(binaries, rounds, latency.flushing),
         "large-reads": lambda: large_reads.compare(binaries, rounds),
         "scale": lambda: tabulate(binaries, 1, partial(latency.at_scale, generator)),
         "footprint": lambda: footprint.compare(binaries, not args.small),

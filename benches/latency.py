@@ -52,14 +52,19 @@ def coming_and_going(name: str, binary: Path) -> Figures:
         groups = numbered(lambda n: ["SET", f"key:{n}", "v" * 16], MANY, SETS_PER_BEAT)
         figures = probe(server, "are inserted", map(writer.socket.sendall, groups), INSERTING_BEAT)
         writer.call("CLIENT", "REPLY", "ON")
-        server.settle()
-        control.send([["FLUSHALL", "ASYNC"]])
-        figures |= probe(server, "are flushed", iter(range(3000)))
-        control.read()
+        control.call("FLUSHALL", "SYNC")
         control.call("DEBUG", "SET-ACTIVE-EXPIRE", "0")
         control.pour(numbered(lambda n: ["SET", f"key:{n}", "v" * 16, "PX", "1"], MANY))
         control.call("DEBUG", "SET-ACTIVE-EXPIRE", "1")
         return figures | probe(server, "expire", until(lambda: control.call("DBSIZE") == "0"))
+
+
+def flushing(name: str, binary: Path) -> Figures:
+    with running(name, binary) as server:
+        server.control.pour(numbered(lambda n: ["SET", f"key:{n}", "v" * 16], MANY))
+        server.settle()
+        server.control.send([["FLUSHALL", "ASYNC"]])
+        return probe(server, "are flushed", iter(range(3000)))
 
 
 def fill(server: Server, keys: int = KEYS) -> None:

@@ -2,7 +2,10 @@
 //!
 //! The keys stay in the one table, so that reads and overwrites cost the same as outside a cluster.
 //! Beside it each slot has the low 32 bits of its keys' hashes, which name their buckets. Those
-//! are kept in sorted blocks, so a slot with millions of keys is no slower to change.
+//! are kept in blocks that each cover a range, so a slot with millions of keys is no slower to
+//! change. A block is sorted only when it is split or listed, so an insertion writes one cache line.
+
+use std::mem;
 
 use arrayvec::ArrayVec;
 use smallvec::SmallVec;
@@ -13,39 +16,53 @@ const BLOCK: usize = if cfg!(test) { 8 } else { 256 };
 /// Changes are made so many at a time, which overlaps their cache misses.
 const BURST: usize = 32;
 
-/// The hashes of one slot's keys, sorted, with repeats. No block is empty.
+/// The hashes of one slot's keys, with repeats. No block is empty.
 #[derive(Default)]
-struct Hashes(SmallVec<[Vec<u32>; 1]>);
+struct Hashes(SmallVec<[Block; 1]>);
+
+struct Block {
+    /// The next block's hashes are above this, and its own are not. The last block has no bound.
+    bound: u32,
+    hashes: Vec<u32>,
+}
 
 impl Hashes {
-    /// The first block that may hold a hash.
+    #[inline]
     fn block_for(&self, hash: u32) -> usize {
-        self.0[..self.0.len().saturating_sub(1)]
-            .partition_point(|block| block[block.len() - 1] < hash)
+        self.0[..self.0.len().saturating_sub(1)].partition_point(|block| block.bound < hash)
     }
 
     fn insert(&mut self, hash: u32) {
         let index = self.block_for(hash);
-        let Some(block) = self.0.get_mut(index) else { return self.0.push(vec![hash]) };
-        if block.len() == block.capacity() {
-            block.reserve_exact((block.len() / 4).max(4));
+        let Some(Block { bound, hashes }) = self.0.get_mut(index) else {
+            return self.0.push(Block { bound: u32::MAX, hashes: vec![hash] });
+        };
+        if hashes.len() == hashes.capacity() {
+            hashes.reserve_exact((hashes.len() / 4).max(4));
         }
-        block.insert(block.partition_point(|other| *other < hash), hash);
-        if block.len() == BLOCK {
-            let upper = block.split_off(BLOCK / 2);
-            block.shrink_to_fit();
+        hashes.push(hash);
+        if hashes.len() < BLOCK {
+            return;
+        }
+        hashes.sort_unstable();
+        let middle = hashes[BLOCK / 2];
+        // Repeats stay together.
+        let upper = hashes.split_off(hashes.partition_point(|hash| *hash <= middle));
+        if !upper.is_empty() {
+            hashes.shrink_to_fit();
+            let upper = Block { bound: mem::replace(bound, middle), hashes: upper };
             self.0.insert(index + 1, upper);
         }
     }
 
     fn remove(&mut self, hash: u32) {
         let index = self.block_for(hash);
-        let block = &mut self.0[index];
-        block.remove(block.binary_search(&hash).expect("every key is listed"));
-        if block.is_empty() {
+        let hashes = &mut self.0[index].hashes;
+        hashes.swap_remove(hashes.iter().position(|it| *it == hash).expect("every key is listed"));
+        if hashes.is_empty() {
             self.0.remove(index);
-        } else if block.len() < block.capacity() / 4 {
-            block.shrink_to_fit();
+        } else if hashes.len() < hashes.capacity() / 4 {
+            hashes.shrink_to_fit();
         }
     }
 }
@@ -85,14 +102,18 @@ impl SlotIndex {
 
     fn apply(&mut self) {
         const PER_LINE: usize = 16;
-        for (slot, hash, _) in &self.pending {
-            let hashes = &self.hashes[usize::from(*slot)];
-            hashes
-                .0
-                .get(hashes.block_for(*hash))
-                .into_iter()
-                .flat_map(|block| block.iter().step_by(PER_LINE))
-                .for_each(|line| prefetch(line));
+        for (slot, ..) in &self.pending {
+            prefetch(self.hashes[usize::from(*slot)].0.as_ptr());
+        }
+        for (slot, hash, has_come) in &self.pending {
+            let blocks = &self.hashes[usize::from(*slot)];
+            let Some(Block { hashes, .. }) = blocks.0.get(blocks.block_for(*hash)) else {
+                continue;
+            };
+            prefetch(hashes.as_ptr_range().end);
+            if !has_come {
+                hashes.iter().step_by(PER_LINE).for_each(|line| prefetch(line));
+            }
         }
         for (slot, hash, has_come) in self.pending.drain(..) {
             let hashes = &mut self.hashes[usize::from(slot)];
@@ -103,11 +124,16 @@ impl SlotIndex {
     /// A slot's hashes from `first` on, in order, and each one once.
     pub fn hashes(&mut self, slot: u16, first: u32) -> impl Iterator<Item = u32> {
         self.apply();
-        let (hashes, mut last) = (self.hashes.get(usize::from(slot)), None);
-        let blocks =
-            hashes.into_iter().flat_map(move |hashes| &hashes.0[hashes.block_for(first)..]);
+        let (hashes, mut last) = (self.hashes.get_mut(usize::from(slot)), None);
+        let blocks = hashes.into_iter().flat_map(move |hashes| {
+            let start = hashes.block_for(first);
+            &mut hashes.0[start..]
+        });
         blocks
-            .flatten()
+            .flat_map(|block| {
+                block.hashes.sort_unstable();
+                &block.hashes
+            })
             .copied()
             .skip_while(move |hash| *hash < first)
             .filter(move |hash| last.replace(*hash) != Some(*hash))
