@@ -22,6 +22,7 @@ use std::cell::RefCell;
 use std::mem;
 use std::rc::Rc;
 use std::sync::Arc;
+use std::time::Duration;
 
 use actix::{Actor, ActorFutureExt, AsyncContext, Context, SpawnHandle, WrapFuture};
 use held_replies::HeldReplies;
@@ -38,7 +39,7 @@ use crate::bio::messages::{BioMailboxes, Free, LoadData};
 use crate::io_worker::messages::Replies;
 use crate::platform::event_loop;
 use crate::platform::mailbox::{Ack, Barrier, Receive};
-use crate::platform::process::clock;
+use crate::platform::process::{allocator, clock};
 use crate::platform::stats::{Meter, Registry};
 use crate::reader::messages::ReaderMailbox;
 
@@ -72,6 +73,8 @@ pub struct Executor {
     pause: PauseState,
     /// The signal that has asked for a shutdown, until that begins.
     signal: Option<&'static str>,
+    /// See [`Self::reclaim_freed_pages`].
+    reclaim_at: u64,
     tls_reloaded_at: std::time::Instant,
     /// Where to answer `WaitForLoad`.
     load_waiter: Option<Ack<DiskResult>>,
@@ -151,6 +154,23 @@ impl Executor {
         ctx.wait(event_loop::yield_now().into_actor(self));
     }
 
+    /// Only this thread can take back its pages that Bio empties. While a large flush is being
+    /// freed, it does so often, as all of them at once would hold up clients. Returns when to go on.
+    fn reclaim_freed_pages(&mut self) -> Option<Duration> {
+        const MANY_OBJECTS: u64 = 100_000;
+        const MIN_INTERVAL_NANOS: u64 = 5_000_000;
+        if self.registry.garbage_pending.get() < MANY_OBJECTS {
+            return None;
+        }
+        let started = clock::nanos();
+        if started >= self.reclaim_at {
+            allocator::collect();
+            // Each call also visits the pages that are in use, so a large heap gets fewer.
+            self.reclaim_at = started + MIN_INTERVAL_NANOS.max(20 * (clock::nanos() - started));
+        }
+        Some(Duration::from_nanos(self.reclaim_at - started))
+    }
+
     /// Schedules the next slice of a long script. Sockets and messages are served between two
     /// slices.
     fn schedule_slice(&mut self, ctx: &mut Context<Self>) {
@@ -215,7 +235,8 @@ impl Receive<Execute> for Executor {
 
 impl Receive<Tick> for Executor {
     fn receive(&mut self, Tick(ack): Tick, ctx: &mut Context<Self>) {
-        _ = ack.send(self.engine.tick());
+        let next = self.engine.tick();
+        _ = ack.send(self.reclaim_freed_pages().map_or(next, |soon| soon.min(next)));
         self.reload_tls_if_due(ctx);
         self.dispatch(ctx);
     }

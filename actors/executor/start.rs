@@ -105,6 +105,7 @@ impl Executor {
                 pause: PauseState::Running,
                 signal: None,
                 load_waiter: None,
+                reclaim_at: 0,
                 tls_reloaded_at: std::time::Instant::now(),
             }
         });

@@ -28,7 +28,7 @@ pub static MODULES: &[Module] = &[
     },
     Module {
         name: "bf",
-        version: 80800,
+        version: 81000,
         groups: &["bf", "cf", "cms", "topk", "tdigest"],
         libraries: &["redisbloom", "rebloom"],
         prefixes: &["bf-", "cf-"],
