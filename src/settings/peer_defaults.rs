@@ -9,8 +9,7 @@ const DEFAULTS: &str = "
     active-defrag-cycle-us=500, active-defrag-max-scan-fields=1000, aof-rewrite-cpulist=,
     array-slice-size=4096, array-sparse-kmax=10, array-sparse-kmin=5, bgsave-cpulist=,
     cluster-compatibility-sample-ratio=0, cluster-config-save-behavior=sync,
-    cluster-slot-migration-handoff-max-lag-bytes=1048576, cluster-slot-migration-log-max-len=1000,
-    cluster-slot-migration-write-pause-timeout=10000, crash-memcheck-enabled=yes, disable-thp=yes,
+    crash-memcheck-enabled=yes, disable-thp=yes,
     extended-redis-compatibility=no, hash-max-template-entries=0, hash-min-template-entries=0,
     hash-rdb-load-max-template-entries=0, hash-rdb-load-min-template-entries=0,
     hash-rdb-load-template-disassembly-threshold=0,
@@ -20,7 +19,7 @@ const DEFAULTS: &str = "
     proc-title-template={title} {listen-addr} {server-mode}, rdb-version-check=strict, rdma-bind=,
     rdma-completion-vector=-1, rdma-rx-size=1048576, replica-full-sync-buffer-limit=0,
     replica-lazy-flush=no, sanitize-dump-payload=no, set-proc-title=yes,
-    slot-migration-max-failover-repl-bytes=0, tls-dh-params-file=, tls-session-cache-timeout=300,
+    tls-dh-params-file=, tls-session-cache-timeout=300,
     vset-force-single-threaded-execution=no";
 
 pub fn is_default(name: &str, value: &[u8]) -> bool {

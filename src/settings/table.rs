@@ -414,6 +414,18 @@ source_address: String = ["bind-source-addr"], "", HostName, Live;
     ping_interval: i64 = ["cluster-ping-interval"], "0", Int(0, LONG_MAX), Live;
     /// The percentage of the other nodes that each heartbeat describes, but at least three.
     gossip_percent: usize = ["cluster-message-gossip-perc"], "10", Int(1, 100), Live;
+    /// The source of an atomic slot migration holds the slots' writes once its target is no further behind.
+    handoff_lag: usize = ["cluster-slot-migration-handoff-max-lag-bytes"], "1048576", Memory(0, LONG_MAX), Live;
+    /// The same for CLUSTER MIGRATESLOTS, if it is more. -1 is no limit.
+    failover_lag: i64 = ["slot-migration-max-failover-repl-bytes"], "0", SizeOrOff, Live;
+    /// Milliseconds for which the source holds those writes at most. A target takes over only within half of it.
+    write_pause_timeout: i64 = ["cluster-slot-migration-write-pause-timeout"], "10000", Int(0, LONG_MAX), Live;
+    /// Milliseconds after its snapshot in which the target must catch up, or twice as long as the snapshot took.
+    drain_timeout: i64 = ["cluster-slot-migration-sync-buffer-drain-timeout"], "60000", Int(0, LONG_MAX), Live;
+    /// How many ended migrations CLUSTER MIGRATION STATUS lists.
+    archived_migrations: usize = ["cluster-slot-migration-max-archived-tasks"], "32", Int(1, INT_MAX), Live;
+    /// How many ended migrations CLUSTER GETSLOTMIGRATIONS lists.
+    migration_log_len: usize = ["cluster-slot-migration-log-max-len"], "1000", Int(0, LONG_MAX), Live;
     /// The unsent bytes at which a link of the bus is closed. 0 is 1 GB.
     link_buffer_limit: usize = ["cluster-link-sendbuf-limit"], "0", Memory(0, LONG_MAX), Live;
     /// The address that other nodes and clients are told, as behind a container's published ports.

@@ -48,10 +48,7 @@ pub static UNSUPPORTED_GROUPS: &[UnsupportedGroup] = &[
     UnsupportedGroup {
         reason: "Troupe's cluster mode has no such option",
         protections: "",
-        ignored: "cluster-compatibility-sample-ratio cluster-config-save-behavior
-            cluster-slot-migration-handoff-max-lag-bytes cluster-slot-migration-log-max-len
-            cluster-slot-migration-max-archived-tasks cluster-slot-migration-sync-buffer-drain-timeout
-            cluster-slot-migration-write-pause-timeout slot-migration-max-failover-repl-bytes",
+        ignored: "cluster-compatibility-sample-ratio cluster-config-save-behavior",
     },
     UnsupportedGroup {
         reason: "Troupe never gives scripts getfenv, setfenv or newproxy",
