@@ -15,6 +15,7 @@ mod master_link;
 mod metrics;
 mod migrator;
 mod reader;
+mod slot_link;
 
 // Not actors: the command line, and what the actors need of the system.
 mod cli;

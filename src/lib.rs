@@ -5,8 +5,8 @@
 //! The engine has no sockets, threads or clocks. Time and randomness are handed in, and replies,
 //! log records and background jobs are handed out. Each layer uses only those before it:
 //! [`gauge`], [`text`], [`resp`], [`codec`], [`types`], [`settings`], [`cluster`], [`formats`], [`scripting`],
-//! [`keyspace`], [`persistence`], [`users`], [`clients`], [`replication`], [`state`], [`commands`],
-//! [`offload`], and [`engine`] with its [`drivers`].
+//! [`keyspace`], [`persistence`], [`users`], [`clients`], [`replication`], [`migration`], [`state`],
+//! [`commands`], [`offload`], and [`engine`] with its [`drivers`].
 
 pub mod clients;
 pub mod cluster;
@@ -17,6 +17,7 @@ pub mod engine;
 pub mod formats;
 pub mod gauge;
 pub mod keyspace;
+pub mod migration;
 pub mod offload;
 pub mod persistence;
 pub mod replication;

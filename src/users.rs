@@ -53,6 +53,8 @@ pub struct User {
     pub selectors: Vec<Selector>,
     /// It may do everything, so its commands need no check. [`Users::put`] works it out.
     pub is_unrestricted: bool,
+    /// It stands for another node of the cluster, and is in no list of users.
+    pub is_internal: bool,
 }
 
 pub fn hash_password(password: &[u8]) -> PasswordHash {

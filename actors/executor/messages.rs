@@ -6,6 +6,7 @@ use troupe_engine::clients::ClientId;
 use troupe_engine::cluster::BusEvent;
 use troupe_engine::drivers::EngineMetrics;
 use troupe_engine::engine::Batch;
+use troupe_engine::migration::ImportEvent;
 use troupe_engine::offload::ReadChunk;
 use troupe_engine::persistence::tasks::{DiskResult, Progress, Report, Restored};
 use troupe_engine::replication::LinkEvent;
@@ -14,7 +15,7 @@ use crate::platform::mailbox::{Ack, mailbox};
 
 mailbox!(ExecutorMailbox accepts ExecutorMessage:
     Execute, EvictClients, Tick, Freed, Report, Restore, AofLost, MasterEvent, BusEvents,
-    BusOrdersDone, CollectMetrics, WaitForLoad, Terminate, ReadProgress,
+    BusOrdersDone, CollectMetrics, WaitForLoad, Terminate, ReadProgress, SlotEvent, TargetAnswered,
 );
 
 /// From an IO worker: run this batch of requests, and send it back with the replies.
@@ -43,6 +44,13 @@ pub struct AofLost(pub String);
 /// From the master link, or from Bio during a full sync: an event of the session with this number.
 /// It is answered once the engine has applied it.
 pub struct MasterEvent(pub u64, pub LinkEvent, pub Ack<DiskResult>);
+
+/// From the slot link: an event of the import with this number. It is answered once the engine has
+/// applied it.
+pub struct SlotEvent(pub u64, pub ImportEvent, pub Ack<DiskResult>);
+
+/// From the slot link: a target's reply to the request with this name.
+pub struct TargetAnswered(pub String, pub Result<String, String>);
 
 /// From the cluster bus: packets, new and closed links, and ticks. It is answered when the link
 /// that they came from may read on.

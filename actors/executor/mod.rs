@@ -11,6 +11,7 @@ mod held_replies;
 mod host;
 mod info;
 pub mod messages;
+mod migration;
 mod offload;
 mod pause;
 mod replication;
@@ -65,6 +66,7 @@ pub struct Executor {
     /// A worker has sent `EvictClients`, which is carried out in the next pause.
     must_evict_clients: bool,
     replication: replication::Replication,
+    migration: migration::Migration,
     bus: Option<cluster::BusHandle>,
     /// Started for the first large read.
     reader: Option<ReaderMailbox>,
@@ -93,6 +95,7 @@ impl Executor {
     /// handler that calls into the engine ends with this.
     fn dispatch(&mut self, ctx: &mut Context<Self>) {
         self.take_link_events();
+        self.take_slot_events();
         self.share_settings();
         self.end_gathering_if_complete(ctx);
         let tasks = self.engine.advance();
@@ -112,6 +115,7 @@ impl Executor {
             }
         }
         self.dispatch_replication();
+        self.dispatch_migration();
         self.dispatch_cluster(ctx);
         self.dispatch_reads();
         if self.load_waiter.is_some()

@@ -1,5 +1,6 @@
 //! Starts the executor and the actors that run from the beginning, and gives each the mailboxes
-//! that it sends to. The master link, the migrator and the reader start when first needed.
+//! that it sends to. The master link, the slot link, the migrator and the reader start when first
+//! needed.
 
 use std::cell::RefCell;
 use std::io;
@@ -98,6 +99,7 @@ impl Executor {
                 is_slice_due: false,
                 must_evict_clients: false,
                 replication: Default::default(),
+                migration: Default::default(),
                 bus,
                 reader: None,
                 held: HeldReplies::default(),

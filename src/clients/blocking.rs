@@ -66,7 +66,7 @@ pub enum Wait {
     Disk,
     /// The command has not run, and will when the memory that is being freed is back.
     Memory,
-    /// The command has not run, and will when MIGRATE is done with its keys.
+    /// The command has not run, and will when MIGRATE is done with its keys, or their slot's handoff ends.
     MigratingKeys,
     /// The command has run, and gets `OK` once the garbage that it made is freed.
     Freed,
@@ -74,6 +74,8 @@ pub enum Wait {
     MigrateResult,
     /// The command gets `OK` once this version of nodes.conf is written.
     NodesFile(u64),
+    /// TRIMSLOTS waits until the keys are deleted.
+    Trim,
     /// SAVE waits for the dump with this number.
     Dump(u64),
     /// BACKUP waits for this change to its folder.

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::{Fieldsets, Subscriptions, TrackingOptions, Wait, Waiting};
-use crate::cluster::ClientKind;
+use crate::cluster::{ClientKind, NodeId};
 use crate::resp::{Output, OwnedRequest, Protocol};
 use crate::settings::ClientClass;
 use crate::users::SharedUser;
@@ -128,6 +128,7 @@ pub struct Client {
     pub no_touch: bool,
     pub no_evict: bool,
     pub is_monitor: bool,
+    /// It is sent a stream of writes, as a replica or as the target of a slot migration.
     pub is_replica: bool,
     /// It stands for the master, whose socket is with the link actor.
     pub is_master: bool,
@@ -145,6 +146,8 @@ pub struct Client {
     pub tracking: Option<Box<TrackingOptions>>,
     pub subscriptions: Subscriptions,
     pub fieldsets: Fieldsets,
+    /// The node that it has said it is, before it asks for slots.
+    pub node_id: Option<Box<NodeId>>,
     pub peer: Peer,
     pub name: String,
     pub library_name: String,
@@ -181,6 +184,11 @@ impl Client {
     /// What CLIENT LIST shows as `capa=`.
     pub fn capability_letters(&self) -> &'static str {
         if self.takes_redirects { "r" } else { "" }
+    }
+
+    /// Whether it has logged in with the cluster's secret.
+    pub fn is_internal(&self) -> bool {
+        self.user.as_ref().is_some_and(|user| user.borrow().is_internal)
     }
 
     pub fn user_name(&self) -> Vec<u8> {

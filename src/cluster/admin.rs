@@ -106,10 +106,11 @@ impl Cluster {
 
     /// Called at start-up for each slot in which keys were loaded. A master takes the slot if it is
     /// unassigned. If another node owns it, it is marked as importing, for `redis-cli --cluster
-    /// fix` to sort out.
+    /// fix` to sort out. Keys that are known to be copies are left to be trimmed.
     pub fn account_for_keys(&mut self, slot: u16) {
         match self.owner(slot) {
             Some(MYSELF) => {}
+            _ if self.stale_slots.contains(slot) => {}
             _ if self.myself().is_replica || self.importing.contains_key(&slot) => {}
             None => self.assign(slot, Some(MYSELF)),
             Some(owner) => {
@@ -217,6 +218,7 @@ impl Cluster {
         (1..self.nodes.len()).rev().for_each(|index| self.remove_node(index));
         (self.manual, self.election) = (None, Default::default());
         self.blacklist.clear();
+        self.stale_slots = Default::default();
         self.nodes[MYSELF].shard = NodeId::random(&mut self.rng);
         if is_hard {
             let id = NodeId::random(&mut self.rng);

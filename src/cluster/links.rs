@@ -218,7 +218,8 @@ impl Cluster {
     }
 
     pub(super) fn send_heartbeat(&mut self, links: impl IntoIterator<Item = LinkId>, kind: Kind) {
-        let gossip = self.gossip();
+        let links: SmallVec<[_; 1]> = links.into_iter().collect();
+        let gossip = Gossip { secret: self.secret_for(&links), ..self.gossip() };
         self.send(links, kind, Body::Gossip(gossip));
     }
 
@@ -242,6 +243,7 @@ impl Cluster {
             entries: chosen.map(|(_, node)| node.gossip_entry()).collect(),
             announced: me.announced.clone(),
             shard: Some(me.shard),
+            secret: None,
             forgotten: blacklist
                 .map(|(id, until)| (*id, (until - self.now) as u64 / 1000))
                 .collect(),
@@ -296,6 +298,7 @@ impl Cluster {
             is_up: self.is_up,
             is_paused: self.must_pause_writes() && self.replication_status.is_offset_final,
             is_forced: kind == Kind::VoteRequest && self.manual.is_some(),
+            takes_secret: true,
             body,
         };
         self.orders.push(Order::Send(links, Box::new(packet)));

@@ -18,6 +18,7 @@ mod node;
 mod nodes_file;
 mod ownership;
 mod packet;
+mod secret;
 mod slot_set;
 #[cfg(test)]
 mod tests;
@@ -64,7 +65,7 @@ pub struct ReplicationStatus {
 pub struct Changes {
     /// Roles, owners or the cluster's state have changed.
     pub is_topology_changed: bool,
-    /// Other nodes have taken these slots from this one, whose keys are now out of date.
+    /// Other nodes have taken these slots from this one's shard, whose keys are now out of date.
     pub lost_slots: Vec<u16>,
     /// Pub/sub messages from other nodes, for this node's subscribers.
     pub publications: Vec<Publication>,
@@ -84,6 +85,9 @@ pub struct Cluster {
     pub migrating: BTreeMap<u16, NodeId>,
     /// Slots that are being moved to this node, each with its source.
     pub importing: BTreeMap<u16, NodeId>,
+    /// Slots of other shards in which any key here is only a copy; see [`crate::migration`].
+    stale_slots: SlotSet,
+    secret: Option<NodeId>,
     pub current_epoch: u64,
     last_vote_epoch: u64,
     /// Nodes removed by CLUSTER FORGET, and until when gossip about them is ignored.
@@ -126,6 +130,8 @@ impl Cluster {
             cached_claims: None,
             migrating: BTreeMap::new(),
             importing: BTreeMap::new(),
+            stale_slots: SlotSet::default(),
+            secret: None,
             current_epoch: 0,
             last_vote_epoch: 0,
             blacklist: BTreeMap::new(),

@@ -86,6 +86,8 @@ pub struct Node {
     pub health: Health,
     pub handshake: Option<Handshake>,
     pub never_fails_over: bool,
+    /// Whether its heartbeats show that it knows what the cluster's secret is for.
+    pub(super) takes_secret: bool,
     /// Its replication offset, as of its last packet.
     pub(super) offset: u64,
     /// When the oldest ping was sent that it has not answered.
@@ -120,6 +122,7 @@ impl Node {
             health: Health::Good,
             handshake: None,
             never_fails_over: false,
+            takes_secret: false,
             offset: 0,
             ping_sent_at: 0,
             pong_received_at: 0,

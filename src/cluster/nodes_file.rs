@@ -2,7 +2,7 @@
 //!
 //! ```text
 //! id ip:port@bus[,hostname[,name=value…]] flags master pinged answered epoch link slots…
-//! vars currentEpoch 3 lastVoteEpoch 0
+//! vars currentEpoch 3 lastVoteEpoch 0 [staleSlots 0-9,20-20]
 //! ```
 
 use std::fmt::Write;
@@ -112,10 +112,14 @@ impl Cluster {
             .into_iter()
             .zip(self.nodes())
             .filter(|(_, node)| node.handshake.is_none());
-        let vars = format!(
+        let mut vars = format!(
             "vars currentEpoch {} lastVoteEpoch {}",
             self.current_epoch, self.last_vote_epoch
         );
+        // Redis and Valkey skip a variable that they do not know.
+        if !self.stale_slots.is_empty() {
+            vars += &format!(" staleSlots {}", self.stale_slots.to_string().replace(' ', ","));
+        }
         members.map(|(line, _)| line).chain([vars]).map(|line| line + "\n").collect()
     }
 
@@ -154,6 +158,7 @@ impl Cluster {
                 match *pair {
                     ["currentEpoch", epoch] => self.current_epoch = counter(epoch)?,
                     ["lastVoteEpoch", epoch] => self.last_vote_epoch = counter(epoch)?,
+                    ["staleSlots", ranges] => self.stale_slots = super::SlotSet::parse(ranges)?,
                     _ => {}
                 }
             }

@@ -40,6 +40,25 @@ impl Cluster {
         self.slots_of(from).collect::<Vec<_>>().into_iter().for_each(|slot| self.assign(slot, to));
     }
 
+    /// Takes slots from another master, at the end of their atomic migration.
+    pub fn claim(&mut self, slots: &SlotSet) {
+        slots.iter().for_each(|slot| self.assign(slot, Some(MYSELF)));
+        if !self.bump_epoch() {
+            self.take_new_epoch();
+        }
+        self.update_state();
+        self.announce();
+    }
+
+    pub fn stale_slots(&self) -> &SlotSet {
+        &self.stale_slots
+    }
+
+    pub fn set_stale_slots(&mut self, slots: SlotSet) {
+        self.is_unsaved |= slots != self.stale_slots;
+        self.stale_slots = slots;
+    }
+
     /// Sets the shard id of a master and of its replicas.
     pub(super) fn set_shard_id(&mut self, master: NodeIndex, shard: NodeId) {
         let ranks: Vec<_> = self.replicas_of(master).chain([master]).collect();
@@ -165,7 +184,7 @@ impl Cluster {
                 if shard_master != MYSELF {
                     _ = (self.migrating.remove(&slot), self.importing.remove(&slot));
                 }
-                self.changes.lost_slots.extend((owner == Some(MYSELF)).then_some(slot));
+                self.changes.lost_slots.extend((owner == Some(shard_master)).then_some(slot));
                 taken += usize::from(owner == Some(shard_master));
                 self.assign(slot, Some(claimant));
             }

@@ -27,10 +27,14 @@ const MAX_LEN: usize = 8 << 20;
 const PAUSED: u8 = 1;
 const FORCED: u8 = 2;
 const TAKES_EXTENSIONS: u8 = 4;
+/// In their last byte, which neither Redis nor Valkey uses.
+const TAKES_SECRET: u8 = 128;
 
 /// Kinds of extension of a heartbeat. [`Announced`] has the others.
 const FORGOTTEN: u16 = 2;
 const SHARD: u16 = 3;
+/// Valkey has this number for an IPv4 address, which is shorter.
+const SECRET: u16 = 4;
 
 bitflags::bitflags! {
     /// A node's flags, as the bus encodes them.
@@ -96,6 +100,7 @@ pub(super) struct Gossip {
     pub entries: Vec<GossipEntry>,
     pub announced: Announced,
     pub shard: Option<NodeId>,
+    pub secret: Option<NodeId>,
     /// Nodes removed by CLUSTER FORGET, each with the seconds that it stays on the blacklist.
     pub forgotten: Vec<(NodeId, u64)>,
 }
@@ -136,6 +141,7 @@ pub struct Packet {
     pub(super) is_paused: bool,
     /// A vote is asked for although the master has not failed.
     pub(super) is_forced: bool,
+    pub(super) takes_secret: bool,
     pub(super) body: Body,
 }
 
@@ -210,6 +216,7 @@ impl<'a> Reader<'a> {
         match kind {
             FORGOTTEN => gossip.forgotten.push((data.id()?, u64::from_be_bytes(data.array()?))),
             SHARD => gossip.shard = Some(data.id()?),
+            SECRET if len == 40 => gossip.secret = data.id().ok(),
             _ => gossip.announced.read_extension(kind, data.0),
         }
         Ok(())
@@ -260,7 +267,8 @@ impl Gossip {
             .iter()
             .map(|(id, seconds)| (FORGOTTEN, [id.as_bytes(), &seconds.to_be_bytes()].concat()));
         let shard = self.shard.map(|shard| (SHARD, shard.as_bytes().into()));
-        self.announced.extensions().chain(forgotten).chain(shard).collect()
+        let secret = self.secret.map(|secret| (SECRET, secret.as_bytes().into()));
+        self.announced.extensions().chain(forgotten).chain(shard).chain(secret).collect()
     }
 }
 
@@ -297,7 +305,7 @@ impl Packet {
         let master = (master[0] != 0).then(|| Reader(master).id()).transpose()?;
         let (host, extensions, _) = (input.host()?, input.u16()?, input.take(30)?);
         let (other_port, bus_port, flags) = (input.u16()?, input.u16()?, input.u16()?);
-        let [state, packet_flags, ..] = input.array::<4>()?;
+        let [state, packet_flags, _, last_flags] = input.array::<4>()?;
         let body = input.body(
             kind,
             entries,
@@ -320,6 +328,7 @@ impl Packet {
             is_up: state == 0,
             is_paused: packet_flags & PAUSED != 0,
             is_forced: packet_flags & FORCED != 0,
+            takes_secret: last_flags & TAKES_SECRET != 0,
             body,
         }))
     }
@@ -369,7 +378,8 @@ impl Packet {
         let packet_flags = TAKES_EXTENSIONS
             | (u8::from(self.is_paused) * PAUSED)
             | (u8::from(self.is_forced) * FORCED);
-        out.put_slice(&[u8::from(!self.is_up), packet_flags, 0, 0]);
+        let last_flags = u8::from(self.takes_secret) * TAKES_SECRET;
+        out.put_slice(&[u8::from(!self.is_up), packet_flags, 0, last_flags]);
         for GossipEntry { id, ping_sent_at, pong_received_at, address, flags } in entries {
             out.put_slice(id.as_bytes());
             [ping_sent_at, pong_received_at].into_iter().for_each(|time| out.put_u32(*time));

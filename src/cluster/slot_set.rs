@@ -1,3 +1,5 @@
+use std::fmt;
+
 use crate::types::SLOTS;
 
 /// A set of hash slots, as a bitmap.
@@ -34,6 +36,37 @@ impl SlotSet {
         was_member
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.0.iter().all(|word| *word == 0)
+    }
+
+    pub fn intersects(&self, other: &Self) -> bool {
+        self.0.iter().zip(&other.0).any(|(own, others)| own & others != 0)
+    }
+
+    /// The first and the last of each run of consecutive slots.
+    pub fn ranges(&self) -> impl Iterator<Item = [u16; 2]> {
+        let mut slots = self.iter().peekable();
+        std::iter::from_fn(move || {
+            let first = slots.next()?;
+            let rest = (first + 1..).map_while(|next| slots.next_if_eq(&next));
+            Some([first, rest.last().unwrap_or(first)])
+        })
+    }
+
+    /// Reads ranges such as `0-9 20-20`, separated by spaces or commas.
+    pub fn parse(text: &str) -> Option<Self> {
+        let slot = |text: &str| text.parse::<u16>().ok().filter(|slot| usize::from(*slot) < SLOTS);
+        let mut set = Self::default();
+        for range in text.split([' ', ',']) {
+            let (first, last) = range.split_once('-')?;
+            if (slot(first)?..=slot(last)?).any(|slot| set.set(slot, true)) {
+                return None;
+            }
+        }
+        Some(set)
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = u16> {
         (0..).step_by(64).zip(&self.0).filter(|(_, word)| **word != 0).flat_map(|(first, word)| {
             let rests = std::iter::successors(Some(*word), |rest| {
@@ -49,5 +82,13 @@ impl FromIterator<u16> for SlotSet {
         let mut set = Self::default();
         slots.into_iter().for_each(|slot| _ = set.set(slot, true));
         set
+    }
+}
+
+/// Its ranges, as in `0-9 20-20`.
+impl fmt::Display for SlotSet {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let ranges: Vec<_> = self.ranges().map(|[first, last]| format!("{first}-{last}")).collect();
+        f.write_str(&ranges.join(" "))
     }
 }

@@ -1,14 +1,13 @@
 //! Passes the bus's events to the cluster's state machine, and hands out its orders.
 
 use std::mem;
-use std::time::Duration;
 
 use crate::clients::{Topic, Wait};
 use crate::cluster::{BusEvent, Cluster, Publication};
 use crate::engine::Engine;
 use crate::persistence::tasks::DiskResult;
 use crate::resp::Error;
-use crate::state::{BusWork, time_limit};
+use crate::state::BusWork;
 use crate::types::SLOTS;
 
 impl Engine {
@@ -69,16 +68,5 @@ impl Engine {
             let filled = (0..SLOTS as u16).filter(|slot| self.keyspace.count_in_slot(*slot) > 0);
             filled.for_each(|slot| node.cluster.account_for_keys(slot));
         }
-    }
-
-    /// Deletes some of the keys of slots that were lost. Returns whether nothing is left to do.
-    pub(super) fn empty_lost_slots(&mut self) -> bool {
-        let (may_write, state) = (!self.state.holds_writes(), &mut self.state);
-        let Some(node) = state.cluster_node.as_mut().filter(|_| may_write) else { return true };
-        self.keyspace.journal.is_followed = state.clients.follow_keys();
-        let has_time = time_limit(state.process.host(), Duration::from_micros(500));
-        let is_done = node.empty_lost_slots(&mut self.keyspace, has_time);
-        state.announce_changes(&mut self.keyspace, None);
-        is_done
     }
 }

@@ -34,7 +34,7 @@ impl Engine {
         self.state.clients.defer(FollowUp::Unpause);
     }
 
-    fn may_write_unasked(&self) -> bool {
+    pub(super) fn may_write_unasked(&self) -> bool {
         self.is_data_whole() && !self.state.holds_writes() && !self.is_shutting_down()
     }
 }

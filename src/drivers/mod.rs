@@ -8,6 +8,7 @@ mod io_pause;
 mod loading;
 mod metrics;
 mod migrate;
+mod migration;
 mod offload;
 mod persistence;
 mod replication;
@@ -26,6 +27,7 @@ impl Engine {
     pub fn advance(&mut self) -> Vec<Task> {
         self.apply_cluster_changes();
         self.finish_migrate();
+        self.advance_migration();
         self.advance_replication();
         self.run_follow_ups();
         self.feed_replicas();

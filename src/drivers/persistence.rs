@@ -5,7 +5,7 @@ use std::mem;
 
 use crate::clients::Wait;
 use crate::engine::{Engine, Flow, Outbox, Status, UnloggedKeys};
-use crate::persistence::tasks::{DiskResult, Report, Task};
+use crate::persistence::tasks::{DiskResult, Purpose, Report, Task};
 use crate::persistence::{Event, Pace, log_failure};
 use crate::resp::{Error, Protocol, Reply};
 use crate::settings::ShutdownOptions;
@@ -88,8 +88,9 @@ impl Engine {
         }
         let state = &mut self.state;
         if state.persistence.job().is_some() {
-            let (room, copies_limit) =
-                (state.replication.snapshot_room(), state.snapshot_limit() / 2);
+            let room = state.migration().and_then(|migration| migration.snapshot_room());
+            let room = room.unwrap_or_else(|| state.replication.snapshot_room());
+            let copies_limit = state.snapshot_limit() / 2;
             state.persistence.set_pace(Pace { room, copies_limit });
         }
         state.persistence.advance(&mut self.keyspace, &state.settings);
@@ -102,7 +103,12 @@ impl Engine {
             && !written.for_replicas.is_empty()
         {
             let (bytes, now) = (written.for_replicas.clone(), self.state.process.unix_millis());
-            self.state.replication.snapshot_encoded(bytes, now);
+            match &mut self.state.cluster_node {
+                Some(node) if self.state.persistence.is_running(Purpose::Slots) => {
+                    node.migration.snapshot_encoded(bytes, now)
+                }
+                _ => self.state.replication.snapshot_encoded(bytes, now),
+            }
         }
         self.state.persistence.report(report, &mut self.keyspace, &self.state.settings);
         self.note_unlogged_keys();
@@ -145,12 +151,17 @@ impl Engine {
                     self.account_for_keys();
                     self.state.announce_default_limit();
                 }
+                self.state.migrate_slots(&mut self.keyspace, |it, cx| it.topology_changed(cx));
                 self.answer_all(
                     |wait| matches!(wait, Wait::Load),
                     outcome.map_err(|error| {
                         Error::new(format_args!("Error trying to load the data: {error}"))
                     }),
                 );
+            }
+            Event::Transferred(Purpose::Slots, outcome) => {
+                self.state
+                    .migrate_slots(&mut self.keyspace, |it, cx| it.snapshot_ended(outcome, cx));
             }
             Event::Transferred(purpose, outcome) => {
                 self.state.replicate(&mut self.keyspace, |it, cx| {

@@ -3,8 +3,10 @@
 use std::mem;
 
 use crate::clients::{Client, ClientId};
+use crate::commands::cluster::routing::scope_of;
 use crate::commands::{Command, Origin, by_id, invoke};
 use crate::engine::Engine;
+use crate::migration::Scope;
 use crate::persistence::tasks::DiskResult;
 use crate::replication::{LinkEvent, LinkOrder, MasterData, StreamChunk};
 use crate::resp::{Mark, Output, Request};
@@ -146,6 +148,11 @@ impl Engine {
             }
             return Ok(());
         }
+        if let Some(node) = state.cluster_node.as_mut().filter(|node| node.migration.is_trimming())
+            && let Scope::Slot(slot) = scope_of(request)
+        {
+            node.migration.finish_trimming(slot, keyspace);
+        }
         let failures = state.stats.command(command.id).failed;
         out.truncate(Mark::default());
         invoke(command, request, Origin::Transaction, keyspace, state, master, out);
@@ -155,7 +162,7 @@ impl Engine {
         let reply = out.to_vec(&(Mark::default()..out.mark()));
         let error = loggable(excerpt(reply.trim_ascii_end(), 200));
         let problem = format!("the master's '{}' has failed here with {error}", command.name);
-        if matches!(command.name, "cluster|setslot" | "cluster|failover") {
+        if matches!(command.name, "cluster|setslot" | "cluster|failover" | "cluster|syncslots") {
             // These change no data, and the bus will tell what has come of them.
             log::warn!("A change to the cluster is skipped: {problem}");
         } else if state.settings.replica_read_only {

@@ -28,7 +28,7 @@ impl Engine {
             & (is_resting
                 || (self.expire_step()
                     & self.eviction_step()
-                    & self.empty_lost_slots()
+                    & self.trim_step()
                     & self.shrink_step()
                     & self.state.trim_tracked_keys()
                     & self.collect_script_garbage()));

@@ -44,6 +44,14 @@ impl Engine {
         }
     }
 
+    /// The same for the target of a slot migration.
+    pub(crate) fn feed_migration_target(&mut self) {
+        if let Some(node) = &mut self.state.cluster_node {
+            let (clients, outboxes) = (&self.state.clients, &mut self.outboxes[..]);
+            node.migration.send(&mut ReplicaOutboxes { clients, outboxes });
+        }
+    }
+
     /// Not in the middle of a load, or of a script.
     #[inline]
     pub(crate) fn is_data_whole(&self) -> bool {

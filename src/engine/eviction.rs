@@ -24,7 +24,7 @@ impl Engine {
 
     /// Evicts until memory is within its limit, or for as long as a command may wait. Returns
     /// whether the limit is still passed.
-    pub(super) fn make_room(&mut self) -> bool {
+    pub(crate) fn make_room(&mut self) -> bool {
         self.needs_room() && self.evict()
     }
 

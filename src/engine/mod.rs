@@ -158,6 +158,9 @@ impl Engine {
         for (id, bytes) in batch.credits.drain(..) {
             self.state.replication.return_credit(id, bytes, self.keyspace.now());
             self.offloads.return_credit(id, bytes);
+            if let Some(node) = &mut self.state.cluster_node {
+                node.migration.return_credit(id, bytes, self.keyspace.now());
+            }
         }
         let mut prefetched = 0;
         for index in 0..batch.turns.len() {
@@ -259,6 +262,9 @@ impl Engine {
         let client = self.state.clients.remove(id)?;
         self.offloads.client_closed(id);
         self.state.replicate(&mut self.keyspace, |it, cx| it.client_closed(id, cx));
+        if client.is_replica {
+            self.state.migrate_slots(&mut self.keyspace, |it, cx| it.client_closed(id, cx));
+        }
         Some(client)
     }
 

@@ -185,6 +185,7 @@ impl Engine {
     fn wake_at_deadline(&mut self, id: ClientId, now: i64) {
         const POSTPONED_MICROS: i64 = 100_000;
         let may_write = !self.state.holds_writes()
+            && !self.state.is_handing_off()
             && self.may_serve_waiters()
             && !self.is_shutting_down()
             && self.state.process.host().link(id).is_some();

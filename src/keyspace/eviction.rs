@@ -22,7 +22,7 @@ const MAX_BUCKETS: usize = 1024;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Evicted {
     OneKey,
-    /// The policy spares every key.
+    /// The policy spares every key, or nearly all are being imported.
     Nothing,
     /// Every key that was found would first have to be copied for the running snapshot.
     NothingSaved,
@@ -92,7 +92,8 @@ impl Keyspace {
         let total = Some(self.dbs.iter().map(eligible).sum::<usize>())
             .filter(|total| *total > 0 && policy != EvictionPolicy::None)
             .ok_or(Evicted::Nothing)?;
-        let mut buckets_left = if may_copy { usize::MAX } else { MAX_BUCKETS };
+        let spares_none = may_copy && self.import.slots.is_empty();
+        let mut buckets_left = if spares_none { usize::MAX } else { MAX_BUCKETS };
         while buckets_left > 0 {
             // Each key has the same chance, whatever the size of its database.
             let mut rank = self.rng.usize(..total);
@@ -107,13 +108,14 @@ impl Keyspace {
                 if let Some((position, entry)) = self.dbs[db].table.find(Key::new(&key))
                     && score(policy, usage, entry) >= Some(then)
                     && (may_copy || !self.dbs[db].walk.needs(entry))
+                    && !self.import.slots.has_key(&key)
                 {
                     self.selected = db;
                     return Ok(position);
                 }
             }
         }
-        Err(Evicted::NothingSaved)
+        Err(if may_copy { Evicted::Nothing } else { Evicted::NothingSaved })
     }
 
     /// Offers `maxmemory-samples` of a database's eligible keys, of which it must have some. Returns
@@ -138,7 +140,9 @@ impl Keyspace {
             }
             buckets += 1;
             table.bucket(bucket).for_each(Item::prefetch);
-            let allowed = table.bucket(bucket).filter(|entry| may_copy || !walk.needs(entry));
+            let allowed = table.bucket(bucket).filter(|entry| {
+                (may_copy || !walk.needs(entry)) && !self.import.slots.has_key(entry.key())
+            });
             for (score, entry) in
                 allowed.filter_map(|entry| Some((score(policy, usage, entry)?, entry)))
             {

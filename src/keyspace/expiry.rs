@@ -3,7 +3,7 @@
 use super::field_expiry::Cause;
 use super::{Event, Keyspace, Slice};
 use crate::types::stream::Stream;
-use crate::types::{Kind, Position, Stored, Sweep};
+use crate::types::{Entry, Kind, Position, Stored, Sweep};
 
 impl Keyspace {
     /// Deals with a key whose deadline has passed.
@@ -51,7 +51,8 @@ impl Keyspace {
         let before = self.now.min(*self.expiring_since.get_or_insert(self.now));
         while self.expiring < self.dbs.len() {
             self.selected = self.expiring;
-            match self.dbs[self.selected].table.sweep(before) {
+            let is_imported = |entry: &Entry| self.import.slots.has_key(entry.key());
+            match self.dbs[self.selected].table.sweep_except(before, is_imported) {
                 Sweep::Due(position) if self.is_live(self.current().table.at(position)) => {
                     let mut is_on_time = true;
                     self.expire_parts(position, before, || {

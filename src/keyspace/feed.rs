@@ -18,6 +18,8 @@ static RENAMES: OnceLock<Vec<[Vec<u8>; 2]>> = OnceLock::new();
 pub struct Feed {
     pub log: FeedStream,
     pub replicas: FeedStream,
+    /// For the target of a slot migration, which takes no transactions.
+    pub export: FeedStream,
     /// The replication id, while there is a stream for replicas.
     pub stream_id: Option<String>,
     /// Whether the running command has fed other commands in place of its own arguments.
@@ -102,7 +104,7 @@ impl Feed {
     /// While nobody reads the feed, records are not even built.
     #[inline]
     pub fn is_read(&self) -> bool {
-        self.log.is_enabled || self.replicas.is_enabled
+        self.log.is_enabled | self.replicas.is_enabled | self.export.is_enabled
     }
 
     #[inline]
@@ -111,6 +113,9 @@ impl Feed {
             build(&mut self.record);
             self.record.rename();
             self.log.append(db, &self.record);
+            if self.export.is_enabled {
+                self.export.append(db, &self.record);
+            }
             self.replicas.append(db, &self.record);
             self.record.clear();
         }
@@ -139,6 +144,10 @@ impl Feed {
             offset: self.replicas.offset(),
             db: self.replicas.db.unwrap_or(0),
         })
+    }
+
+    pub fn take_exported(&mut self) -> Vec<u8> {
+        std::mem::take(&mut self.export.bytes)
     }
 
     /// Ends a command whose records need not apply together.

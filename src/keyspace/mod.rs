@@ -14,6 +14,7 @@ mod expiry;
 mod feed;
 mod field_expiry;
 mod garbage;
+mod hidden;
 mod journal;
 mod read;
 mod restore;
@@ -30,6 +31,7 @@ pub use edit::Edit;
 pub use eviction::Evicted;
 pub use feed::{Feed, FeedRecord, FeedStream};
 pub use garbage::{Free, Garbage};
+pub use hidden::SlotFilter;
 pub use journal::{Change, Event, Journal};
 pub use sizes::Sizes;
 pub use snapshot::{CopyCost, DbSize, KeyHeader, LargeValuePart, Slice, WalkProgress, WholeKeys};
@@ -73,6 +75,8 @@ pub struct Keyspace {
     pub garbage: Garbage,
     pub stats: KeyspaceStats,
     snapshot: snapshot::Snapshot,
+    hidden: SlotFilter,
+    import: hidden::Import,
     declared: Option<declared::DeclaredKeys>,
     usage: AccessClock,
     rng: fastrand::Rng,
@@ -108,6 +112,8 @@ impl Keyspace {
             feed: Feed::default(),
             garbage: Garbage::default(),
             stats: KeyspaceStats::default(),
+            hidden: SlotFilter::default(),
+            import: Default::default(),
             declared: None,
             usage: AccessClock::default(),
             rng: fastrand::Rng::with_seed(0),

@@ -157,9 +157,16 @@ impl Keyspace {
 
     pub fn random_key(&mut self, rng: &mut fastrand::Rng) -> Option<&[u8]> {
         // Where expired keys are kept they may be all there is, so in the end one of them will do.
-        let mut tries_left = 100;
+        let (mut tries_left, mut hidden_left) = (100, 100);
         loop {
             let (position, entry) = self.current().table.random(rng)?;
+            if self.hidden.has_key(entry.key()) {
+                hidden_left -= 1;
+                if hidden_left == 0 {
+                    return self.random_visible_key(rng);
+                }
+                continue;
+            }
             if self.is_live(entry) || tries_left == 0 {
                 return Some(self.current().table.at(position).key());
             }

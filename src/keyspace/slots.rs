@@ -66,6 +66,7 @@ impl Keyspace {
 
     /// Calls `remove` for up to `most` of the slot's keys in each database, with that one selected.
     fn take_from_slot(&mut self, slot: u16, most: usize, mut remove: impl FnMut(&mut Self, &[u8])) {
+        self.import.is_damaged |= self.import.slots.has_slot(slot);
         for db in 0..self.dbs.len() {
             self.within(db, |keyspace| {
                 let keys: Vec<_> =

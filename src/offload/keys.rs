@@ -5,7 +5,7 @@
 use std::collections::{HashMap, HashSet};
 
 use crate::clients::{ClientId, Clients};
-use crate::keyspace::Keyspace;
+use crate::keyspace::{Keyspace, SlotFilter};
 use crate::resp::{Outcome, Reply};
 use crate::text::glob;
 use crate::types::capture::{Row, Rows};
@@ -24,6 +24,8 @@ pub struct KeyList {
     changed: HashMap<Vec<u8>, Option<i64>>,
     /// A scan may visit a key twice if the table shrinks under it.
     may_repeat: bool,
+    /// The slots that were not served at the end of the scan.
+    hidden: SlotFilter,
     pub bytes: usize,
 }
 
@@ -85,6 +87,7 @@ impl KeyScan {
             }
         }
         self.found.scanned.push(rows);
+        self.found.hidden = keyspace.hidden().clone();
         self.cursor = Some(cursor);
         cursor == 0
     }
@@ -100,7 +103,8 @@ impl KeyList {
                 .filter(move |row| !self.may_repeat || seen.insert(row.name))
                 .map(|row| (row.name, row.number.or(Some(NEVER))));
             let changed = self.changed.iter().map(|(key, deadline)| (&key[..], *deadline));
-            unchanged.chain(changed).filter(|(_, deadline)| *deadline >= Some(now))
+            let all = unchanged.chain(changed);
+            all.filter(|(key, deadline)| *deadline >= Some(now) && !self.hidden.has_key(key))
         };
         reply.array(keys().count())?;
         keys().try_for_each(|(key, _)| reply.bulk(key))

@@ -4,7 +4,7 @@ use std::io::{self, BufWriter, Write};
 
 use super::tasks::{Plan, Purpose};
 use crate::codec::CommandWriter;
-use crate::formats::rdb::{self, KeyAccess};
+use crate::formats::rdb::{self, KeyAccess, payload};
 use crate::keyspace::KeyHeader;
 use crate::resp::encode_request;
 use crate::types::Entry;
@@ -25,6 +25,14 @@ fn write_command(out: &mut impl Write, args: &[&[u8]]) -> io::Result<()> {
 impl<W: Write> Encoder<W> {
     /// Writes all that comes before the keys. The checksum is left to the caller.
     pub fn new(out: W, plan: &Plan) -> io::Result<Self> {
+        if plan.purpose == Purpose::Slots {
+            let mut out = BufWriter::with_capacity(1 << 16, out);
+            if !plan.libraries.is_empty() {
+                let libraries = payload::dump_libraries(&plan.libraries, &plan.settings);
+                write_command(&mut out, &[b"FUNCTION", b"RESTORE", &libraries, b"REPLACE"])?;
+            }
+            return Ok(Self::Commands(out, plan.options.version));
+        }
         if plan.purpose == Purpose::Rewrite && !plan.settings.aof_rdb_preamble {
             let mut out = BufWriter::with_capacity(1 << 16, out);
             if plan.settings.aof_timestamps {

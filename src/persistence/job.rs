@@ -172,7 +172,9 @@ impl Job {
             self.send(keyspace.take_copies(), true, false, tasks);
         }
         if walks {
-            let slice = keyspace.walk_snapshot(BUCKETS_PER_STEP);
+            // Keys of other slots take time without filling the slice.
+            let share = if self.purpose == Purpose::Slots { 4 } else { 1 };
+            let slice = keyspace.walk_snapshot(BUCKETS_PER_STEP / share);
             self.send(slice, false, !keyspace.is_walking(), tasks);
         } else if is_keeping_up && self.backlog > 0 && self.room() > 0 {
             self.send(Slice::default(), false, false, tasks);
@@ -181,7 +183,7 @@ impl Job {
 
     /// How many more bytes the writer may pass on.
     fn room(&self) -> usize {
-        let Purpose::Replicas { .. } = self.purpose else { return usize::MAX };
+        let (Purpose::Replicas { .. } | Purpose::Slots) = self.purpose else { return usize::MAX };
         self.pace.room.saturating_sub(self.sent.iter().map(|sent| sent.room).sum())
     }
 

@@ -30,6 +30,7 @@ use tasks::{BackupStep, DiskResult, Increment, Progress, Purpose, Report, Step, 
 pub use writer::Writer;
 
 pub use self::log::{Log, Mode};
+use crate::cluster::SlotSet;
 use crate::keyspace::Keyspace;
 use crate::settings::{FsyncPolicy, Settings};
 
@@ -43,7 +44,7 @@ pub enum Event {
     ShutdownFailed,
     /// A backup's step has ended, or never will.
     Backup(BackupStep, DiskResult),
-    /// The snapshot for replicas has ended, and all of it has been handed over.
+    /// The snapshot for replicas or for a migration's target has ended, and all of it has been handed over.
     Transferred(Purpose, DiskResult),
 }
 
@@ -173,6 +174,29 @@ impl Persistence {
         true
     }
 
+    fn may_begin_transfer(&self, keyspace: &Keyspace) -> bool {
+        self.may_begin_snapshot(keyspace)
+            && self.loading.is_none()
+            && self.shutdown.is_none()
+            && !(self.log.is_rebuilding && self.rewrites.is_scheduled)
+    }
+
+    /// Starts a snapshot of some slots at this instant, if it can.
+    pub fn try_export(
+        &mut self,
+        slots: &Arc<SlotSet>,
+        keyspace: &mut Keyspace,
+        settings: &Arc<Settings>,
+    ) -> bool {
+        let may_begin = self.may_begin_transfer(keyspace);
+        if may_begin {
+            let job = self.job.insert(Job::begin(Purpose::Slots, keyspace, settings));
+            job.keys_total = keyspace.limit_snapshot_to(slots);
+            job.start_writing(&mut self.tasks);
+        }
+        may_begin
+    }
+
     /// Starts a snapshot for replicas at this instant, if it can.
     pub fn try_transfer(
         &mut self,
@@ -180,10 +204,7 @@ impl Persistence {
         keyspace: &mut Keyspace,
         settings: &Arc<Settings>,
     ) -> bool {
-        let may_begin = self.may_begin_snapshot(keyspace)
-            && self.loading.is_none()
-            && self.shutdown.is_none()
-            && !(self.log.is_rebuilding && self.rewrites.is_scheduled);
+        let may_begin = self.may_begin_transfer(keyspace);
         if may_begin {
             self.job
                 .insert(Job::begin(Purpose::Replicas { is_diskless }, keyspace, settings))
@@ -222,6 +243,7 @@ impl Persistence {
             self.cancel(Purpose::Rewrite, keyspace);
             // A slow replica could put it off for any time.
             self.cancel_transfer(keyspace);
+            self.cancel(Purpose::Slots, keyspace);
             self.log.is_rebuilding |= self.log.mode == Mode::On;
             (self.log.mode, self.log.failure) = (Mode::Starting, None);
             self.log.close(&mut keyspace.feed.log);
@@ -350,7 +372,9 @@ impl Persistence {
                 ::log::info!("Background AOF rewrite cancelled");
                 self.backup_rewrite_ended(&Err("its snapshot was cancelled".into()), keyspace)
             }
-            Purpose::Replicas { .. } => self.events.push(Event::Transferred(job.purpose, outcome)),
+            Purpose::Replicas { .. } | Purpose::Slots => {
+                self.events.push(Event::Transferred(job.purpose, outcome))
+            }
             Purpose::Rewrite => self.end_rewrite(&job, outcome, keyspace),
         }
     }

@@ -73,6 +73,7 @@ impl Persistence {
         }
         self.unschedule_dump();
         self.cancel_transfer(keyspace);
+        self.cancel(Purpose::Slots, keyspace);
         // A log with no base yet is what the next start would load, so its first rewrite is needed.
         let needs_base = self.log.mode == Mode::Starting && (self.log.is_rebuilding || !is_forced);
         if !needs_base {

@@ -30,6 +30,8 @@ pub enum Purpose {
     Rewrite,
     /// A full sync, sent as it is made or through a temporary file.
     Replicas { is_diskless: bool },
+    /// The keys of some slots, as commands for the node that they migrate to.
+    Slots,
 }
 
 pub struct Plan {
@@ -60,7 +62,7 @@ pub struct SliceTask {
 
 #[derive(Default)]
 pub struct Written {
-    /// The next bytes for the replicas, framing included.
+    /// The next bytes for the replicas, framing included, or for a migration's target.
     pub for_replicas: Bytes,
     /// How many more bytes could be passed on now.
     pub backlog: usize,

@@ -1,10 +1,9 @@
 //! This server as a node of a cluster: what ties the protocol to the data and to replication.
 
-use std::collections::BTreeSet;
-
-use super::State;
+use super::{Host, State};
 use crate::cluster::{Cluster, MYSELF, Order, ReplicationStatus};
 use crate::keyspace::Keyspace;
+use crate::migration::Migration;
 use crate::settings::ShutdownOptions;
 use crate::types::SLOTS;
 
@@ -16,10 +15,9 @@ pub struct BusWork {
 
 pub struct ClusterNode {
     pub cluster: Cluster,
+    pub migration: Migration,
     /// How many versions of nodes.conf have been handed out to be written.
     saves: u64,
-    /// Slots that other nodes have taken, whose keys are being deleted.
-    lost_slots: BTreeSet<u16>,
     /// By slot. It is empty until `cluster-slot-stats-enabled` has something to count.
     usage: Vec<SlotUsage>,
 }
@@ -34,8 +32,13 @@ pub struct SlotUsage {
 }
 
 impl ClusterNode {
-    pub(super) fn new(cluster: Cluster) -> Box<Self> {
-        Box::new(Self { cluster, saves: 0, lost_slots: BTreeSet::new(), usage: Vec::new() })
+    pub(super) fn new(mut cluster: Cluster, host: &dyn Host, rng: fastrand::Rng) -> Box<Self> {
+        let mut random = [0; _];
+        match host.fill_with_secret(&mut random) {
+            Ok(()) => cluster.create_secret(random),
+            Err(error) => log::warn!("This node has no secret until it learns another's: {error}"),
+        }
+        Box::new(Self { cluster, migration: Migration::new(rng), saves: 0, usage: Vec::new() })
     }
 
     pub fn slot_usage(&self, slot: u16) -> SlotUsage {
@@ -52,6 +55,7 @@ impl ClusterNode {
 
     pub(super) fn reset_stats(&mut self) {
         (self.cluster.packet_counts, self.usage) = Default::default();
+        self.migration.reset_stats();
     }
 
     /// The number of the last version of nodes.conf that was handed out.
@@ -66,28 +70,6 @@ impl ClusterNode {
             BusWork { nodes_file: is_unsaved.then(|| self.cluster.to_file()), orders }
         })
     }
-
-    /// Deletes keys of the slots that were lost, while there is time. Returns whether all are gone.
-    pub fn empty_lost_slots(
-        &mut self,
-        keyspace: &mut Keyspace,
-        mut has_time: impl FnMut() -> bool,
-    ) -> bool {
-        const KEYS_PER_STEP: usize = 16;
-        while let Some(slot) = self.lost_slots.first().filter(|_| has_time()) {
-            if keyspace.empty_slot(*slot, KEYS_PER_STEP) {
-                self.lost_slots.pop_first();
-            }
-        }
-        self.lost_slots.is_empty()
-    }
-
-    /// What is left from a slot's last time here must be gone before the slot is used again.
-    pub fn finish_emptying(&mut self, slot: u16, keyspace: &mut Keyspace) {
-        if self.lost_slots.remove(&slot) {
-            keyspace.empty_slot(slot, usize::MAX);
-        }
-    }
 }
 
 impl State {
@@ -98,6 +80,7 @@ impl State {
 
     /// The cluster, brought up to date with the time and the data.
     pub fn cluster_now(&mut self, keyspace: &Keyspace) -> Option<&mut Cluster> {
+        let is_handing_off = self.is_handing_off();
         let cluster = &mut self.cluster_node.as_mut()?.cluster;
         let master = self.replication.master();
         let synced_at =
@@ -107,7 +90,10 @@ impl State {
         let replication_status = ReplicationStatus {
             offset: if has_offset { keyspace.feed.replicas.offset() } else { 0 },
             synced_at,
-            is_offset_final: self.replication.is_paused_for_cluster() && !keyspace.is_mid_script,
+            // A replica that took over during a handoff would claim the slots back.
+            is_offset_final: self.replication.is_paused_for_cluster()
+                && !keyspace.is_mid_script
+                && !is_handing_off,
         };
         cluster.observe(self.process.unix_millis(), replication_status);
         Some(cluster)
@@ -124,14 +110,12 @@ impl State {
         !is_refused
     }
 
-    /// Makes replication do what the node's role in the cluster asks for.
+    /// Makes replication and migration do what the node's role in the cluster asks for.
     pub fn assume_cluster_role(&mut self, keyspace: &mut Keyspace) {
         let Some(node) = &mut self.cluster_node else { return };
         let cluster = &mut node.cluster;
         let (is_replica, wanted, must_pause_writes) =
             (cluster.myself().is_replica, cluster.upstream(), cluster.must_pause_writes());
-        node.lost_slots.extend(cluster.changes.lost_slots.drain(..));
-        node.lost_slots.retain(|_| !is_replica);
         // A slot that comes back starts from nothing.
         for (slot, usage) in (0..).zip(&mut node.usage) {
             if cluster.owner(slot) != Some(cluster.shard_master(MYSELF)) {
@@ -149,5 +133,6 @@ impl State {
                 _ => {}
             }
         });
+        self.migrate_slots(keyspace, |migration, cx| migration.topology_changed(cx));
     }
 }

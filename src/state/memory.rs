@@ -128,6 +128,11 @@ impl State {
             + self.memory.announcements
             + keyspace.journal.pending_bytes()
             + keyspace.feed.replicas.pending_bytes()
+            + self.migration().map_or(0, |migration| {
+                migration.input_memory()
+                    + migration.output_memory()
+                    + keyspace.feed.export.pending_bytes()
+            })
     }
 
     #[inline]

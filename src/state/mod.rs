@@ -10,6 +10,7 @@ mod host;
 mod hot_keys;
 mod memory;
 mod migrate;
+mod migration;
 mod null_host;
 mod process;
 mod replication;
@@ -102,6 +103,7 @@ impl State {
         seed: u64,
     ) -> Self {
         let mut rng = fastrand::Rng::with_seed(seed);
+        let cluster_node = cluster.map(|it| ClusterNode::new(it, &*host, rng.fork()));
         let mut state = Self {
             memory: Memory::new(&*host),
             process: Process::new(host, &mut rng),
@@ -111,7 +113,7 @@ impl State {
             scripts: Scripts::new(rng.fork()),
             persistence: Persistence::default(),
             replication: Replication::new(rng.fork()),
-            cluster_node: cluster.map(ClusterNode::new),
+            cluster_node,
             migrate: Migrate::default(),
             stats: Stats::default(),
             diagnostics: Diagnostics::default(),
@@ -172,7 +174,7 @@ impl State {
     #[inline]
     pub fn announce_changes(&mut self, keyspace: &mut Keyspace, by: Option<ClientId>) {
         if !keyspace.journal.is_empty() {
-            self.clients.announce_changes(keyspace, self.settings.notify_events, by);
+            self.clients.announce_changes(keyspace, keyspace.notified_classes(), by);
         }
     }
 

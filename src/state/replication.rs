@@ -44,6 +44,7 @@ impl State {
                 Order::MasterChanged { was_master } => {
                     // What blocked clients wait for would now be a write on a replica.
                     if was_master {
+                        self.forget_trimming();
                         self.clients.close_blocked(&DEMOTED, self.redirect_to_master());
                     }
                     // In a cluster it is nodes.conf that remembers the master.
@@ -51,8 +52,18 @@ impl State {
                     let address = master.map(|master| master.address.clone());
                     self.change_settings(|settings| settings.replica_of = address);
                 }
-                Order::DataLoaded => self.fit_default_limit(),
+                Order::DataLoaded => {
+                    self.forget_trimming();
+                    self.fit_default_limit()
+                }
             }
+        }
+    }
+
+    fn forget_trimming(&mut self) {
+        if let Some(node) = &mut self.cluster_node {
+            node.migration.forget_trimming();
+            node.cluster.changes.is_topology_changed = true;
         }
     }
 

@@ -23,14 +23,6 @@ DATA_GROUPS = {
 NOT_RANDOMISED = {"dump", "restore", "restore-asking", "migrate", "wait", "waitaof"}
 # No peer has this one.
 NOT_RANDOMISED |= {"himport|help"}
-# Commands of Redis 8.10 or Valkey 9.1 that Troupe lacks, or of which it lacks an option.
-NOT_YET = {
-    "cluster|cancelslotmigrations",
-    "cluster|getslotmigrations",
-    "cluster|migrateslots",
-    "cluster|migration",
-    "cluster|syncslots",
-}
 
 
 class Description(NamedTuple):

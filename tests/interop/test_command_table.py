@@ -2,7 +2,7 @@
 
 import pytest
 
-from command_docs import NOT_YET, describe
+from command_docs import describe
 
 
 def facts(description):
@@ -28,7 +28,7 @@ def test_commands_are_described_as_in_redis(troupe, start):
     del theirs["script|debug"], theirs["cluster|replicate"]
     differences = [
         f"{name}: {fact} {facts(ours[name])[fact]}, but in Redis {expected}"
-        for name in sorted(theirs.keys() & ours.keys() - NOT_YET)
+        for name in sorted(theirs.keys() & ours.keys())
         for fact, expected in facts(theirs[name]).items()
         if facts(ours[name])[fact] != expected
     ]
@@ -39,7 +39,7 @@ def test_commands_are_described_as_in_redis(troupe, start):
 def test_troupe_has_every_command_and_option(peer, troupe, start):
     ours, missing = describe(troupe), {}
     for name, it in describe(start(peer)).items():
-        if it.group == "module" or name in NOT_YET or name == "module|loadex":
+        if it.group == "module" or name == "module|loadex":
             continue
         if name not in ours:
             missing[name] = "the command"

@@ -9,7 +9,7 @@ from contextlib import closing
 
 import pytest
 
-from command_docs import DATA_GROUPS, NOT_RANDOMISED, NOT_YET, describe
+from command_docs import DATA_GROUPS, NOT_RANDOMISED, describe
 from differential.duel import Duel
 from differential.episodes import Family, Step, commands_of, episodes
 from differential.grammar import Dice
@@ -74,7 +74,7 @@ def test_every_data_command_and_option_is_generated(troupe, start):
         wanted = {
             name: it.keywords
             for name, it in describe(server).items()
-            if it.group in DATA_GROUPS | {"transactions"} and name not in NOT_RANDOMISED | NOT_YET
+            if it.group in DATA_GROUPS | {"transactions"} and name not in NOT_RANDOMISED
         }
         assert len(wanted) > 200
         assert wanted.keys() - sent.keys() == set()

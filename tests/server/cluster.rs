@@ -1,5 +1,6 @@
 //! Cluster mode, on Troupe's nodes alone. `tests/interop` mixes them with Redis's.
 
+mod migration;
 mod slots;
 
 use std::net::TcpStream;
@@ -39,7 +40,10 @@ fn two_masters(flags: &[&str]) -> [Server; 2] {
 }
 
 fn replica_of(master: &Server, other: &Server) -> Server {
-    let replica = node().start();
+    follow(node().start(), master, other)
+}
+
+fn follow(replica: Server, master: &Server, other: &Server) -> Server {
     join(&replica, &[master, other]);
     replica.play(&format!("CLUSTER REPLICATE {} => OK \n {IS_UP}", id(master)));
     replica.client().wait_for_info("master_link_status", "up");

@@ -22,6 +22,7 @@ pub enum ActorId {
     MasterLink,
     ClusterBus,
     Migrator,
+    SlotLink,
     Metrics,
     Reader,
 }
@@ -37,6 +38,7 @@ impl ActorId {
             Self::MasterLink => "master_link".into(),
             Self::ClusterBus => "cluster_bus".into(),
             Self::Migrator => "courier".into(),
+            Self::SlotLink => "slot_link".into(),
             Self::Metrics => "metrics".into(),
             Self::Reader => "reader".into(),
         }

@@ -62,6 +62,8 @@ enum Target {
     Marked { mark: String, has_begun: bool },
     /// Replicas get its length first, so it is spooled whole.
     Counted { has_begun: bool },
+    /// A migration's target gets its commands as they are made.
+    Unframed,
 }
 
 pub struct SnapshotFile {
@@ -84,7 +86,7 @@ impl SnapshotFile {
             Purpose::Rewrite => {
                 (Some(AofDir::temporary_base(settings)), settings.rewrite_incremental_fsync)
             }
-            Purpose::Replicas { .. } => (None, false),
+            Purpose::Replicas { .. } | Purpose::Slots => (None, false),
         };
         let target = match (&temporary, plan.purpose) {
             (Some(path), _) => File::create(path).map_err(at(path)).map(|file| {
@@ -94,6 +96,7 @@ impl SnapshotFile {
                 let mark = (0..40).map(|_| fastrand::digit(16)).collect();
                 Ok(Target::Marked { mark, has_begun: false })
             }
+            (None, Purpose::Slots) => Ok(Target::Unframed),
             (None, _) => Ok(Target::Counted { has_begun: false }),
         };
         let (dir, is_cancelled) = (in_dir(settings, "."), plan.is_cancelled.clone());
@@ -140,6 +143,7 @@ impl SnapshotFile {
                     output.extend(std::mem::take(mark).bytes());
                 }
             }
+            Target::Unframed => writer.read(task.room, &mut output)?,
             Target::Counted { .. } if !self.has_ended => return Ok(Some(Written::default())),
             Target::Counted { has_begun } => {
                 if !std::mem::replace(has_begun, true) {

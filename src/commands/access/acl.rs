@@ -18,8 +18,8 @@ fn enforce(call: &mut Call, only_subscribers: bool) {
     let is_cut_off = |client: &&Client| {
         client.user.as_ref().is_some_and(|shared| {
             let user = shared.borrow();
-            !users.get(&user.name).is_some_and(|listed| Rc::ptr_eq(listed, shared))
-                || !check::keeps_subscriptions(&user, client)
+            let is_listed = users.get(&user.name).is_some_and(|listed| Rc::ptr_eq(listed, shared));
+            !(is_listed || user.is_internal) || !check::keeps_subscriptions(&user, client)
         })
     };
     let others: Vec<_> = if only_subscribers {

@@ -20,6 +20,14 @@ pub fn default_user(settings: &Settings) -> User {
     user
 }
 
+/// What the cluster's secret allows. Anyone who can join the bus learns that, so it is little.
+pub fn internal_user(settings: &Settings) -> User {
+    let mut user = rules::new_user(b"(internal)", settings.default_channels);
+    let allowed = ["on", "+cluster|migration", "+cluster|syncslots"].map(str::as_bytes);
+    assert!(rules::apply(&mut user, allowed, settings.default_channels).is_ok());
+    User { is_internal: true, ..user }
+}
+
 pub(super) fn read_user<'w>(
     name: &[u8],
     words: impl IntoIterator<Item = &'w [u8]>,

@@ -9,5 +9,5 @@ mod rules;
 
 pub use check::{Denial, authorize, check_request, log_denial, log_in_by_certificate};
 pub use databases::named_databases;
-pub use file::{default_user, describe_users, initial_users};
+pub use file::{default_user, describe_users, initial_users, internal_user};
 pub use restart::CurrentAccess;

@@ -25,7 +25,9 @@ fn confirm(call: &mut Call) -> Outcome {
 
 /// Deletes the keys that are left from when this node last had the slot, before it is used again.
 fn delete_leftover_keys(call: &mut Call, slot: u16) {
-    call.state.cluster_node.iter_mut().for_each(|node| node.finish_emptying(slot, call.db));
+    if let Some(node) = &mut call.state.cluster_node {
+        node.migration.finish_trimming(slot, call.db);
+    }
 }
 
 fn has_keys(keyspace: &Keyspace) -> bool {
@@ -104,6 +106,12 @@ fn set_slot(call: &mut Call) -> Outcome {
             ));
         }
     };
+    if call.state.migration().is_some_and(|migration| migration.is_moving(slot)) {
+        return Err(Error::new(format_args!(
+            "Slot {slot} is currently in an active atomic slot migration. CLUSTER SETSLOT cannot be used at this time. \
+             To perform a legacy slot migration instead, first cancel the ongoing task with CLUSTER MIGRATION CANCEL"
+        )));
+    }
     delete_leftover_keys(call, slot);
     let has_keys = call.db.count_in_slot(slot) > 0;
     super::cluster(call.state, call.db)?.change_slot(slot, change, has_keys)?;

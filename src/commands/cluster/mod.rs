@@ -1,14 +1,17 @@
 //! CLUSTER, and the commands by which a client follows redirects: ASKING, READONLY and READWRITE.
 
 mod admin;
+mod migration;
 pub mod routing;
 pub mod scan;
 pub mod slots;
+mod sync_slots;
 mod views;
 
 use crate::cluster::{Cluster, NodeId, NodeIndex, SlotSet};
 use crate::commands::prelude::*;
 use crate::keyspace::Keyspace;
+use crate::migration::{Context, Migration};
 use crate::state::State;
 use crate::text::excerpt;
 use crate::types::SLOTS;
@@ -18,6 +21,11 @@ const NOT_A_CLUSTER: Error = Error::fixed("ERR This instance has cluster support
 /// The cluster's state machine, brought up to date, or the error for a server outside cluster mode.
 fn cluster<'a>(state: &'a mut State, db: &Keyspace) -> Outcome<&'a mut Cluster> {
     state.cluster_now(db).ok_or(NOT_A_CLUSTER)
+}
+
+/// Runs a step of slot migration.
+fn migrate<T>(call: &mut Call, step: impl FnOnce(&mut Migration, &mut Context) -> T) -> Outcome<T> {
+    call.state.migrate_slots(call.db, step).ok_or(NOT_A_CLUSTER)
 }
 
 /// The node with this id, or an error that is `complaint` followed by the id.
@@ -69,7 +77,7 @@ fn switch(call: &mut Call, set: fn(&mut crate::clients::Client)) -> Outcome {
 
 #[rustfmt::skip]
 pub fn commands() -> Vec<Command> {
-    let mut subcommands: Vec<_> = admin::commands().into_iter().chain(slots::subcommands()).chain(views::commands()).collect();
+    let mut subcommands: Vec<_> = [admin::commands(), migration::commands(), slots::subcommands(), sync_slots::commands(), views::commands()].into_iter().flatten().collect();
     subcommands.sort_by_key(|command| command.name);
     let switch_for = |name, handler, flags| Command::new(name, 1, handler, flags | FAST).acl(ACL_CONNECTION);
     vec![

@@ -7,8 +7,9 @@ use crate::clients::Client;
 use crate::cluster::{ClientKind, Cluster, MYSELF, Node, NodeIndex};
 use crate::commands::access::named_databases;
 use crate::commands::prelude::*;
-use crate::commands::resolve_admitted;
+use crate::commands::{Resolved, resolve_admitted, resolve_stored};
 use crate::keyspace::Keyspace;
+use crate::migration::Scope;
 use crate::resp::Request;
 use crate::settings::{Endpoint, Settings};
 use crate::text::number::parse_u64;
@@ -94,6 +95,25 @@ impl RouteError {
             }
         })
     }
+}
+
+/// What a command in a stream of writes applies to.
+pub fn scope_of(request: Request) -> Scope {
+    let Resolved::Command(command) = resolve_stored(request) else { return Scope::Other };
+    match command.name {
+        _ if !command.accepts(request.argc()) => return Scope::Other,
+        "select" => return Scope::Select,
+        "multi" | "exec" | "ping" | "cluster|syncslots" | "trimslots" => return Scope::Nothing,
+        name if name.starts_with("function|") => return Scope::Functions,
+        name if name != "pfcount" && !command.flags.has(WRITE) => return Scope::Other,
+        _ => {}
+    }
+    let (mut first, mut is_mixed) = (None, false);
+    let visited = command.visit_routed(request, |index| {
+        let slot = slot_of(request.arg(index));
+        is_mixed |= *first.get_or_insert(slot) != slot;
+    });
+    visited.and(first).filter(|_| !is_mixed).map_or(Scope::Other, Scope::Slot)
 }
 
 /// Decides whether this node may run one client's requests.

@@ -1,6 +1,7 @@
 //! What is in each slot: CLUSTER SLOT-STATS, CLUSTER FLUSHSLOT and TRIMSLOTS.
 
-use super::{NOT_A_CLUSTER, cluster, read_slot, read_slot_ranges};
+use super::{NOT_A_CLUSTER, cluster, migrate, read_slot, read_slot_ranges};
+use crate::clients::Wait;
 use crate::cluster::MYSELF;
 use crate::commands::prelude::*;
 use crate::keyspace::Free;
@@ -115,12 +116,29 @@ fn trim_slots(call: &mut Call) -> Outcome {
     if let Some(slot) = slots.iter().find(is_served).filter(|_| !call.db.is_replaying) {
         return Err(Error::new(format_args!("the slot {slot} is served by this node")));
     }
+    let is_open = cluster.importing.keys().any(|slot| slots.contains(*slot));
+    let importing = call.state.migration().and_then(|migration| migration.importing_slots());
+    if let Some(slot) = importing.and_then(|it| slots.iter().find(|slot| it.contains(*slot))) {
+        return Err(Error::new(format_args!("the slot {slot} is being imported")));
+    }
     // Its deletions are in many slots, so they cannot be propagated as one transaction.
     if call.origin == Origin::Script {
         return Err(Error::new("This Redis command is not allowed from script"));
     }
-    slots.iter().for_each(|slot| _ = call.db.empty_slot(slot, usize::MAX));
     call.db.feed.rewritten = true;
+    // The next command of a log or a transaction may need the slots empty, and ASKING reaches them.
+    if is_open || !(call.can_wait() || call.client.is_master) {
+        slots.iter().for_each(|slot| _ = call.db.empty_slot(slot, usize::MAX));
+        return call.reply.ok();
+    }
+    let is_trimming = migrate(call, |migration, cx| {
+        migration.trim_slots(&slots, cx);
+        migration.is_trimming()
+    })?;
+    if is_trimming && call.can_wait() {
+        call.wait = Some(Wait::Trim);
+        return Ok(());
+    }
     call.reply.ok()
 }
 

@@ -51,6 +51,7 @@ fn info(call: &mut Call) -> Outcome {
         info.field(format_args!("cluster_stats_messages_{direction}"), counts.iter().sum::<u64>());
     }
     state.process.host().info("Bus", &mut info);
+    state.migration().into_iter().for_each(|it| super::migration::write_info(it, &mut info));
     call.reply.verbatim(&info.0)
 }
 
@@ -205,13 +206,15 @@ fn valid_slot(slot: i64) -> Option<u16> {
 fn count_keys(call: &mut Call) -> Outcome {
     cluster(call.state, call.db)?;
     let slot = valid_slot(call.args.int()?).ok_or(Error::fixed("ERR Invalid slot"))?;
-    call.reply.int(call.db.current().count_in_slot(slot))
+    let is_hidden = call.db.hidden().has_slot(slot);
+    call.reply.int(if is_hidden { 0 } else { call.db.current().count_in_slot(slot) })
 }
 
 fn list_keys(call: &mut Call) -> Outcome {
     cluster(call.state, call.db)?;
     let wanted = valid_slot(call.args.int()?).zip(usize::try_from(call.args.int()?).ok());
     let (slot, most) = wanted.ok_or(Error::fixed("ERR Invalid slot or number of keys"))?;
+    let most = if call.db.hidden().has_slot(slot) { 0 } else { most };
     call.reply.bulks(call.db.keys_in_slot(slot).take(most).collect::<Vec<_>>().into_iter())
 }
 

@@ -13,7 +13,8 @@ pub(super) fn flag_letters(client: &Client, state: &State) -> String {
     let tracking = client.tracking.as_deref();
     let letters = [
         (client.is_monitor, 'O'),
-        (client.is_replica, 'S'),
+        (client.is_replica && !client.is_internal(), 'S'),
+        (client.is_replica && client.is_internal(), 'g'),
         (client.is_master, 'M'),
         (!client.subscriptions.is_empty(), 'P'),
         (client.transaction.is_some(), 'x'),

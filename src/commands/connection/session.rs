@@ -2,11 +2,12 @@
 
 use super::printable;
 use crate::clients::{Closing, ReplyMode};
-use crate::commands::access::log_denial;
+use crate::commands::access::{internal_user, log_denial};
 use crate::commands::prelude::*;
 use crate::commands::server::modules::reply_with_modules;
+use crate::migration::INTERNAL_USER;
 use crate::resp::Protocol;
-use crate::users::Denied;
+use crate::users::{Denied, SharedUser};
 
 fn ping(call: &mut Call) -> Outcome {
     if call.args.len() > 1 {
@@ -34,7 +35,18 @@ fn select(call: &mut Call) -> Outcome {
 }
 
 fn authenticate(call: &mut Call, name: &[u8], password: &[u8]) -> Outcome {
-    let Some(user) = call.state.users.verify(name, password) else {
+    let cluster = call.state.cluster().filter(|_| name == INTERNAL_USER.as_bytes());
+    let (user, refusal) = match cluster.map(|cluster| cluster.is_secret(password)) {
+        Some(is_secret) => (
+            is_secret.then(|| SharedUser::new(internal_user(&call.state.settings).into())),
+            "WRONGPASS invalid internal password",
+        ),
+        None => (
+            call.state.users.verify(name, password),
+            "WRONGPASS invalid username-password pair or user is disabled.",
+        ),
+    };
+    let Some(user) = user else {
         log_denial(
             call.state,
             call.client,
@@ -43,7 +55,7 @@ fn authenticate(call: &mut Call, name: &[u8], password: &[u8]) -> Outcome {
             call.args.request().arg(0),
             name,
         );
-        return Err(Error::fixed("WRONGPASS invalid username-password pair or user is disabled."));
+        return Err(Error::fixed(refusal));
     };
     (call.client.authenticated, call.client.user) = (true, Some(user));
     Ok(())

@@ -74,14 +74,15 @@ pub fn invoke(
         }
     }
     let target = call.state.settings.compatibility_target;
-    let outcome =
-        if command.flags.has(WRITE) && target != CompatibilityTarget::Auto && !call.db.is_replaying
-        {
-            compatibility::check_write(target, command, request)
-                .and_then(|()| (command.handler)(&mut call))
-        } else {
-            (command.handler)(&mut call)
-        };
+    let outcome = if command.flags.has(WRITE)
+        && target != CompatibilityTarget::Auto
+        && call.db.is_new_write()
+    {
+        compatibility::check_write(target, command, request)
+            .and_then(|()| (command.handler)(&mut call))
+    } else {
+        (command.handler)(&mut call)
+    };
     let may_offload = call.reply.may_offload();
     let Call { mut wait, is_error_counted, .. } = call;
     db.restore_declared_keys(outer_keys);

@@ -66,7 +66,7 @@ fn restore(call: &mut Call) -> Outcome {
     // The payload may be in a version that the target does not read, so it gets a new one.
     let settings = &call.state.settings;
     let has_target =
-        settings.compatibility_target != CompatibilityTarget::Auto && !call.db.is_replaying;
+        settings.compatibility_target != CompatibilityTarget::Auto && call.db.is_new_write();
     if has_target {
         check_value(&entry, settings)?;
     }

@@ -81,7 +81,7 @@ fn scan(call: &mut Call) -> Outcome {
     let options = ScanOptions::parse(&mut call.args, ScanTarget::Keys)?;
     let (cursor, mut entries) =
         options.gather(cursor, |cursor, entries| call.db.scan(cursor, |entry| entries.push(entry)));
-    entries.retain(|entry| options.selects(entry.key()));
+    entries.retain(|entry| options.selects(entry.key()) && !call.db.hidden().has_key(entry.key()));
     let expired: Vec<_> = entries
         .extract_if(.., |entry| !call.db.is_live(entry))
         .map(|entry| entry.key().to_vec())
@@ -109,6 +109,7 @@ fn keys(call: &mut Call) -> Outcome {
         .current()
         .entries()
         .filter(|entry| call.db.is_live(entry) && glob::selects(pattern, entry.key()))
+        .filter(|entry| !call.db.hidden().has_key(entry.key()))
     {
         call.reply.bulk(entry.key())?;
         count += 1;

@@ -5,7 +5,7 @@ use crate::commands::prelude::*;
 use crate::keyspace::Free;
 
 fn dbsize(call: &mut Call) -> Outcome {
-    call.reply.int(call.db.current().len())
+    call.reply.int(call.db.visible_len())
 }
 
 /// A large synchronous flush is freed in the background too, and only its own client waits.

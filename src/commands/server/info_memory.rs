@@ -121,4 +121,13 @@ pub fn write(source: &InfoSource, info: &mut Info) {
         .field("mem_clients_normal", process.clients)
         .field("mem_aof_buffer", all.log_buffer)
         .field("active_defrag_running", state.defrag.map_or(0, |pass| pass.effort));
+    // Redis's names, and then Valkey's.
+    let [input, output, peak] = state.migration().map_or([0; 3], |migration| {
+        [migration.input_memory(), migration.output_memory(), migration.stats.input_peak]
+    });
+    info.field("mem_cluster_slot_migration_output_buffer", output)
+        .field("mem_cluster_slot_migration_input_buffer", input)
+        .field("mem_cluster_slot_migration_input_buffer_peak", peak)
+        .field("mem_cluster_slot_import", input)
+        .field("mem_cluster_slot_export", output);
 }

@@ -16,10 +16,13 @@ pub fn stats(source: &InfoSource, info: &mut Info) {
     let over_limit = state.memory.exceeded_since().map_or(0, |since| state.process.nanos() - since);
     let defragmenting = state.defrag.map_or(0, |pass| state.process.nanos() - pass.since);
     let synced = state.replication.stats();
+    let migrated = state.migration().map(|migration| &migration.stats);
     info.field("total_commands_processed", stats.commands_processed)
         .field("instantaneous_ops_per_sec", stats.command_rate.per_second() as u64)
         .field("total_net_repl_input_bytes", synced.input_bytes)
         .field("total_net_repl_output_bytes", synced.output_bytes)
+        .field("total_net_cluster_slot_import_bytes", migrated.map_or(0, |it| it.imported_bytes))
+        .field("total_net_cluster_slot_export_bytes", migrated.map_or(0, |it| it.exported_bytes))
         .field("sync_full", synced.full_syncs)
         .field("sync_partial_ok", synced.partial_syncs)
         .field("sync_partial_err", synced.refused_partial_syncs)

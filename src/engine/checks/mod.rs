@@ -14,6 +14,7 @@ use crate::commands::{Command, Resolved, access, script_effect};
 use crate::resp::{Error, Outcome, Request};
 use crate::state::OUT_OF_MEMORY;
 use crate::text::excerpt;
+use crate::types::slot_of;
 
 /// How much of a client's text an error quotes.
 const QUOTED: usize = 128;
@@ -113,7 +114,7 @@ impl Engine {
             return Some(Wait::Disk);
         }
         if runs_now
-            && self.state.migrate.is_running()
+            && (self.state.migrate.is_running() || self.state.is_handing_off())
             && self.may_write_migrating_key(command, flags, request)
         {
             return Some(Wait::MigratingKeys);
@@ -134,7 +135,12 @@ impl Engine {
             keys.is_empty() || command.flags.has(RUNS_SCRIPT) || command.name == "migrate";
         let may_write =
             effect.has(WRITE) || (effect.has(MAY_REPLICATE) && !command.flags.has(PUBSUB));
-        let is_moving = |(index, _): &(usize, _)| self.state.migrate.is_moving(request.arg(*index));
+        let held_slots = self.state.migration().and_then(|migration| migration.held_slots());
+        let is_moving = |(index, _): &(usize, _)| {
+            let key = request.arg(*index);
+            self.state.migrate.is_moving(key)
+                || held_slots.is_some_and(|it| it.contains(slot_of(key)))
+        };
         may_write && (may_reach_any || keys.iter().any(is_moving))
     }
 

@@ -58,6 +58,7 @@ impl Engine {
             || settings.min_replicas > 0
             || state.holds_writes()
             || state.migrate.is_running()
+            || state.is_handing_off()
             || self.keyspace.is_capturing();
         let always = ADMIN | DEBUG_ONLY | NO_MULTI | PAUSES_IO | RUNS_SCRIPT;
         *self.checked_flags.insert(match (checks_all, checks_writes) {

@@ -16,11 +16,13 @@ mod slice;
 
 use std::mem;
 use std::ops::Range;
+use std::sync::Arc;
 
 use large::{LargeValues, Location, SAMPLES};
 pub use slice::{KeyHeader, LargeValuePart, Slice, WalkProgress, WholeKeys};
 
-use super::{Db, Free, Keyspace};
+use super::{Db, Free, Keyspace, SlotFilter};
+use crate::cluster::SlotSet;
 use crate::types::{Entry, Key, Position};
 
 /// The memory of a flushed database is estimated from this many of its keys.
@@ -37,13 +39,20 @@ pub(super) struct DbWalk {
     pub next_bucket: usize,
     /// How many keys have been evicted since the instant.
     pub evicted: usize,
+    /// If there are any, the entries of other slots only have their marks flipped.
+    slots: SlotFilter,
 }
 
 impl DbWalk {
     /// Whether a change to the entry may have to copy some of it first.
     #[inline]
     pub fn needs(&self, entry: &Entry) -> bool {
-        entry.mark() != self.mark || entry.is_being_captured()
+        (entry.mark() != self.mark && self.includes(entry)) || entry.is_being_captured()
+    }
+
+    #[inline]
+    fn includes(&self, entry: &Entry) -> bool {
+        self.slots.is_empty() || self.slots.has_key(entry.key())
     }
 
     /// Captures an entry if it is unsaved. With no slice, the snapshot has been abandoned, and only
@@ -61,7 +70,7 @@ impl DbWalk {
         }
         entry.set_mark(self.mark);
         self.unsaved -= 1;
-        let Some(slice) = slice else { return };
+        let Some(slice) = slice.filter(|_| self.includes(entry)) else { return };
         let bytes = entry.heap_bytes(SAMPLES);
         if !(large::is_large(entry, bytes) && large.begin(entry, self.number, place, slice)) {
             slice.add_key(self.number, entry, bytes);
@@ -125,6 +134,12 @@ impl Keyspace {
             DbSize { db: number, keys: db.len(), volatile: db.volatile() }
         };
         filled.map(begin).collect()
+    }
+
+    /// Leaves all but these slots out of the snapshot that has just begun. Returns how many keys remain.
+    pub fn limit_snapshot_to(&mut self, slots: &Arc<SlotSet>) -> usize {
+        self.dbs.iter_mut().for_each(|db| db.walk.slots = SlotFilter::of(Some(slots.clone())));
+        slots.iter().map(|slot| self.count_in_slot(slot)).sum()
     }
 
     /// Stops capturing. The walk must still be finished before the next snapshot.
@@ -274,6 +289,7 @@ impl Keyspace {
 
     /// Empties a database. Its entries go now, or when the snapshot is done with them.
     pub(super) fn empty_db(&mut self, index: usize, free: Free) {
+        self.import.is_damaged |= !self.import.slots.is_empty();
         let (db, snapshot) = (self.dbs[index].take(), &mut self.snapshot);
         let place = snapshot.flushed.len();
         let has_large = !db.is_empty()

@@ -105,6 +105,12 @@ impl Replication {
         self.replicas.iter().filter(|replica| replica.has_reached(offset, needs_fsync)).count()
     }
 
+    /// How much of the stream up to `end` the slowest online replica has yet to be sent.
+    pub fn most_unsent(&self, end: u64) -> u64 {
+        let online = self.replicas.iter().filter(|it| it.is_online() && it.needs_stream());
+        online.map(|replica| end - replica.sent).max().unwrap_or(0)
+    }
+
     /// Those that count for `min-replicas-to-write`.
     pub fn count_good_replicas(&self, settings: &Settings, now: i64) -> usize {
         let online = self.replicas.iter().filter(|replica| replica.is_online());

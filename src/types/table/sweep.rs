@@ -89,6 +89,11 @@ impl<T: Item> Table<T> {
     /// One short step in search of items that were due before `now`: it reads at most one
     /// segment's bounds and one chain's items.
     pub fn sweep(&mut self, now: i64) -> Sweep {
+        self.sweep_except(now, |_| false)
+    }
+
+    /// The same, passing over some items. They stay due, so each pass meets them again.
+    pub fn sweep_except(&mut self, now: i64, is_spared: impl Fn(&T) -> bool) -> Sweep {
         if self.due >= now {
             return Sweep::Done;
         }
@@ -103,7 +108,7 @@ impl<T: Item> Table<T> {
             let mut overdue = (from..bounds.len()).filter(|index| bounds[*index] < now);
             if let Some(index) = overdue.next() {
                 overdue.take(1).for_each(|next| prefetch(&segment.buckets.chains[next]));
-                return self.sweep_chain(number * SEGMENT_BUCKETS + index, now);
+                return self.sweep_chain(number * SEGMENT_BUCKETS + index, now, is_spared);
             }
             segment.due = bounds.iter().copied().min().unwrap_or(NEVER);
         }
@@ -111,16 +116,17 @@ impl<T: Item> Table<T> {
         Sweep::Working
     }
 
-    fn sweep_chain(&mut self, bucket: usize, now: i64) -> Sweep {
+    fn sweep_chain(&mut self, bucket: usize, now: i64, is_spared: impl Fn(&T) -> bool) -> Sweep {
         self.swept = bucket;
         let chain = self.chain(bucket).expect("only a bucket that exists has a bound");
         chain.iter().for_each(T::prefetch);
-        if let Some(rank) = chain.iter().position(|item| item.due() < now) {
+        if let Some(rank) = chain.iter().position(|item| item.due() < now && !is_spared(item)) {
             return Sweep::Due(Position { bucket, rank });
         }
         let due = chain.iter().map(T::due).min().unwrap_or(NEVER);
         self.take_due(bucket);
         self.lower_due(bucket, due);
+        self.swept += usize::from(due < now);
         Sweep::Working
     }
 }

@@ -1,0 +1,46 @@
+//! A connection to another node's port for clients, logged in with the cluster's secret.
+
+use std::io;
+use std::time::Duration;
+
+use tokio::time::timeout;
+use troupe_engine::migration::{Contact, Exchange};
+
+use crate::platform::net::AsyncTransport;
+use crate::platform::net::tls::Tls;
+
+pub(super) struct NodeConnection {
+    pub stream: AsyncTransport,
+    /// What has come after the last reply.
+    pub input: Vec<u8>,
+    /// `repl-timeout`, for any one step.
+    pub time_limit: Duration,
+}
+
+impl NodeConnection {
+    pub async fn open(contact: &Contact, tls: &Tls) -> io::Result<Self> {
+        let settings = &contact.settings;
+        let time_limit = Duration::from_secs(settings.replication_timeout as u64);
+        let tls = Some(tls).filter(|_| settings.tls_replication);
+        let connect = AsyncTransport::connect(&contact.address, &settings.source_address, tls);
+        let stream = timeout(time_limit, connect).await??;
+        let mut connection = Self { stream, input: Vec::new(), time_limit };
+        connection.call(&contact.login).await?;
+        Ok(connection)
+    }
+
+    /// Gives the reply, which is one line or a string of one line.
+    pub async fn call(&mut self, exchange: &Exchange) -> io::Result<String> {
+        timeout(self.time_limit, self.stream.write_all(&exchange.request)).await??;
+        let reply = self.stream.read_line(&mut self.input, self.time_limit).await?;
+        match () {
+            _ if !reply.starts_with(exchange.expected) => {
+                Err(io::Error::other(format!("it has answered {reply}")))
+            }
+            _ if reply.starts_with('$') => {
+                self.stream.read_line(&mut self.input, self.time_limit).await
+            }
+            _ => Ok(reply),
+        }
+    }
+}
