@@ -23,6 +23,7 @@ mod sorted_sets;
 mod streams;
 mod strings;
 mod transactions;
+mod vector_sets;
 
 pub use framework::{
     Args, Begin, Call, Command, Find, Group, KeySpec, Origin, Resolved, Resolver, all, by_id,
@@ -92,4 +93,7 @@ const FAMILIES: &[Family] = &[
     (Group::Stream, streams::commands),
     (Group::String, strings::commands),
     (Group::Transactions, transactions::commands),
+    (Group::VectorSet, vector_sets::read::commands),
+    (Group::VectorSet, vector_sets::similar::commands),
+    (Group::VectorSet, vector_sets::write::commands),
 ];

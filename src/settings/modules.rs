@@ -40,6 +40,13 @@ pub static MODULES: &[Module] = &[
         libraries: &["redistimeseries"],
         prefixes: &["ts-"],
     },
+    Module {
+        name: "vectorset",
+        version: 1,
+        groups: &["vector_set"],
+        libraries: &[],
+        prefixes: &[],
+    },
 ];
 
 impl Module {

@@ -16,6 +16,7 @@ mod entry;
 mod field_table;
 mod footprint;
 mod hash;
+pub mod hnsw;
 pub mod hyperloglog;
 mod key;
 mod list;
@@ -30,6 +31,7 @@ pub mod stream;
 pub mod string;
 mod table;
 mod value;
+pub mod vector_set;
 
 pub use chunk::Chunk;
 pub use data_type::DataType;

@@ -147,6 +147,7 @@ data_types! {
     Hash(super::hash::Hash),
     Stream(super::stream::Stream),
     Array(super::array::Array),
+    VectorSet(Box<super::vector_set::VectorSet>),
 }
 
 // Every key that is no string holds a `Value`, so a large type belongs in a `Box`. The variant

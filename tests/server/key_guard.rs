@@ -13,13 +13,14 @@ const REQUESTS_PER_COMMAND: usize = 160;
 const OWNERS: [&str; 3] = ["{own}", "{read}", "{other}"];
 
 /// The commands that make a key of each kind. `@` is the key's owner, and is in its contents too.
-const KINDS: [(Group, &str); 9] = [
+const KINDS: [(Group, &str); 10] = [
     (Group::String, "SET @String in@"),
     (Group::List, "RPUSH @List 1 in@"),
     (Group::Hash, "HSET @Hash 1 1 2 in@"),
     (Group::Set, "SADD @Set 1 in@"),
     (Group::SortedSet, "ZADD @SortedSet 1 1 2 in@"),
     (Group::Array, "ARSET @Array 1 1 in@"),
+    (Group::VectorSet, "VADD @VectorSet VALUES 1 1 in@ ; VADD @VectorSet VALUES 1 1 1 SETATTR in@"),
     (Group::Geo, "GEOADD @Geo 1 1 1 1 1 in@"),
     (Group::HyperLogLog, "PFADD @HyperLogLog 1"),
     (Group::Stream, "XADD @Stream 1 1 in@ ; XGROUP CREATE @Stream 1 0"),

@@ -62,3 +62,4 @@ mod support;
 mod tls;
 mod tracking;
 mod transactions;
+mod vector_sets;

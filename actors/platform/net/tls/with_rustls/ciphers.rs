@@ -134,6 +134,6 @@ mod tests {
         assert_eq!(chosen("ECDHE-RSA-AES128-GCM-SHA256:EECDH+AESGCM+aRSA"), [5, 1]);
         assert_eq!(chosen("!AES128:ALL:-aRSA:+AES:CHACHA20"), [2, 0, 3]);
         assert_eq!(chosen("CHACHA20@SECLEVEL=1:@STRENGTH"), [2, 3]);
-        assert_eq!(chosen("RC4:"), []);
+        assert!(chosen("RC4:").is_empty());
     }
 }

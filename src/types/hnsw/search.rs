@@ -1,0 +1,197 @@
+//! Finding the nodes that are nearest to a vector.
+
+use std::cell::Cell;
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use super::{Hnsw, NodeId};
+use crate::types::prefetch;
+
+/// Of a longer vector, the processor fetches the rest by itself.
+const PREFETCHED_LINES: usize = 8;
+
+/// A node and its distance from something, in one word that sorts by the distance.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Neighbour(i64);
+
+/// Turns a float's bits into an integer of the same order, and back.
+#[inline]
+fn reorder(bits: i32) -> i32 {
+    bits ^ ((bits >> 31).cast_unsigned() >> 1).cast_signed()
+}
+
+impl Neighbour {
+    #[inline]
+    pub(super) fn new(distance: f32, node: NodeId) -> Self {
+        Self(i64::from(reorder(distance.to_bits().cast_signed())) << 32 | i64::from(node))
+    }
+
+    #[inline]
+    pub fn node(self) -> NodeId {
+        self.0 as NodeId
+    }
+
+    #[inline]
+    pub fn distance(self) -> f32 {
+        f32::from_bits(reorder((self.0 >> 32) as i32).cast_unsigned())
+    }
+}
+
+/// Which nodes a search may return. It passes through the others.
+pub struct Filter<'a> {
+    pub accepts: &'a mut dyn FnMut(NodeId) -> bool,
+    /// It gives up after it has looked around so many nodes.
+    pub effort: usize,
+}
+
+/// The nodes that a search has met. Clearing it costs what the search did, not what the graph holds.
+#[derive(Default)]
+struct Visited {
+    bits: Vec<u64>,
+    nodes: Vec<NodeId>,
+}
+
+thread_local! {
+    static VISITED: Cell<Visited> = Cell::default();
+}
+
+impl Visited {
+    #[inline]
+    fn add(&mut self, node: NodeId) {
+        let (word, bit) = (&mut self.bits[node as usize / 64], 1 << (node % 64));
+        if *word & bit == 0 {
+            *word |= bit;
+            self.nodes.push(node);
+        }
+    }
+
+    fn clear(&mut self) {
+        const KEPT_CAPACITY: usize = 16 * 1024;
+        self.nodes.drain(..).for_each(|node| self.bits[node as usize / 64] = 0);
+        self.nodes.shrink_to(KEPT_CAPACITY);
+    }
+}
+
+/// The nearest so many of the nodes that it is given.
+struct Nearest {
+    heap: BinaryHeap<Neighbour>,
+    wanted: usize,
+}
+
+impl Nearest {
+    fn new(wanted: usize) -> Self {
+        Self { heap: BinaryHeap::with_capacity(wanted.min(1024)), wanted }
+    }
+
+    #[inline]
+    fn would_take(&self, candidate: Neighbour) -> bool {
+        self.heap.len() < self.wanted || self.heap.peek().is_some_and(|worst| candidate <= *worst)
+    }
+
+    #[inline]
+    fn take(&mut self, candidate: Neighbour) {
+        if self.heap.len() < self.wanted {
+            self.heap.push(candidate);
+        } else if let Some(mut worst) = self.heap.peek_mut() {
+            *worst = candidate;
+        }
+    }
+}
+
+impl Hnsw {
+    /// Up to `wanted` nodes, the nearest first. The more are wanted, the likelier it is that the
+    /// first of them are the nearest of all.
+    pub fn search(&self, query: &[u8], wanted: usize, filter: Option<Filter>) -> Vec<Neighbour> {
+        // The walk would reach every node anyway.
+        if self.node_count() as usize <= wanted {
+            return self.search_exactly(query, wanted, filter);
+        }
+        self.search_layer(query, &[self.descend(query, self.entry, 0)], 0, wanted, filter)
+    }
+
+    /// Compares the query with every node, whatever the filter's effort.
+    pub fn search_exactly(
+        &self,
+        query: &[u8],
+        wanted: usize,
+        mut filter: Option<Filter>,
+    ) -> Vec<Neighbour> {
+        let mut nearest = Nearest::new(wanted);
+        for node in 0..self.node_count() {
+            let candidate = self.distance_to(query, node);
+            if nearest.would_take(candidate) && filter.as_mut().is_none_or(|it| (it.accepts)(node))
+            {
+                nearest.take(candidate);
+            }
+        }
+        nearest.heap.into_sorted_vec()
+    }
+
+    /// Walks greedily through the layers above `layer`, and returns where it ends.
+    pub(super) fn descend(&self, query: &[u8], start: NodeId, layer: usize) -> Neighbour {
+        let mut best = self.distance_to(query, start);
+        for layer in (layer + 1..=self.level(start)).rev() {
+            loop {
+                let links = self.links(best.node(), layer);
+                links.iter().for_each(|node| self.prefetch_vector(*node));
+                match links.iter().map(|node| self.distance_to(query, *node)).min() {
+                    Some(next) if next < best => best = next,
+                    _ => break,
+                }
+            }
+        }
+        best
+    }
+
+    #[inline]
+    pub(super) fn prefetch_vector(&self, node: NodeId) {
+        self.vector(node).iter().step_by(64).take(PREFETCHED_LINES).for_each(|line| prefetch(line));
+    }
+
+    /// Looks around the nearest node that it has met and not yet looked around, until that is
+    /// farther than all that it has found.
+    pub(super) fn search_layer(
+        &self,
+        query: &[u8],
+        starts: &[Neighbour],
+        layer: usize,
+        wanted: usize,
+        mut filter: Option<Filter>,
+    ) -> Vec<Neighbour> {
+        let mut visited = VISITED.take();
+        visited.bits.resize(visited.bits.len().max(self.node_count() as usize / 64 + 1), 0);
+        let effort = filter.as_ref().map_or(usize::MAX, |filter| filter.effort);
+        let (mut nearest, mut frontier) = (Nearest::new(wanted), BinaryHeap::new());
+        let mut meet =
+            |candidate: Neighbour, nearest: &mut Nearest, frontier: &mut BinaryHeap<_>| {
+                if nearest.would_take(candidate) {
+                    frontier.push(Reverse(candidate));
+                    if filter.as_mut().is_none_or(|filter| (filter.accepts)(candidate.node())) {
+                        nearest.take(candidate);
+                    }
+                }
+            };
+        for start in starts {
+            visited.add(start.node());
+            meet(*start, &mut nearest, &mut frontier);
+        }
+        for _ in 0..effort {
+            let Some(Reverse(from)) = frontier.pop().filter(|it| nearest.would_take(it.0)) else {
+                break;
+            };
+            let known = visited.nodes.len();
+            self.links(from.node(), layer).iter().for_each(|node| visited.add(*node));
+            // All the vectors are asked for first, so that their cache misses overlap.
+            visited.nodes[known..].iter().for_each(|node| self.prefetch_vector(*node));
+            if let Some(Reverse(next)) = frontier.peek() {
+                self.bottom.get(next.node()).iter().step_by(16).for_each(|line| prefetch(line));
+            }
+            for node in &visited.nodes[known..] {
+                meet(self.distance_to(query, *node), &mut nearest, &mut frontier);
+            }
+        }
+        visited.clear();
+        VISITED.set(visited);
+        nearest.heap.into_sorted_vec()
+    }
+}
