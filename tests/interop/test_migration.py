@@ -55,7 +55,9 @@ def cluster(node):  # noqa: F811
 
 def latest(server):
     valkeys = server.name == VALKEY
-    tasks = ask(server, "CLUSTER", *(["GETSLOTMIGRATIONS"] if valkeys else ["MIGRATION", "STATUS", "ALL"]))
+    tasks = ask(
+        server, "CLUSTER", *(["GETSLOTMIGRATIONS"] if valkeys else ["MIGRATION", "STATUS", "ALL"])
+    )
     return dict(zip(tasks[0][::2], tasks[0][1::2], strict=True)) if tasks else {}
 
 
@@ -139,7 +141,12 @@ def test_slots_go_there_and_back_under_writes(names, cluster):
     assert ask(second, "FCALL", "f", 0) == 7
     for master, replica in zip((first, second), replicas, strict=True):
         wait_for_sync(master, replica)
-        wait_until("it is level", lambda a=master, b=replica: info(a).get("db0", {}).get("keys") == info(b).get("db0", {}).get("keys"))
+        wait_until(
+            "it is level",
+            lambda a=master, b=replica: (
+                info(a).get("db0", {}).get("keys") == info(b).get("db0", {}).get("keys")
+            ),
+        )
         assert info(master)["sync_full"] == 1
 
 
@@ -191,7 +198,11 @@ def test_replicas_end_a_migration_with_their_masters_data(names, cluster):
     for master in source, target:
         if master.name == "troupe" and oracle == VALKEY:
             ask(master, "CONFIG", "SET", "compatibility-target", "valkey-9")
-    script = (it for steps in islice(episodes(oracle, 1, WHOLE_TABLE), EPISODES) for it in commands_of(steps))
+    script = (
+        it
+        for steps in islice(episodes(oracle, 1, WHOLE_TABLE), EPISODES)
+        for it in commands_of(steps)
+    )
     commands = [
         in_one_slot(it)
         for it in script

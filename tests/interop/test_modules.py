@@ -10,7 +10,6 @@ import pytest
 from command_docs import describe
 from differential.duel import Duel
 from differential.modules import all_modules
-from servers import WITH_MODULES
 from test_differential import COMMANDS, SEED, play_until, words_of
 
 MODULES = all_modules()
@@ -19,7 +18,7 @@ MODULES = all_modules()
 @pytest.mark.parametrize("name", MODULES)
 def test_module_agrees(name, troupe, start, capsys):
     module = MODULES[name]
-    with closing(Duel(troupe, start(WITH_MODULES), module.reads, module.is_allowed)) as duel:
+    with closing(Duel(troupe, start(module.oracle), module.reads, module.is_allowed)) as duel:
         sent = play_until(COMMANDS * 0.3, duel, module.episodes(SEED))
     with capsys.disabled():
         print(f"\n{name}: no difference in {sent:,} commands of seed {SEED}")

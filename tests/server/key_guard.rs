@@ -71,7 +71,9 @@ impl Generator {
                 }
                 "key" => Some(self.key()),
                 "pattern" => Some("{other}Strin*".into()),
-                _ if self.command.name.contains("lex") && self.rng.bool() => {
+                _ if (self.command.name.contains("lex") || self.command.name == "vrange")
+                    && self.rng.bool() =>
+                {
                     self.rng.choice(["-", "+"]).map(String::from)
                 }
                 _ if argument.name == "script" => Some("return redis.call('GET', KEYS[1])".into()),

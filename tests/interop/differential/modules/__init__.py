@@ -5,6 +5,7 @@ import pkgutil
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 
+from servers import WITH_MODULES
 from wire import Command, Reply
 
 from ..episodes import STEPS, Family, Step
@@ -22,6 +23,7 @@ class Module:
     """The classes of words that the templates need beside those of `words`."""
     reads: dict[bytes, list[Command]]
     """For each TYPE, how to read all of a value. Its key goes after the command's name."""
+    oracle: str = WITH_MODULES
     is_allowed: Callable[[Command, Reply, Reply], bool] = lambda command, ours, theirs: False
     is_withheld: Callable[[Command], bool] = lambda command: False
     not_sent: set[str] = field(default_factory=set)
