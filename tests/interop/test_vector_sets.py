@@ -5,8 +5,8 @@ from contextlib import closing
 
 import pytest
 
-from servers import NEWEST, WITH_MODULES, wait_until
-from test_replication import EAGER, follow
+from servers import NEWEST, WITH_MODULES
+from test_replication import EAGER, follow, wait_for_sync
 from wire import Connection, encode, parse
 
 KINDS = {"q": "Q8 M 4", "f": "NOQUANT", "b": "BIN"}
@@ -21,15 +21,17 @@ def run(connection, lines):
 def churn(connection, seed):
     rng = random.Random(seed)
 
-    def command(key):
+    def commands(key):
         name, vector = rng.choice(NAMES), " ".join(f"{rng.gauss():.3}" for _ in range(24))
         if rng.random() < 0.2:
-            return f"VREM {key} {name}"
+            return [f"VREM {key} {name}"]
         attributes = f'SETATTR {{"n":{name}}}' if name % 2 else ""
         reduce = "REDUCE 16" if key == "f" else ""
-        return f"VADD {key} {reduce} VALUES 24 {vector} {name} {KINDS[key]} {attributes}"
+        # Redis does not replicate a new vector for an element that it has.
+        return [f"VREM {key} {name}", f"VADD {key} {reduce} VALUES 24 {vector} {name} {KINDS[key]} {attributes}"]
 
-    assert not [it for it in run(connection, map(command, [*KINDS] * 500)) if it.kind == b"-"]
+    lines = [line for key in [*KINDS] * 500 for line in commands(key)]
+    assert not [it for it in run(connection, lines) if it.kind == b"-"]
 
 
 def assert_alike(source, copy):
@@ -40,7 +42,9 @@ def assert_alike(source, copy):
         vectors = (run(it, [f"VEMB {key} {name}" for name in names]) for it in (source, copy))
         for ours, theirs in zip(*vectors, strict=True):
             expected = [float(it.text) for it in ours.items]
-            assert [float(it.text) for it in theirs.items] == pytest.approx(expected, abs=1e-5)
+            # A number half-way between two bytes may be rounded either way.
+            step = max(map(abs, expected)) / 126 if key == "q" else 1e-5
+            assert [float(it.text) for it in theirs.items] == pytest.approx(expected, abs=step)
         # A search of the copy's graph finds each element at its own vector.
         nearest = run(copy, [f"VSIM {key} ELE {name} COUNT 3 EF 50" for name in names])
         found = sum(
@@ -60,5 +64,5 @@ def test_a_replica_gets_the_sets_and_follows_their_changes(first, second, start)
         churn(source, seed=1)
         follow(replica, master)
         churn(source, seed=2)
-        wait_until("the replica has it all", lambda: source.call("WAIT 1 100").text == b"1")
+        wait_for_sync(master, replica)
         assert_alike(source, copy)

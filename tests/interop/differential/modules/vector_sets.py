@@ -7,7 +7,6 @@ from ..grammar import Dice, one_of
 from . import Module
 
 ATTRIBUTES = [
-    b"",
     b"no json",
     b'{"n":1,"s":"ab","l":[1,"ab",2.5],"z":null}',
     b'{"s":"","n":-2.5,"l":[],"z":true,"o":{"n":7}}',
@@ -49,7 +48,8 @@ def _results(reply: Reply, width: int) -> Reply:
 def _is_allowed(command: Command, ours: Reply, theirs: Reply) -> bool:
     name, *words = (word.upper() for word in command)
     if b"-" in (ours.kind, theirs.kind):
-        return False
+        # Redis names these commands in upper case.
+        return ours.text.lower() == theirs.text.lower()
     match name:
         case b"VSIM":
             extras = len({b"WITHSCORES", b"WITHATTRIBS"} & set(words))
@@ -90,7 +90,7 @@ MODULE = Module(
         3* ! VADD 'floats {VECTOR} name NOQUANT M 4 SETATTR attributes
         ! VADD 'bytes {VECTOR} name ; VADD $ [REDUCE 2] {VECTOR} name [NOQUANT | M 5 | M 3 | EF 0 | X]
         VREM vset name
-        VSETATTR vset name attributes
+        VSETATTR vset name <attributes | nothing>
         <VGETATTR | VISMEMBER> vset name
         <VCARD | VDIM | VINFO> vset
         VEMB vset name
@@ -109,6 +109,7 @@ MODULE = Module(
         "number": one_of(*b"0 1 -1.3 0.27 17 -5e-2 2.9".split()),
         "blob": one_of(b"\0\0\x80?\0\0@\xc0\0\0\0\0", bytes(12), b"abc"),
         "bound": one_of(*b"- - + + [a (a [d (d [ a".split()),
+        "nothing": one_of(b""),
         "attributes": one_of(*ATTRIBUTES),
         "expression": lambda dice, out: out.append(_expression(dice, 1 + dice.below(3))),
     },
