@@ -28,7 +28,10 @@ def churn(connection, seed):
         attributes = f'SETATTR {{"n":{name}}}' if name % 2 else ""
         reduce = "REDUCE 16" if key == "f" else ""
         # Redis does not replicate a new vector for an element that it has.
-        return [f"VREM {key} {name}", f"VADD {key} {reduce} VALUES 24 {vector} {name} {KINDS[key]} {attributes}"]
+        return [
+            f"VREM {key} {name}",
+            f"VADD {key} {reduce} VALUES 24 {vector} {name} {KINDS[key]} {attributes}",
+        ]
 
     lines = [line for key in [*KINDS] * 500 for line in commands(key)]
     assert not [it for it in run(connection, lines) if it.kind == b"-"]

@@ -116,7 +116,9 @@ impl Options {
 fn query(args: &mut Args, set: &VectorSet) -> Outcome<Vec<u8>> {
     if args.eat("ELE") {
         let node = set.find(args.bytes()?).ok_or(Error::new("element not found in set"))?;
-        return Ok(set.graph.vector(node).into());
+        // Quantising has changed its length a little, which this puts right.
+        let vector = set.space.decode(set.graph.vector(node), set.element(node).length);
+        return Ok(set.space.encode(&vector).0);
     }
     let mut vector = vector(args).filter(|it| is_finite(it)).ok_or(BAD_VECTOR)?;
     if set.space.projected_dimensions() == Some(vector.len()) {

@@ -131,7 +131,11 @@ class Duel:
             )
         mine, other = (new - old for old, new in zip(before, self._changes(), strict=True))
         # A module counts a change whenever it propagates a command, whatever that did.
-        if self.servers[1].name.startswith("redis-8") and not same_changes(commands, mine, other):
+        if (
+            self.reads is READS
+            and self.servers[1].name.startswith("redis")
+            and not same_changes(commands, mine, other)
+        ):
             note = f"# Changes for the save rules: {other} in the oracle, {mine} in Troupe"
             return Difference("changes", [*_lines(commands, theirs), note])
         difference = self._compare_data()

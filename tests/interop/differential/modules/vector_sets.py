@@ -89,7 +89,8 @@ MODULE = Module(
         f"""
         3* ! VADD 'floats {VECTOR} name NOQUANT M 4 SETATTR attributes
         ! VADD 'bytes {VECTOR} name ; VADD $ [REDUCE 2] {VECTOR} name [NOQUANT | M 5 | M 3 | EF 0 | X]
-        VREM vset name
+        VADD 'floats VALUES 3 1 1 1 'stays NOQUANT M 4 ; VREM $ name
+        VREM <'missing | 'text> name
         VSETATTR vset name <attributes | nothing>
         <VGETATTR | VISMEMBER> vset name
         <VCARD | VDIM | VINFO> vset
