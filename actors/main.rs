@@ -9,12 +9,13 @@ mod executor;
 mod io_worker;
 mod listener;
 
-// The five that run only where their feature is used.
+// Those that run only where their feature is used.
 mod cluster_bus;
 mod master_link;
 mod metrics;
 mod migrator;
 mod reader;
+mod sentinel;
 mod slot_link;
 
 // Not actors: the command line, and what the actors need of the system.

@@ -4,8 +4,8 @@
 //!
 //! The engine has no sockets, threads or clocks. Time and randomness are handed in, and replies,
 //! log records and background jobs are handed out. Each layer uses only those before it:
-//! [`gauge`], [`text`], [`resp`], [`codec`], [`types`], [`settings`], [`cluster`], [`formats`], [`scripting`],
-//! [`keyspace`], [`persistence`], [`users`], [`clients`], [`replication`], [`migration`], [`state`],
+//! [`gauge`], [`text`], [`resp`], [`codec`], [`types`], [`settings`], [`cluster`], [`sentinel`], [`formats`],
+//! [`scripting`], [`keyspace`], [`persistence`], [`users`], [`clients`], [`replication`], [`migration`], [`state`],
 //! [`commands`], [`offload`], and [`engine`] with its [`drivers`].
 
 pub mod clients;
@@ -23,6 +23,7 @@ pub mod persistence;
 pub mod replication;
 pub mod resp;
 pub mod scripting;
+pub mod sentinel;
 pub mod settings;
 pub mod state;
 pub mod text;

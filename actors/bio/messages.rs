@@ -8,15 +8,17 @@ use bytes::Bytes;
 use futures::channel::mpsc;
 use troupe_engine::keyspace::Garbage;
 use troupe_engine::persistence::tasks::{DiskResult, LogTask, SnapshotTask, Source};
+use troupe_engine::sentinel::Line;
 use troupe_engine::settings::Settings;
+use troupe_engine::users::UserLine;
 
 use crate::platform::mailbox::{Ack, Barrier, mailbox};
 use crate::platform::net::tls::Tls;
-use crate::platform::storage::NodesFile;
+use crate::platform::storage::{NodesFile, SentinelFile};
 
 mailbox!(BioMailbox accepts BioMessage:
     LogTask, LoadData, Close, MaintainHeap, Fsync, FsyncAof, OwnNodesFile, SaveNodesFile,
-    LoadFullSync, LoadTls, Free, Purge, Barrier, SnapshotTask,
+    LoadFullSync, LoadTls, Free, Purge, Barrier, SnapshotTask, SaveSentinelFile,
 );
 
 /// One mailbox for each Bio thread.
@@ -26,7 +28,7 @@ pub struct BioMailboxes {
     pub aof: BioMailbox,
     /// Takes `Close`, `MaintainHeap` and `LoadTls`.
     pub close: BioMailbox,
-    /// Takes `Fsync`, `FsyncAof`, `OwnNodesFile` and `SaveNodesFile`.
+    /// Takes `Fsync`, `FsyncAof`, `OwnNodesFile`, `SaveNodesFile` and `SaveSentinelFile`.
     pub fsync: BioMailbox,
     /// Takes `LoadFullSync`.
     pub full_sync: BioMailbox,
@@ -59,6 +61,15 @@ pub struct OwnNodesFile(pub NodesFile);
 
 /// Write this text to nodes.conf. With `None`, write the last text again if the file has gone.
 pub struct SaveNodesFile(pub Option<String>, pub Ack<DiskResult>);
+
+/// Put these lines, and any users, into sentinel.conf. The answer gives the file back, and says
+/// whether it is saved.
+pub struct SaveSentinelFile {
+    pub file: SentinelFile,
+    pub lines: Vec<Line>,
+    pub users: Option<Vec<UserLine>>,
+    pub ack: Ack<(SentinelFile, bool)>,
+}
 
 /// From the master link: decode a master's snapshot, and send the executor its pieces.
 pub struct LoadFullSync {

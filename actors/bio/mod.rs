@@ -16,7 +16,7 @@ use futures::channel::oneshot;
 use futures::executor::block_on;
 use messages::{
     BioMailboxes, Close, Free, Fsync, FsyncAof, LoadData, LoadFullSync, MaintainHeap, OwnNodesFile,
-    Purge, SaveNodesFile,
+    Purge, SaveNodesFile, SaveSentinelFile,
 };
 use troupe_engine::persistence::tasks::{
     BackupStep, DiskResult, LogTask, Report, SnapshotTask, Step, Sync,
@@ -147,6 +147,13 @@ impl Receive<Fsync> for Bio {
 impl Receive<OwnNodesFile> for Bio {
     fn receive(&mut self, OwnNodesFile(file): OwnNodesFile, _: &mut Context<Self>) {
         self.nodes = Some(file);
+    }
+}
+
+impl Receive<SaveSentinelFile> for Bio {
+    fn receive(&mut self, mut save: SaveSentinelFile, _: &mut Context<Self>) {
+        let is_saved = save.file.save(&save.lines, save.users.as_deref());
+        _ = save.ack.send((save.file, is_saved));
     }
 }
 

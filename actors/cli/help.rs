@@ -8,6 +8,7 @@ const INDENT: &str = "      ";
 
 pub const USAGE: &str = "\
 troupe [FILE] [--NAME VALUE...]... [-]
+       troupe FILE --sentinel [--NAME VALUE...]...
        troupe COMMAND [--help]
        troupe --version";
 
@@ -15,7 +16,7 @@ const SOURCES: &str = "\
 With no command, troupe is the server. FILE has the syntax of redis.conf, or is
 TOML if its name ends in .toml. With -, directives are also read from standard
 input. Variables such as TROUPE_IO_THREADS override the file, and flags override
-both.
+both. With --sentinel, it is a Sentinel, and FILE is its sentinel.conf.
 
 Settings, with their defaults:
 ";

@@ -94,14 +94,16 @@ fn parse(mut args: impl Iterator<Item = OsString>) -> Result<Request, Box<dyn Er
     }
     let role = redis_role(&program);
     match (role, args.first().and_then(|arg| arg.to_str())) {
-        (Some("sentinel"), _) => {
-            return Err("Troupe is no Sentinel, though it works with Redis's.".into());
-        }
         (Some(_), Some("-v" | "--version")) => return Ok(Request::Print(help::redis_version())),
         (None, Some("-v" | "--version")) => return Ok(Request::Print(help::version())),
         (Some(tool @ ("check-rdb" | "check-aof")), _) => args.insert(0, tool.into()),
         (_, Some("-h" | "--help" | "help" | "internal-benchmark")) => {}
         (_, Some(name)) if is_tool(name) => {}
+        (Some("sentinel"), first) => {
+            let has_file = first.is_some_and(|arg| !arg.starts_with('-'));
+            args.insert(usize::from(has_file), "--sentinel".into());
+            return Ok(Request::Serve(args));
+        }
         _ => return Ok(Request::Serve(args)),
     }
     // Not clap's own exit: a mistake ends with 1, since Docker reserves 2 in a health check.

@@ -14,7 +14,7 @@ use troupe_engine::settings::{Settings, Supervision};
 use troupe_engine::types::seed_hash;
 use troupe_engine::{REDIS_VERSION, VERSION};
 
-use crate::cli::startup::{self, StartupConfig};
+use crate::cli::startup::{self, Resources, StartupConfig};
 use crate::executor::Executor;
 use crate::executor::messages::{Terminate, WaitForLoad};
 use crate::platform::process::daemon::{self, Parent};
@@ -67,7 +67,8 @@ fn serve(mut startup: StartupConfig, parent: &mut Option<Parent>) -> Result<i32,
     );
     startup.report();
     seed_hash([getrandom::u64()?, getrandom::u64()?, getrandom::u64()?, getrandom::u64()?]);
-    let resources = startup::prepare(&mut startup.settings)?;
+    let sentinel = startup.prepare_sentinel()?;
+    let resources = Resources { sentinel, ..startup::prepare(&mut startup.settings)? };
     // Written only now, so a second server that cannot have the port leaves the first one's alone.
     let _pid_file = startup.settings.pid_file.as_deref().and_then(PidFile::create);
     let transports = [

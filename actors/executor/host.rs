@@ -186,6 +186,10 @@ impl Host for ProcessHost {
         startup::read_file(path).map_err(|error| error.to_string())
     }
 
+    fn is_executable(&self, path: &[u8]) -> bool {
+        startup::is_executable(path)
+    }
+
     fn replace_file(&self, path: &Path, text: Vec<u8>) -> Result<(), String> {
         startup::replace(path, &self.bios, |_| Ok(text)).map_err(|error| error.to_string())
     }

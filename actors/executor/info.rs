@@ -85,8 +85,10 @@ fn cpu(registry: &Registry, info: &mut Info) {
     let process = usage::process_cpu();
     info.field("used_cpu_sys", seconds(process.system))
         .field("used_cpu_user", seconds(process.user));
-    // Troupe has no child processes.
-    info.field("used_cpu_sys_children", "0.000000").field("used_cpu_user_children", "0.000000");
+    // Only a Sentinel's scripts, and the image's helper.
+    let children = usage::children_cpu();
+    info.field("used_cpu_sys_children", seconds(children.system))
+        .field("used_cpu_user_children", seconds(children.user));
     if let Some(executor) = usage::thread_cpu() {
         info.field("used_cpu_sys_main_thread", seconds(executor.system))
             .field("used_cpu_user_main_thread", seconds(executor.user));

@@ -15,7 +15,7 @@ use crate::platform::mailbox::{Ack, mailbox};
 
 mailbox!(ExecutorMailbox accepts ExecutorMessage:
     Execute, EvictClients, Tick, Freed, Report, Restore, AofLost, MasterEvent, BusEvents,
-    BusOrdersDone, CollectMetrics, WaitForLoad, Terminate, ReadProgress, SlotEvent, TargetAnswered,
+    BusOrdersDone, CollectMetrics, WaitForLoad, Terminate, ReadProgress, SentinelEvent, SlotEvent, TargetAnswered,
 );
 
 /// From an IO worker: run this batch of requests, and send it back with the replies.
@@ -59,6 +59,9 @@ pub struct BusEvents(pub Vec<BusEvent>, pub Ack);
 /// From the cluster bus: it has carried out its last orders. If they included saving nodes.conf,
 /// this says how that went.
 pub struct BusOrdersDone(pub Option<DiskResult>);
+
+/// From the Sentinel actor: a tick, or what has come of an order. It is answered once applied.
+pub struct SentinelEvent(pub troupe_engine::sentinel::Event, pub Ack);
 
 /// From the reader: the next part of a client's large reply.
 pub struct ReadProgress {

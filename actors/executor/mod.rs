@@ -15,6 +15,7 @@ mod migration;
 mod offload;
 mod pause;
 mod replication;
+mod sentinel;
 mod start;
 mod tls_reload;
 mod worker_pool;
@@ -43,6 +44,7 @@ use crate::platform::mailbox::{Ack, Barrier, Receive};
 use crate::platform::process::{allocator, clock};
 use crate::platform::stats::{Meter, Registry};
 use crate::reader::messages::ReaderMailbox;
+use crate::sentinel::messages::SentinelMailbox;
 
 /// A worker does not ask for pushes, so the executor waits for one that is this many messages
 /// behind.
@@ -68,6 +70,7 @@ pub struct Executor {
     replication: replication::Replication,
     migration: migration::Migration,
     bus: Option<cluster::BusHandle>,
+    sentinel: Option<SentinelMailbox>,
     /// Started for the first large read.
     reader: Option<ReaderMailbox>,
     held: HeldReplies,
@@ -117,6 +120,9 @@ impl Executor {
         self.dispatch_replication();
         self.dispatch_migration();
         self.dispatch_cluster(ctx);
+        if self.sentinel.is_some() {
+            self.dispatch_sentinel();
+        }
         self.dispatch_reads();
         if self.load_waiter.is_some()
             && let Some(outcome) = self.engine.take_startup_outcome()

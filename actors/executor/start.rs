@@ -26,6 +26,7 @@ use crate::platform::event_loop::EventLoop;
 use crate::platform::mailbox::Mailbox;
 use crate::platform::process::affinity::{self, io_thread_count};
 use crate::platform::stats::{ActorId, Registry};
+use crate::sentinel::Sentinel;
 
 impl Executor {
     /// Starts every actor, and returns once clients are being accepted.
@@ -39,7 +40,7 @@ impl Executor {
     /// The same, with `stand_ins` in place of the first IO workers. A benchmark reads those itself.
     pub(super) async fn start_with_workers(
         startup: StartupConfig,
-        Resources { ports, metrics_ports, tls, users, node }: Resources,
+        Resources { ports, metrics_ports, tls, users, node, sentinel }: Resources,
         stand_ins: Vec<WorkerMailbox>,
     ) -> io::Result<ExecutorMailbox> {
         let any_cpu = affinity::current();
@@ -81,13 +82,17 @@ impl Executor {
                 Some(cluster::BusHandle { bus: started, is_busy: false, readers: Vec::new() }),
             );
         }
+        let (sentinel_state, sentinel_file) = sentinel.unzip();
+        let start = |file| Sentinel::start(file, &registry, mailbox.clone(), bios.fsync.clone());
+        let sentinel = sentinel_file.map(start).transpose()?;
         Cron::start(registry.clone(), mailbox.clone(), bios.close.clone())?;
         Metrics::start(metrics_ports, &registry, &mailbox)?;
         let (meter, seed) = (mailbox.meter.clone(), getrandom::u64()?);
         inbox.start_in(&thread, move || {
             let pool = Rc::new(RefCell::new(pool));
             let host = ProcessHost::new(registry.clone(), pool.clone(), bios.clone(), startup);
-            let engine = Engine::new(Box::new(host), settings, users, cluster, seed);
+            let mut engine = Engine::new(Box::new(host), settings, users, cluster, seed);
+            sentinel_state.into_iter().for_each(|state| engine.become_sentinel(state));
             Self {
                 shared_settings: engine.settings().clone(),
                 engine,
@@ -101,6 +106,7 @@ impl Executor {
                 replication: Default::default(),
                 migration: Default::default(),
                 bus,
+                sentinel,
                 reader: None,
                 held: HeldReplies::default(),
                 group_commit: Default::default(),

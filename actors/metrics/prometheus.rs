@@ -1,4 +1,5 @@
-//! Prometheus's text format. Every name and label comes from the server, never from a client.
+//! Prometheus's text format. Every name and label comes from the server, but for the names of
+//! a Sentinel's masters, which are escaped.
 
 use std::collections::HashMap;
 use std::fmt::{Display, Write};
@@ -42,6 +43,9 @@ const FROM_INFO: &[(&str, &str, &str)] = &[
     ("master_link_status", "master_link_up", "On a replica, whether its link is up."),
     ("sync_full", "full_syncs_total", "Full syncs that replicas have asked for."),
     ("pubsub_channels", "pubsub_channels", "Channels that have listeners."),
+    ("sentinel_tilt", "sentinel_tilt", "Whether a Sentinel is in TILT mode."),
+    ("sentinel_last_save_status", "sentinel_last_save_ok", "Whether it could save its file. It does not vote otherwise."),
+    ("sentinel_scripts_queue_length", "sentinel_scripts", "Its scripts that are running or waiting."),
 ];
 
 struct Page(String);
@@ -108,6 +112,7 @@ pub fn render(figures: &EngineMetrics, registry: &Registry, silence: Option<Dura
     );
     actors(&mut page, registry);
     from_info(&mut page, &figures.info);
+    sentinel_masters(&mut page, &figures.info);
     commands(&mut page, &figures.commands);
     page.0
 }
@@ -155,6 +160,27 @@ fn from_info(page: &mut Page, info: &str) {
     };
     page.family("db_keys", "Keys in a database.", counts(0));
     page.family("db_keys_expiring", "Those that have a deadline.", counts(2));
+}
+
+fn sentinel_masters(page: &mut Page, info: &str) {
+    let lines = info.lines().filter_map(|line| line.strip_prefix("master")?.split_once(":name="));
+    let masters = lines.filter_map(|(_, fields)| fields.split_once(','));
+    let families = [
+        ("status=", "sentinel_master_ok", "Whether a Sentinel holds a master to be up."),
+        ("slaves=", "sentinel_master_replicas", "The replicas that it knows of that master."),
+        ("sentinels=", "sentinel_master_sentinels", "The Sentinels that it knows, with itself."),
+    ];
+    for (field, name, help) in families.into_iter().filter(|_| masters.clone().next().is_some()) {
+        let samples = masters.clone().filter_map(|(master, fields)| {
+            let value = fields.split(',').find_map(|it| it.strip_prefix(field))?;
+            let master = master.replace('\\', "\\\\").replace('"', "\\\"");
+            Some((
+                format!("{{master=\"{master}\"}}"),
+                value.parse().unwrap_or(u64::from(value == "ok")),
+            ))
+        });
+        page.family(name, help, samples);
+    }
 }
 
 fn commands(page: &mut Page, commands: &[CommandMetrics]) {

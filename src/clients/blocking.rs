@@ -74,6 +74,8 @@ pub enum Wait {
     MigrateResult,
     /// The command gets `OK` once this version of nodes.conf is written.
     NodesFile(u64),
+    /// The command gets this reply once this version of sentinel.conf is written.
+    SentinelFile(Box<(u64, crate::resp::Output)>),
     /// TRIMSLOTS waits until the keys are deleted.
     Trim,
     /// SAVE waits for the dump with this number.

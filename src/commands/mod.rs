@@ -17,6 +17,7 @@ mod pubsub;
 mod replication;
 mod sampling;
 mod scripting;
+mod sentinel;
 mod server;
 mod sets;
 mod sorted_sets;
@@ -31,7 +32,7 @@ pub use framework::{
     resolve_stored, syntax,
 };
 
-pub use framework::{call_offloaded, record_offloaded};
+pub use framework::{call_offloaded, record_offloaded, sentinel_table, use_sentinel_commands};
 pub use scripting::script_effect;
 pub use server::info::{InfoSource, info_text};
 

@@ -12,12 +12,14 @@ mod migration;
 mod offload;
 mod persistence;
 mod replication;
+mod sentinel;
 mod tick;
 
 pub(crate) use defrag::Defrag;
 pub use loading::needs_replay;
 pub use metrics::{CommandMetrics, EngineMetrics};
 pub use persistence::ReplyGate;
+pub use sentinel::SentinelWork;
 
 use crate::engine::Engine;
 use crate::persistence::tasks::Task;

@@ -62,7 +62,7 @@ impl Engine {
     }
 
     /// Ends a wait with a reply that no handler writes. `None` stands for `OK`.
-    fn answer(&mut self, mut client: Box<Client>, answer: Outcome<Option<Output>>) {
+    pub(crate) fn answer(&mut self, mut client: Box<Client>, answer: Outcome<Option<Output>>) {
         let out = &mut self.outboxes[client.route].output;
         let mark = out.mark();
         match answer {

@@ -114,6 +114,10 @@ impl Settings {
 
     /// The server's mode, as INFO and HELLO name it.
     pub fn mode(&self) -> &'static str {
-        if self.cluster_enabled { "cluster" } else { "standalone" }
+        match (self.is_sentinel, self.cluster_enabled) {
+            (true, _) => "sentinel",
+            (_, true) => "cluster",
+            _ => "standalone",
+        }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Display};
 
-use super::{RENAME_COMMAND, SETTINGS, Setting, USER, Unsupported};
+use super::{RENAME_COMMAND, SENTINEL, SETTINGS, Setting, USER, Unsupported};
 use crate::text::excerpt;
 use crate::text::quoting::quote;
 
@@ -32,8 +32,12 @@ impl Directive {
     pub fn is_secret(&self) -> bool {
         // A misspelt name may be a password's too, so this looks at parts of it.
         let parts = ["pas", "auth", "user", "requir", "rename"];
-        Setting::find(self.name.as_bytes())
-            .map_or_else(|| parts.iter().any(|part| self.name.contains(part)), Setting::is_secret)
+        let name = match self.args.first() {
+            Some(option) if self.name == SENTINEL => excerpt(option, SHOWN).to_lowercase(),
+            _ => self.name.clone(),
+        };
+        Setting::find(name.as_bytes())
+            .map_or_else(|| parts.iter().any(|part| name.contains(part)), Setting::is_secret)
     }
 
     /// An error that quotes this directive, without any secret in it, and says where it was
@@ -42,7 +46,7 @@ impl Directive {
         let mut shown = self.name.escape_debug().to_string();
         for (index, arg) in self.args.iter().enumerate().take(16) {
             let is_secret = match (&*self.name, index) {
-                (USER | RENAME_COMMAND, 0) => false,
+                (USER | RENAME_COMMAND | SENTINEL, 0) => false,
                 (USER, _) => may_be_password(&self.args[1..], index - 1),
                 _ => self.is_secret(),
             };
@@ -112,7 +116,7 @@ fn known_names() -> impl Iterator<Item = &'static str> {
     let real = SETTINGS.iter().flat_map(|setting| setting.names).copied();
     Unsupported::all()
         .flat_map(Unsupported::names)
-        .chain(["include", USER, RENAME_COMMAND])
+        .chain(["include", SENTINEL, USER, RENAME_COMMAND])
         .chain(real)
 }
 

@@ -11,8 +11,8 @@ use config::{Config, ConfigError, Map, Source, Value};
 use super::directive::nearest_name;
 use super::modules::{Module, module_arguments};
 use super::{
-    Directive, Problem, RENAME_COMMAND, SETTINGS, Setting, Settings, UNSUPPORTED_GROUPS, USER,
-    Unsupported, no_effect,
+    Directive, Problem, RENAME_COMMAND, SENTINEL, SETTINGS, Setting, Settings, UNSUPPORTED_GROUPS,
+    USER, Unsupported, no_effect,
 };
 use crate::text::quoting::split;
 
@@ -106,6 +106,11 @@ fn check(directive: &Directive, scratch: &mut Settings) -> Result<(&'static str,
     }
     match (directive.name.as_str(), directive.args.len()) {
         (USER, 1..) => return Ok((USER, true)),
+        (SENTINEL, _) => {
+            return Err(
+                directive.problem("sentinel directive while not in sentinel mode. Add --sentinel.")
+            );
+        }
         (RENAME_COMMAND, 2) => return Ok((RENAME_COMMAND, true)),
         (USER | RENAME_COMMAND, _) => return Err(directive.problem("wrong number of arguments")),
         _ => {}

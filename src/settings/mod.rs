@@ -44,6 +44,8 @@ pub use unsupported::{UNSUPPORTED_GROUPS, Unsupported, no_effect};
 /// CONFIG GET and SET do not know them.
 pub const USER: &str = "user";
 pub const RENAME_COMMAND: &str = "rename-command";
+/// Nor is `sentinel`, whose lines only a Sentinel reads.
+pub const SENTINEL: &str = "sentinel";
 
 /// When a setting may change.
 #[derive(Clone, Copy, PartialEq, Eq)]

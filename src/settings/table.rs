@@ -32,11 +32,12 @@ macro_rules! settings {
             pub unsupported: BTreeMap<&'static str, Vec<u8>>,
             /// The `maxmemory` that follows from a container's limit, if nobody set one at start-up.
             pub default_max_memory: Option<Amount>,
+            pub is_sentinel: bool,
         }
 
         impl Settings {
             pub(super) fn blank() -> Self {
-                Self { $($field: Default::default(),)* users: Vec::new(), renames: Vec::new(), unsupported: BTreeMap::new(), default_max_memory: None }
+                Self { $($field: Default::default(),)* users: Vec::new(), renames: Vec::new(), unsupported: BTreeMap::new(), default_max_memory: None, is_sentinel: false }
             }
         }
 

@@ -41,11 +41,6 @@ pub static UNSUPPORTED_GROUPS: &[UnsupportedGroup] = &[
             replica-lazy-flush/slave-lazy-flush=yes",
     },
     UnsupportedGroup {
-        reason: "Troupe is no Sentinel, though it works with Redis's",
-        protections: "sentinel",
-        ignored: "",
-    },
-    UnsupportedGroup {
         reason: "Troupe's cluster mode has no such option",
         protections: "",
         ignored: "cluster-compatibility-sample-ratio cluster-config-save-behavior",

@@ -52,6 +52,11 @@ pub trait Host {
 
     fn read_file(&self, path: &Path) -> Result<Vec<u8>, String>;
 
+    /// Whether a Sentinel could run the file as a script.
+    fn is_executable(&self, _path: &[u8]) -> bool {
+        false
+    }
+
     /// Replaces a file in one step.
     fn replace_file(&self, path: &Path, text: Vec<u8>) -> Result<(), String>;
 

@@ -15,6 +15,7 @@ mod null_host;
 mod process;
 mod replication;
 mod scripts;
+mod sentinel_node;
 mod snapshot_memory;
 mod stats;
 
@@ -33,6 +34,7 @@ pub use migrate::{Migrate, MigrateJob, MigrateResult};
 pub use null_host::NullHost;
 pub use process::Process;
 pub use scripts::{BusyScript, RunningScript, Scripts};
+pub use sentinel_node::SentinelNode;
 pub use stats::{CommandStats, Rate, SlowCalls, Stats};
 
 use crate::clients::{Client, ClientId, Clients};
@@ -85,6 +87,8 @@ pub struct State {
     pub replication: Replication,
     /// `None` outside cluster mode.
     pub cluster_node: Option<Box<ClusterNode>>,
+    /// `None` outside Sentinel mode.
+    pub sentinel: Option<Box<SentinelNode>>,
     pub migrate: Migrate,
     pub stats: Stats,
     pub diagnostics: Diagnostics,
@@ -114,6 +118,7 @@ impl State {
             persistence: Persistence::default(),
             replication: Replication::new(rng.fork()),
             cluster_node,
+            sentinel: None,
             migrate: Migrate::default(),
             stats: Stats::default(),
             diagnostics: Diagnostics::default(),

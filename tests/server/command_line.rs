@@ -49,7 +49,7 @@ fn it_acts_by_the_name_that_it_is_called_by() {
             ("check-rdb", "empty", 1, "not an RDB file"),
             ("check-aof", "torn.aof", 1, "damaged at byte 0"),
             ("check-aof", "--fix torn.aof", 0, "AOF torn.aof is valid"),
-            ("sentinel", "sentinel.conf", 1, "no Sentinel"),
+            ("sentinel", "sentinel.conf", 1, "Can't read the settings"),
         ] {
             let output = folder.troupe(args).arg0(format!("{family}-{role}")).output().unwrap();
             let printed = String::from_utf8([output.stdout, output.stderr].concat()).unwrap();

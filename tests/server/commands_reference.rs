@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use troupe_engine::commands::{Command, all, syntax};
+use troupe_engine::commands::{Command, all, sentinel_table, syntax};
 
 use crate::support::keep_current;
 
@@ -22,7 +22,9 @@ fn row(command: &Command) -> String {
 #[test]
 fn the_reference_is_current() {
     let mut groups = BTreeMap::<_, String>::new();
-    for command in all().iter().flat_map(Command::with_subcommands) {
+    let sentinel: Vec<_> =
+        sentinel_table().into_iter().filter(|it| it.name == "sentinel").collect();
+    for command in all().iter().chain(&sentinel).flat_map(Command::with_subcommands) {
         // A container that does nothing by itself is described by its subcommands.
         if command.subcommands.is_empty() || command.accepts(1) {
             *groups.entry(command.group).or_default() += &row(command);

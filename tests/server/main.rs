@@ -46,6 +46,7 @@ mod replication;
 mod sandbox;
 mod saving;
 mod scripts;
+mod sentinel;
 mod sets;
 mod settings;
 mod settings_effects;

@@ -5,6 +5,7 @@ mod files;
 mod image;
 mod prepare;
 mod rewrite;
+mod sentinel;
 mod sources;
 
 use std::ffi::OsString;
@@ -14,9 +15,10 @@ use std::{env, io};
 
 pub use prepare::{Resources, prepare};
 pub use rewrite::{replace, rewrite};
+pub use sentinel::is_executable;
 use sources::{Layers, Sources};
 use troupe_engine::settings::sources::flags;
-use troupe_engine::settings::{Choice, Directive, Problem, Settings, load};
+use troupe_engine::settings::{Choice, Directive, Problem, SENTINEL, Settings, load};
 use troupe_engine::state::Info;
 
 use crate::platform::process::{logging, supervisor, title};
@@ -27,6 +29,7 @@ pub struct StartupConfig {
     sources: Sources,
     /// What the environment sets where the file does not.
     defaults: Vec<Directive>,
+    sentinel_directives: Vec<Directive>,
     warnings: Vec<String>,
     executable: PathBuf,
 }
@@ -36,19 +39,29 @@ impl StartupConfig {
     /// process list.
     pub fn read(args: &[OsString]) -> Result<Self, Problem> {
         let args: Vec<_> = args.iter().map(|arg| arg.as_bytes().to_vec()).collect();
-        let line = flags::parse(&args)?;
+        let mut line = flags::parse(&args)?;
         if let Some(shown) = line.without_secrets() {
             title::replace_args(&shown);
         }
+        let (is_sentinel, flags) = (sentinel::is_asked_for(&mut line), line.directives.clone());
         let sources = Sources::gather(line)?;
-        let in_file = sources.file.as_deref().map(files::parse_file).transpose()?;
-        let Layers { defaults, chosen, warnings, has_default_max_memory } =
-            sources.layers(in_file.unwrap_or_default())?;
+        let in_file = match sources.file.as_deref() {
+            file if is_sentinel => sentinel::parse_file(file, &flags)?,
+            file => file.map(files::parse_file).transpose()?.unwrap_or_default(),
+        };
+        let Layers { mut defaults, mut chosen, warnings, has_default_max_memory } =
+            sources.layers(in_file)?;
+        let sentinel_directives =
+            chosen.extract_if(.., |line| is_sentinel && line.name == SENTINEL).collect();
+        defaults.splice(..0, sentinel::defaults().into_iter().filter(|_| is_sentinel));
         let loaded = load(&[&defaults, &chosen])?;
-        let (mut settings, warnings) = (loaded.settings, [loaded.warnings, warnings].concat());
+        let (mut settings, mut warnings) = (loaded.settings, [loaded.warnings, warnings].concat());
+        if is_sentinel {
+            sentinel::adjust(&mut settings, &mut warnings)?;
+        }
         settings.default_max_memory = has_default_max_memory.then_some(settings.max_memory);
         let executable = env::current_exe().unwrap_or_default();
-        Ok(Self { settings, sources, defaults, warnings, executable })
+        Ok(Self { settings, sources, defaults, sentinel_directives, warnings, executable })
     }
 
     pub fn enter_dir_and_start_log(&mut self) -> Result<(), String> {

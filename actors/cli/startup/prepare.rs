@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use troupe_engine::cluster::Cluster;
 use troupe_engine::commands::{access, rename_commands};
+use troupe_engine::sentinel::Sentinel;
 use troupe_engine::settings::Settings;
 use troupe_engine::users::{DEFAULT_USER, User, hash_password};
 
@@ -12,7 +13,7 @@ use crate::platform::net::Port;
 use crate::platform::net::tls::Tls;
 use crate::platform::process::affinity::io_thread_count;
 use crate::platform::process::{clock, oom_score, open_files};
-use crate::platform::storage::{self, NodesFile};
+use crate::platform::storage::{self, NodesFile, SentinelFile};
 
 /// The ports, files and users that have been opened and checked, for the actors to start with.
 #[derive(Default)]
@@ -22,6 +23,7 @@ pub struct Resources {
     pub tls: Tls,
     pub users: Vec<User>,
     pub node: Option<Node>,
+    pub sentinel: Option<(Sentinel, SentinelFile)>,
 }
 
 /// What a server in cluster mode starts with.
@@ -83,6 +85,7 @@ pub fn prepare(settings: &mut Settings) -> Result<Resources, Box<dyn Error>> {
     let node = settings.cluster_enabled.then(|| prepare_node(settings)).transpose()?;
     Ok(Resources {
         node,
+        sentinel: None,
         ports,
         metrics_ports: Port::open(settings, settings.metrics_port, false)?,
         tls,
@@ -118,8 +121,13 @@ fn open_ports(settings: &Settings, is_open: bool) -> Result<Vec<Port>, String> {
     };
     if is_open && !settings.protected_mode && ports.iter().any(is_exposed) {
         log::warn!(
-            "WARNING: there is no password, so anyone who can reach port {} can read and change all data. Set requirepass.",
-            settings.port
+            "WARNING: there is no password, so anyone who can reach port {} can {}. Set requirepass.",
+            settings.port,
+            if settings.is_sentinel {
+                "reconfigure this Sentinel"
+            } else {
+                "read and change all data"
+            }
         );
     }
     ports.extend(Port::open_unix(settings)?);

@@ -31,6 +31,15 @@ impl AsyncTransport {
     }
 
     pub async fn connect(address: &Address, source: &str, tls: Option<&Tls>) -> io::Result<Self> {
+        Self::connect_named(address, source, tls.map(|tls| (tls, &*address.host))).await
+    }
+
+    /// `tls` has the name to ask for in the handshake.
+    pub async fn connect_named(
+        address: &Address,
+        source: &str,
+        tls: Option<(&Tls, &str)>,
+    ) -> io::Result<Self> {
         let target = (address.host.as_str(), address.port);
         let stream = if source.is_empty() {
             TcpStream::connect(target).await?
@@ -38,7 +47,7 @@ impl AsyncTransport {
             connect_from(source, target).await?
         };
         stream.set_nodelay(true)?;
-        let session = tls.map(|tls| tls.connect(&address.host)).transpose()?;
+        let session = tls.map(|(tls, name)| tls.connect(name)).transpose()?;
         let stream = Self::new(Transport::new(stream.into_std()?.into(), session))?;
         stream.handshake().await.map(|()| stream)
     }
@@ -79,6 +88,19 @@ impl AsyncTransport {
         } else {
             Ok(())
         }
+    }
+
+    /// The same, for a connection that is mostly idle and should hold no buffer meanwhile.
+    pub async fn read_without_buffer(&self) -> io::Result<Vec<u8>> {
+        let read = |transport: &Transport| {
+            let mut buffer = Vec::with_capacity(READ_SIZE);
+            let received = transport.read(&mut buffer)?;
+            if received.at_end && buffer.is_empty() {
+                return Err(ErrorKind::UnexpectedEof.into());
+            }
+            Ok(buffer[..].to_vec())
+        };
+        self.0.async_io(Interest::READABLE, read).await
     }
 
     pub async fn when_writable<T>(

@@ -6,6 +6,7 @@ use log::Level;
 use troupe_engine::settings::{LogFormat, TimestampFormat};
 
 pub struct LogLine<'a> {
+    pub is_sentinel: bool,
     pub is_replica: bool,
     pub level: Level,
     /// It holds no control character, so it cannot start a line of its own.
@@ -24,7 +25,11 @@ fn timestamp(format: TimestampFormat) -> String {
 impl LogLine<'_> {
     pub fn format(&self, format: LogFormat, timestamp_format: TimestampFormat) -> String {
         let (pid, time, text) = (std::process::id(), timestamp(timestamp_format), self.text);
-        let (letter, role) = if self.is_replica { ('S', "replica") } else { ('M', "primary") };
+        let (letter, role) = match (self.is_sentinel, self.is_replica) {
+            (true, _) => ('X', "sentinel"),
+            (_, true) => ('S', "replica"),
+            _ => ('M', "primary"),
+        };
         let (mark, level) = match self.level {
             Level::Error | Level::Warn => ('#', "warning"),
             Level::Info => ('*', "notice"),

@@ -20,6 +20,7 @@ static SYSLOG: RwLock<Option<Syslog>> = RwLock::new(None);
 
 struct Logger {
     file: Option<PathBuf>,
+    is_sentinel: bool,
 }
 
 /// The file is opened for each line, so it can be rotated without telling the server.
@@ -31,7 +32,8 @@ pub fn start(settings: &Settings) -> io::Result<()> {
     let file = settings.log_file.as_deref();
     file.map(open).transpose()?;
     let file = file.map(std::path::absolute).transpose()?;
-    log::set_boxed_logger(Box::new(Logger { file })).map_err(io::Error::other)?;
+    log::set_boxed_logger(Box::new(Logger { file, is_sentinel: settings.is_sentinel }))
+        .map_err(io::Error::other)?;
     configure(settings);
     Ok(())
 }
@@ -92,7 +94,12 @@ impl Log for Logger {
         // Text from a client must not start a line of its own.
         let text = record.args().to_string().replace(char::is_control, " ");
         let (format, timestamp_format) = *FORMAT.read().unwrap_or_else(PoisonError::into_inner);
-        let line = LogLine { is_replica: is_replica(), level: record.level(), text: &text };
+        let line = LogLine {
+            is_sentinel: self.is_sentinel,
+            is_replica: is_replica(),
+            level: record.level(),
+            text: &text,
+        };
         let line = line.format(format, timestamp_format);
         // There is nowhere to report that the log cannot be written.
         _ = match &self.file {

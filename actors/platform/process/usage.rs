@@ -26,6 +26,10 @@ pub fn process_cpu() -> CpuTime {
     cpu_time(libc::RUSAGE_SELF)
 }
 
+pub fn children_cpu() -> CpuTime {
+    cpu_time(libc::RUSAGE_CHILDREN)
+}
+
 #[cfg(target_os = "linux")]
 mod platform {
     pub fn thread_cpu() -> Option<super::CpuTime> {

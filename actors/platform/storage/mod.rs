@@ -1,5 +1,5 @@
-//! The data files, as Bio's threads read and write them: the RDB file, the append-only files and
-//! nodes.conf. Their formats are in the engine.
+//! The data files, as Bio's threads read and write them: the RDB file, the append-only files,
+//! nodes.conf and sentinel.conf. Their formats are in the engine.
 
 mod access;
 mod aof_dir;
@@ -10,6 +10,7 @@ mod file_stamp;
 mod full_sync;
 mod loader;
 mod nodes_file;
+mod sentinel_file;
 mod snapshot_file;
 
 use std::fs::{self, File};
@@ -22,6 +23,7 @@ pub use aof_writer::AofWriter;
 pub use full_sync::load_full_sync;
 pub use loader::load;
 pub use nodes_file::NodesFile;
+pub use sentinel_file::SentinelFile;
 pub use snapshot_file::SnapshotFile;
 use troupe_engine::settings::Settings;
 

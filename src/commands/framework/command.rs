@@ -39,6 +39,7 @@ pub enum Group {
     Scripting,
     Connection,
     Cluster,
+    Sentinel,
     Server,
 }
 
@@ -73,6 +74,7 @@ impl Group {
             Self::Scripting => ("scripting", ACL_SCRIPTING),
             Self::Connection => ("connection", ACL_CONNECTION),
             Self::Cluster => ("cluster", Categories(0)),
+            Self::Sentinel => ("sentinel", Categories(0)),
             Self::Server => ("server", Categories(0)),
         }
     }

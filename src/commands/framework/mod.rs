@@ -18,5 +18,5 @@ pub use command::{Command, Group};
 pub use key_spec::{Begin, Find, KeySpec};
 pub use table::{
     Resolved, Resolver, all, by_id, find, find_original, lookup_replicated, rename_commands,
-    resolve, resolve_admitted, resolve_stored,
+    resolve, resolve_admitted, resolve_stored, sentinel_table, use_sentinel_commands,
 };

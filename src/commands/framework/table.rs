@@ -4,26 +4,46 @@ use std::collections::HashMap;
 use std::hash::BuildHasherDefault;
 use std::sync::{LazyLock, OnceLock};
 
-use super::Command;
 use super::flags::WRITE;
-use crate::commands::FAMILIES;
+use super::{Command, Group};
+use crate::commands::{FAMILIES, sentinel};
 use crate::keyspace::FeedRecord;
 use crate::resp::Request;
 use crate::settings::{Directive, Problem};
 
 const MAX_NAME: usize = 24;
 
+/// Fixed by the first use of the table. Each mode has only its own commands, so no request has to
+/// be checked against the mode.
+static IS_SENTINEL: OnceLock<bool> = OnceLock::new();
+
 static COMMANDS: LazyLock<Vec<Command>> = LazyLock::new(|| {
+    if *IS_SENTINEL.get_or_init(|| false) { sentinel_table() } else { table(server_commands()) }
+});
+
+fn server_commands() -> impl Iterator<Item = (Group, Command)> {
+    FAMILIES.iter().flat_map(|(group, family)| family().into_iter().map(|it| (*group, it)))
+}
+
+fn table(grouped: impl IntoIterator<Item = (Group, Command)>) -> Vec<Command> {
     let (mut commands, mut next_id) = (Vec::new(), 0);
-    for (group, family) in FAMILIES {
-        for mut command in family() {
-            command.register(*group, &mut next_id);
-            commands.push(command);
-        }
+    for (group, mut command) in grouped {
+        command.register(group, &mut next_id);
+        commands.push(command);
     }
     commands.sort_by_key(|command| command.name);
     commands
-});
+}
+
+/// The commands of Sentinel mode, by name.
+pub fn sentinel_table() -> Vec<Command> {
+    table(sentinel::commands(server_commands()))
+}
+
+/// Makes [`sentinel_table`] the table, for the rest of the process.
+pub fn use_sentinel_commands() {
+    assert!(*IS_SENTINEL.get_or_init(|| true), "a server's commands are already in use");
+}
 
 static BY_ID: LazyLock<Vec<&Command>> = LazyLock::new(|| {
     let mut commands: Vec<_> = all().iter().flat_map(Command::with_subcommands).collect();
@@ -236,7 +256,7 @@ mod tests {
                 Some(command.id)
             );
         }
-        for command in all().iter().flat_map(Command::with_subcommands) {
+        for command in all().iter().chain(&sentinel_table()).flat_map(Command::with_subcommands) {
             assert!(
                 command.summary.ends_with('.') && !command.since.is_empty(),
                 "{}",

@@ -56,6 +56,20 @@ const SECTIONS: &[Section] = &[
     section("Keysizes", false, keysizes),
 ];
 
+/// A Sentinel has no data to report on.
+const SENTINEL_SECTIONS: &[Section] = &[
+    section("Server", true, server),
+    section("TLS", true, |_, _| {}),
+    section("Clients", true, clients),
+    section("Threads", true, |_, _| {}),
+    section("Stats", true, info_stats::stats),
+    section("CPU", true, |_, _| {}),
+    section("Sentinel", true, |source, info| {
+        let fields = source.state.sentinel.iter().flat_map(|node| node.sentinel.info().0);
+        fields.for_each(|(name, value)| _ = info.field(name, value));
+    }),
+];
+
 fn server(source: &InfoSource, info: &mut Info) {
     let state = &source.state;
     let now = state.process.unix_micros();
@@ -156,7 +170,8 @@ fn keysizes(source: &InfoSource, info: &mut Info) {
 
 /// `is_wanted` is asked with each section's title, and whether plain INFO has it.
 pub fn info_text(source: &InfoSource, is_wanted: impl Fn(&str, bool) -> bool) -> String {
-    let texts = SECTIONS.iter().filter(|section| is_wanted(section.title, section.is_default)).map(
+    let sections = if source.state.settings.is_sentinel { SENTINEL_SECTIONS } else { SECTIONS };
+    let texts = sections.iter().filter(|section| is_wanted(section.title, section.is_default)).map(
         |section| {
             let mut info = Info(format!("# {}\r\n", section.title));
             (section.write)(source, &mut info);

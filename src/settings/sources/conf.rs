@@ -8,7 +8,7 @@ use crate::settings::{Directive, Parameter, Problem, Settings, USER};
 use crate::text::quoting::{quote, split};
 
 /// A line's words, of which a comment has none. `None` if its quotes do not balance.
-fn words(line: &[u8]) -> Option<Vec<Vec<u8>>> {
+pub fn words(line: &[u8]) -> Option<Vec<Vec<u8>>> {
     // Files that were joined with `cat` have marks in the middle.
     let line = line.strip_prefix(BYTE_ORDER_MARK).unwrap_or(line).trim_ascii();
     if line.starts_with(b"#") { Some(Vec::new()) } else { split(line) }
@@ -57,7 +57,7 @@ pub fn append(text: &[u8], missing: &[Parameter], current: &Settings) -> Vec<u8>
     text.iter().copied().chain(added.flat_map(|line| (line + ending).into_bytes())).collect()
 }
 
-fn line_ending(text: &[u8]) -> &'static str {
+pub fn line_ending(text: &[u8]) -> &'static str {
     if text.ends_with(b"\r\n") { "\r\n" } else { "\n" }
 }
 

@@ -175,7 +175,7 @@ impl<'a> Reader<'a> {
     /// Returns whether the server is to be a replica.
     fn role(&mut self) -> Result<bool, Problem> {
         if let Some(variable) = self.take("MASTER_SET").or_else(|| self.take("SENTINEL_QUORUM")) {
-            return Err(variable.problem("Troupe is no Sentinel, though it works with Redis's."));
+            return Err(variable.problem("A Sentinel is not set up by variables. Run 'redis-sentinel /data/sentinel.conf --sentinel monitor NAME HOST PORT QUORUM'."));
         }
         if !self.is_set("cluster-enabled")
             && let Some(variable) = self.take("NODES").or_else(|| self.take("CLUSTER_CREATOR"))

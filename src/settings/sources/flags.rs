@@ -1,6 +1,6 @@
 //! The command line, read as redis-server reads it: `[file] [--name value…]… [-]`.
 
-use crate::settings::{Directive, Problem};
+use crate::settings::{Directive, Problem, SENTINEL};
 use crate::text::quoting::split;
 
 const ORIGIN: &str = "the command line";
@@ -34,9 +34,11 @@ pub fn parse(mut args: &[Vec<u8>]) -> Result<CommandLine, Problem> {
         _ => {}
     }
     for (position, arg) in args.iter().enumerate() {
-        // The word after a name is its value even if it starts with dashes, but `--save` needs none.
-        let awaits_value =
-            line.directives.last().is_some_and(|last| last.args.is_empty() && last.name != "save");
+        // The word after a name is its value even if it starts with dashes, but these two need none.
+        let awaits_value = line
+            .directives
+            .last()
+            .is_some_and(|last| last.args.is_empty() && !["save", SENTINEL].contains(&&*last.name));
         match (arg.strip_prefix(b"--").filter(|_| !awaits_value), line.directives.last_mut()) {
             _ if arg == b"-" && position + 1 == args.len() && !awaits_value => {
                 line.reads_stdin = true

@@ -130,7 +130,7 @@ fn what_cannot_be_honoured_stops_the_start() {
         ("REDIS_REPLICATION_MODE=slave", "needs REDIS_MASTER_HOST"),
         ("REDIS_REPLICATION_MODE=both", "'master' or 'replica'"),
         ("REDIS_SENTINEL_HOST=localhost;REDIS_REPLICATION_MODE=master", "does not ask a Sentinel"),
-        ("REDIS_MASTER_SET=mymaster", "no Sentinel"),
+        ("REDIS_MASTER_SET=mymaster", "not set up by variables"),
         ("REDIS_NODES=a b c", "forms no cluster"),
         ("ALLOW_EMPTY_PASSWORD=no;REDIS_PASSWORD=", "none is set"),
     ] {

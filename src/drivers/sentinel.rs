@@ -1,0 +1,93 @@
+//! Passes events to the Sentinel's state machine, and hands out its orders.
+
+use std::mem;
+
+use crate::clients::{Client, Topic, Wait, WaitQueue};
+use crate::commands::access::{CurrentAccess, describe_users};
+use crate::engine::Engine;
+use crate::resp::Error;
+use crate::sentinel::{Event, Line, Order, Sentinel};
+use crate::settings::Choice;
+use crate::state::SentinelNode;
+use crate::users::UserLine;
+
+#[derive(Default)]
+pub struct SentinelWork {
+    pub orders: Vec<Order>,
+    /// The `user` lines to write along with an [`Order::Save`], if they have changed.
+    pub users: Option<Vec<UserLine>>,
+}
+
+impl Engine {
+    /// Call it before any request is run.
+    pub fn become_sentinel(&mut self, sentinel: Sentinel) {
+        let first_users = Some(describe_users(&self.state.users));
+        let first_log_level = Some(self.state.settings.log_level);
+        self.state.sentinel =
+            Some(Box::new(SentinelNode { sentinel, first_users, first_log_level }));
+    }
+
+    pub fn sentinel_event(&mut self, event: Event) {
+        self.sync_clock();
+        let saved = if let Event::Saved(version, is_saved) = event {
+            Some((version, is_saved))
+        } else {
+            None
+        };
+        if let Some(sentinel) = self.state.sentinel_now() {
+            sentinel.handle(event);
+        }
+        if let Some((version, is_saved)) = saved {
+            self.release_replies(version, is_saved);
+        }
+    }
+
+    /// Answers the clients who wait for this version of sentinel.conf, or an earlier one.
+    fn release_replies(&mut self, version: u64, is_saved: bool) {
+        let clients = &self.state.clients;
+        let is_over = |wait: &Wait| matches!(wait, Wait::SentinelFile(held) if held.0 <= version);
+        let waiting = clients.blocking().queued(WaitQueue::Report);
+        let ended: Vec<_> = waiting
+            .filter(|id| clients.get(*id).and_then(Client::wait).is_some_and(is_over))
+            .collect();
+        for id in ended {
+            let mut client = self.state.clients.lend(id).expect("a waiting client is not lent");
+            let reply = match client.waiting.as_mut().map(|waiting| &mut waiting.wait) {
+                Some(Wait::SentinelFile(held)) if is_saved => Ok(Some(mem::take(&mut held.1))),
+                _ => Err(Error::new("Failed to save config file. Check server logs.")),
+            };
+            self.answer(client, reply);
+        }
+    }
+
+    /// Publishes the Sentinel's events, and returns the rest of its orders.
+    pub fn take_sentinel_work(&mut self) -> SentinelWork {
+        let (state, mut work) = (&mut self.state, SentinelWork::default());
+        let Some(node) = &mut state.sentinel else { return work };
+        for mut order in node.sentinel.take_orders() {
+            match &mut order {
+                Order::Publish(channel, message) => {
+                    state.clients.publish(Topic::Channel, channel.as_bytes(), (&*message).into());
+                    continue;
+                }
+                Order::Save(_, lines) => {
+                    let (users, level) = (describe_users(&state.users), state.settings.log_level);
+                    node.first_users.take_if(|first| *first != users);
+                    node.first_log_level.take_if(|first| *first != level);
+                    if node.first_log_level.is_none() {
+                        lines.push(Line::new(&[b"loglevel", level.word().as_bytes()]));
+                    }
+                    if node.first_users.is_none() {
+                        work.users = CurrentAccess::new(&state.settings, &users)
+                            .ok()
+                            .map(|it| it.lines(&[]));
+                    }
+                }
+                _ => {}
+            }
+            work.orders.push(order);
+        }
+        self.run_follow_ups();
+        work
+    }
+}
