@@ -23,7 +23,7 @@ def _expression(dice: Dice, depth: int) -> bytes:
         return dice.choice(OPERANDS)
     inner = _expression(dice, depth - 1)
     if roll < 0.3:
-        return dice.choice([b"(%s)", b"(%s)", b"!(%s)", b"not %s"]) % inner
+        return dice.choice([b"( %s )", b"( %s )", b"!( %s )", b"not %s"]) % inner
     if roll < 0.4:
         return b"(%s in %s)" % (inner, dice.choice([b".l", b"[1, 'ab']", b"[0,-2.5]", b"[]"]))
     return b" ".join([inner, dice.choice(OPERATORS), _expression(dice, depth - 1)])
@@ -66,6 +66,9 @@ def _is_allowed(command: Command, ours: Reply, theirs: Reply) -> bool:
 
 
 def _is_withheld(command: Command) -> bool:
+    # Redis refuses a double negation.
+    if any(b"not not" in word or b"not !" in word for word in command):
+        return True
     # Redis takes numbers that are not finite, and a hexadecimal one.
     return any(word.lower().lstrip(b"+-").startswith((b"inf", b"1e3", b"0x")) for word in command)
 
@@ -97,7 +100,7 @@ MODULE = Module(
         VEMB vset name
         ! VEMB <'bytes | 'bits> name RAW
         VLINKS vset name [WITHSCORES]
-        ! VRANDMEMBER vset [0 | 3 | -3 | X]
+        ! VRANDMEMBER <vset [3 | -3 | X] | 'floats 0>
         VRANGE vset bound bound [0 | 2 | -1]
         3* ! VSIM vset <ELE name | {VECTOR} | VALUES 2 1 1> {SEARCH} TRUTH
         ! VSIM vset ELE name <COUNT 0 | EF X | EPSILON 0 | FILTER | FILTER-EF -1 | X>
