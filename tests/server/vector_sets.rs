@@ -95,3 +95,20 @@ fn a_restart_keeps_the_graph_whatever_it_starts_from() {
         assert!(contents(&server) == before, "{save}");
     }
 }
+
+#[test]
+fn the_manuals_example_runs() {
+    check(include_str!("../../docs/vector-sets.md").split("```").nth(1).unwrap());
+}
+
+#[test]
+fn a_released_file_opens() {
+    let file = include_bytes!("../fixtures/vector-sets/dump.rdb");
+    Server::builder().data("dump.rdb", file).start().play(
+        r#"
+        VSIM bytes VALUES 2 1 0 FILTER '.n < 3' => ["a", "b"]
+        VEMB floats a ; VLINKS bits a           => ["1", "0"] ; […["b"]]
+        VSIM reduced VALUES 4 1 1 1 1 ; VDIM reduced => ["a"] ; 2
+    "#,
+    );
+}

@@ -170,8 +170,10 @@ pub fn record_offloaded(
 #[inline]
 fn reads_collections(command: &Command) -> bool {
     use Group::*;
-    matches!(command.group, List | Hash | Set | SortedSet | Stream | Array | Json | TimeSeries)
-        && command.flags.has(READONLY)
+    matches!(
+        command.group,
+        List | Hash | Set | SortedSet | Stream | Array | Json | TimeSeries | VectorSet
+    ) && command.flags.has(READONLY)
         && !command.flags.has(BLOCKING)
 }
 

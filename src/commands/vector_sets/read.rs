@@ -34,10 +34,15 @@ fn vgetattr(call: &mut Call) -> Outcome {
     call.reply.bulk_or_null(found.and_then(|(set, node)| set.element(node).attributes()))
 }
 
+/// Whether an option follows the key and the element. `None` if anything else does.
+fn has_option(args: &Args, option: &str) -> Option<bool> {
+    let mut rest = Args::new(args.request(), 3);
+    Some(rest.eat(option)).filter(|_| rest.is_done())
+}
+
 fn vemb(call: &mut Call) -> Outcome {
+    let is_raw = has_option(&call.args, "RAW").ok_or(Error::new("invalid option"))?;
     let (found, reply) = (element(&mut call.args, call.db)?, &mut call.reply);
-    let is_raw = call.args.eat("RAW");
-    call.args.finish().map_err(|_| Error::new("invalid option"))?;
     let Some((set, node)) = found else { return reply.null() };
     let (stored, length) = (set.graph.vector(node), set.element(node).length);
     let numbers = if is_raw {
@@ -54,10 +59,8 @@ fn vemb(call: &mut Call) -> Outcome {
 }
 
 fn vlinks(call: &mut Call) -> Outcome {
-    let wrong_arity = call.wrong_arity();
+    let with_scores = has_option(&call.args, "WITHSCORES").ok_or_else(|| call.wrong_arity())?;
     let (found, reply) = (element(&mut call.args, call.db)?, &mut call.reply);
-    let with_scores = call.args.eat("WITHSCORES");
-    call.args.finish().map_err(|_| wrong_arity)?;
     let Some((set @ VectorSet { graph, .. }, node)) = found else { return reply.null() };
     reply.array(graph.level(node) + 1)?;
     for layer in (0..=graph.level(node)).rev() {
@@ -128,6 +131,9 @@ fn vrandmember(call: &mut Call) -> Outcome {
     let key = call.args.key()?;
     let options = (!call.args.is_done()).then(|| SampleOptions::parse(&mut call.args, None));
     let options = options.transpose().map_err(|_| Error::new("COUNT value is not an integer"))?;
+    if options.is_some_and(|options| options.count == 0) {
+        return call.reply.array(0);
+    }
     let (set, rng) = (call.db.get::<Stored>(key)?.map(|set| &**set), &mut call.state.rng);
     match options {
         Some(options) => options.reply(&mut call.reply, rng, set),

@@ -36,6 +36,7 @@ const STEADY: &[&[&str]] = &[
     &["XADD stream:N * f V", "XDEL stream:N I-1"], &["XREADGROUP GROUP g c COUNT 1 STREAMS stream:N >"], &["XACK stream:N g I-1"],
     &["XADD stream:N IDMP p E * f V"], &["XNACK stream:N g FAIL IDS 1 I-1 FORCE"], &["LMOVEM list:N list:N LEFT RIGHT COUNT 3 OBO"],
     &["ARSET array:N I V"], &["ARDEL array:N I", "ARSET array:N I V"], &["ARSEEK array:N I", "ARINSERT array:N V"],
+    &["VADD vectors:N VALUES 2 I 50 E M 4 EF 4"], &["VREM vectors:N E", "VADD vectors:N VALUES 2 50 I E M 4 EF 4"],
     &["SETBIT huge:N O 1"], &["SETRANGE huge:N O abcdef"], &["BITFIELD huge:N INCRBY u8 O 1"],
     &["MULTI", "HSET hash:N E V", "SET K V KEEPTTL", "EXEC"], &["EVAL redis.call('hset',KEYS[1],ARGV[1],1) 1 hash:N E"],
 ];
@@ -119,6 +120,10 @@ impl Workload {
                     "XADD stream:N I-1 f V",
                 ];
                 commands.extend(adds.map(|template| self.command(template, number, index)));
+                if index % 16 == 0 {
+                    let add = "VADD vectors:N VALUES 2 I 50 E M 4 EF 4 SETATTR V";
+                    commands.push(self.command(add, number, index));
+                }
                 if self.data.has_field_deadlines && index % 7 == 0 {
                     commands.push(self.command("HEXPIRE hash:N 100000 FIELDS 1 E", number, index));
                 }

@@ -100,7 +100,7 @@ MODULE = Module(
         VEMB vset name
         ! VEMB <'bytes | 'bits> name RAW
         VLINKS vset name [WITHSCORES]
-        ! VRANDMEMBER <vset [3 | -3 | X] | 'floats 0>
+        ! VRANDMEMBER vset [0 | 3 | -3 | X]
         VRANGE vset bound bound [0 | 2 | -1]
         3* ! VSIM vset <ELE name | {VECTOR} | VALUES 2 1 1> {SEARCH} TRUTH
         ! VSIM vset ELE name <COUNT 0 | EF X | EPSILON 0 | FILTER | FILTER-EF -1 | X>
