@@ -51,7 +51,7 @@ impl Compressor {
             (done, misses) = (at, 0);
         }
         let rest = &input[done..];
-        if self.out.len() + rest.len() + rest.len().div_ceil(MAX_LITERALS) > limit {
+        if self.out.len() + literal_len(rest.len()) > limit {
             return None;
         }
         self.put_literals(rest);
@@ -88,6 +88,57 @@ fn common_prefix(earlier: &[u8], ahead: &[u8]) -> usize {
         len += 8;
     }
     len + earlier[len..].iter().zip(&ahead[len..]).take_while(|(a, b)| a == b).count()
+}
+
+/// A valid form that compresses nothing. Its length is known without the bytes: [`literal_len`].
+pub fn as_literals(bytes: &[u8]) -> Vec<u8> {
+    let mut compressor = Compressor::default();
+    compressor.out.reserve_exact(literal_len(bytes.len()));
+    compressor.put_literals(bytes);
+    compressor.out
+}
+
+pub fn literal_len(len: usize) -> usize {
+    len + len.div_ceil(MAX_LITERALS)
+}
+
+/// Expands a string a block at a time, so that neither form of it need be held whole.
+#[derive(Default)]
+pub struct Expander {
+    /// The start of a piece that the last block did not complete.
+    input: Vec<u8>,
+    out: Vec<u8>,
+}
+
+impl Expander {
+    /// What the next block of the compressed form expands to, unless it is unsound.
+    pub fn expand(&mut self, block: &[u8]) -> Option<&[u8]> {
+        let Self { input, out } = self;
+        out.drain(..out.len().saturating_sub(WINDOW));
+        input.extend_from_slice(block);
+        let (start, mut rest) = (out.len(), &input[..]);
+        while let Some((piece, mut after)) = next_piece(rest) {
+            match piece {
+                Piece::Literals(len) => match after.split_off(..len) {
+                    Some(literals) => out.extend_from_slice(literals),
+                    None => break,
+                },
+                Piece::Copy { distance, len } => {
+                    let (from, end) = (out.len().checked_sub(distance)?, out.len() + len);
+                    while out.len() < end {
+                        out.extend_from_within(from..out.len().min(from + end - out.len()));
+                    }
+                }
+            }
+            rest = after;
+        }
+        input.drain(..input.len() - rest.len());
+        Some(&out[start..])
+    }
+
+    pub fn is_between_pieces(&self) -> bool {
+        self.input.is_empty()
+    }
 }
 
 enum Piece {

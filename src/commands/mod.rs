@@ -13,6 +13,7 @@ mod index_range;
 mod keys;
 mod lists;
 mod multi_pop;
+mod probabilistic;
 mod pubsub;
 mod replication;
 mod sampling;
@@ -52,6 +53,11 @@ const FAMILIES: &[Family] = &[
     (Group::Array, arrays::read::commands),
     (Group::Array, arrays::write::commands),
     (Group::Bitmap, bitmaps::commands),
+    (Group::Bloom, probabilistic::bloom::commands),
+    (Group::Cuckoo, probabilistic::cuckoo::commands),
+    (Group::CountMin, probabilistic::count_min::commands),
+    (Group::TopK, probabilistic::top_k::commands),
+    (Group::TDigest, probabilistic::t_digest::commands),
     (Group::Cluster, cluster::commands),
     (Group::Cluster, cluster::scan::commands),
     (Group::Connection, connection::client::commands),

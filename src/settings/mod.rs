@@ -13,6 +13,7 @@ mod modules;
 mod output_limits;
 mod parameter;
 mod peer_defaults;
+mod probabilistic;
 mod process;
 mod replication;
 mod saving;
@@ -106,6 +107,8 @@ impl Settings {
             Err(("dbfilename", "it can be empty only while there are no save rules"))
         } else if self.aof_folder.trim_start_matches("temp-") == self.backup_folder {
             Err(("backupdirname", "it must differ from appenddirname"))
+        } else if self.cuckoo_capacity < 2 * u64::from(self.cuckoo_bucket_size) {
+            Err(("cf-initial-size", "it must be at least twice cf-bucket-size"))
         } else if self.cluster_enabled && self.bus_needs_tls && !self.tls_cluster {
             Err((
                 "cluster-bus-port-protected-mode",

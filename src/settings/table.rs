@@ -7,6 +7,7 @@ use super::compatibility::CompatibilityTarget;
 use super::events::EventLetters;
 use super::kinds::*;
 use super::output_limits::PerClass;
+use super::probabilistic::ErrorRate;
 use super::process::*;
 use super::replication::*;
 use super::saving::*;
@@ -464,6 +465,22 @@ source_address: String = ["bind-source-addr"], "", HostName, Live;
     active_expire_effort: u32 = ["active-expire-effort"], "1", Int(1, 10), Live;
     /// The most bytes that a HyperLogLog takes in its sparse form. The dense form takes 12 KB.
     hll_sparse_max: usize = ["hll-sparse-max-bytes"], "3000", Memory(0, LONG_MAX), Live;
+    /// The rate of false positives of a Bloom filter that is created without one. At most 0.25 is used.
+    bloom_error_rate: f64 = ["bf-error-rate"], "0.01", ErrorRate, Live;
+    /// The capacity of a Bloom filter that is created without one.
+    bloom_capacity: u64 = ["bf-initial-size"], "100", Int(1, 1 << 30), Live;
+    /// A new Bloom filter's EXPANSION, if none is given. With 0 it does not grow.
+    bloom_expansion: u32 = ["bf-expansion-factor"], "2", Int(0, 32768), Live;
+    /// The capacity of a cuckoo filter that is created without one. At least twice `cf-bucket-size`.
+    cuckoo_capacity: u64 = ["cf-initial-size"], "1024", Int(2, 1 << 30), Live;
+    /// A new cuckoo filter's BUCKETSIZE, if none is given.
+    cuckoo_bucket_size: u8 = ["cf-bucket-size"], "2", Int(1, 255), Live;
+    /// A new cuckoo filter's MAXITERATIONS, if none is given.
+    cuckoo_max_iterations: u16 = ["cf-max-iterations"], "20", Int(1, 65535), Live;
+    /// A new cuckoo filter's EXPANSION, if none is given. With 0 it does not grow.
+    cuckoo_expansion: u16 = ["cf-expansion-factor"], "1", Int(0, 32768), Live;
+    /// A cuckoo filter that has grown to so many sub-filters takes no further items.
+    cuckoo_max_expansions: usize = ["cf-max-expansions"], "32", Int(1, 65536), Live;
     /// Free the values of expired keys in the background.
     lazy_expire: bool = ["lazyfree-lazy-expire"], "no", Bool, Live;
     /// Free the values that commands overwrite in the background.

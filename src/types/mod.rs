@@ -20,8 +20,10 @@ pub mod hnsw;
 pub mod hyperloglog;
 mod key;
 mod list;
+mod murmur;
 mod packed;
 mod prefetch;
+pub mod probabilistic;
 mod record;
 
 mod pointers;

@@ -147,6 +147,11 @@ data_types! {
     Hash(super::hash::Hash),
     Stream(super::stream::Stream),
     Array(super::array::Array),
+    Bloom(super::probabilistic::Bloom),
+    Cuckoo(super::probabilistic::Cuckoo),
+    CountMin(super::probabilistic::CountMin),
+    TopK(super::probabilistic::TopK),
+    TDigest(super::probabilistic::TDigest),
     VectorSet(Box<super::vector_set::VectorSet>),
 }
 

@@ -13,7 +13,7 @@ const REQUESTS_PER_COMMAND: usize = 160;
 const OWNERS: [&str; 3] = ["{own}", "{read}", "{other}"];
 
 /// The commands that make a key of each kind. `@` is the key's owner, and is in its contents too.
-const KINDS: [(Group, &str); 10] = [
+const KINDS: [(Group, &str); 15] = [
     (Group::String, "SET @String in@"),
     (Group::List, "RPUSH @List 1 in@"),
     (Group::Hash, "HSET @Hash 1 1 2 in@"),
@@ -23,6 +23,11 @@ const KINDS: [(Group, &str); 10] = [
     (Group::VectorSet, "VADD @VectorSet VALUES 1 1 in@ ; VADD @VectorSet VALUES 1 1 1 SETATTR in@"),
     (Group::Geo, "GEOADD @Geo 1 1 1 1 1 in@"),
     (Group::HyperLogLog, "PFADD @HyperLogLog 1"),
+    (Group::Bloom, "BF.ADD @Bloom 1"),
+    (Group::Cuckoo, "CF.ADD @Cuckoo 1"),
+    (Group::CountMin, "CMS.INITBYDIM @CountMin 8 2 ; CMS.INCRBY @CountMin 1 1"),
+    (Group::TopK, "TOPK.RESERVE @TopK 2 ; TOPK.ADD @TopK in@"),
+    (Group::TDigest, "TDIGEST.CREATE @TDigest ; TDIGEST.ADD @TDigest 1 2"),
     (Group::Stream, "XADD @Stream 1 1 in@ ; XGROUP CREATE @Stream 1 0"),
 ];
 
@@ -76,6 +81,10 @@ impl Generator {
                 {
                     self.rng.choice(["-", "+"]).map(String::from)
                 }
+                "double" if matches!(self.command.group, Group::Bloom | Group::CountMin) => {
+                    Some("0.1".into())
+                }
+                _ if argument.name == "capacity" => Some("8".into()),
                 _ if argument.name == "script" => Some("return redis.call('GET', KEYS[1])".into()),
                 _ => Some(["1", "1", "1", "1", "2", "0"][self.rng.usize(..6)].into()),
             };

@@ -38,6 +38,7 @@ mod modules;
 mod network;
 mod notifications;
 mod observing;
+mod probabilistic;
 mod process;
 mod protocol;
 mod pubsub;

@@ -78,6 +78,12 @@ impl<W: Write + ?Sized> Sink<W> {
         self.string(value)
     }
 
+    /// Begins a string whose bytes follow as runs.
+    pub fn module_string_header(&mut self, len: usize, compressed_len: Option<usize>) {
+        self.number(STRING);
+        self.string_header(len, compressed_len);
+    }
+
     pub(super) fn module_end(&mut self) {
         self.number(END);
     }
@@ -122,6 +128,15 @@ impl<R: BufRead> Source<R> {
                 _ => return Err("a module's value has a field of an unknown kind".into()),
             };
         }
+    }
+
+    /// See [`Self::string_in_runs`].
+    pub fn module_string_in_runs(
+        &mut self,
+        take: impl FnMut(usize, &[u8]) -> DecodeResult,
+    ) -> DecodeResult {
+        self.module_tag(STRING)?;
+        self.string_in_runs(take)
     }
 
     pub fn module_end(&mut self) -> DecodeResult {

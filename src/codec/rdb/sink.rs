@@ -111,9 +111,7 @@ impl<W: Write + ?Sized> Sink<W> {
     #[cold]
     fn long_string(&mut self, string: &[u8]) -> io::Result<()> {
         let mut runs = string.chunks(FLUSH_FROM);
-        let compressed_len = self.compressor.as_mut().map(|lzf| {
-            runs.clone().map(|run| lzf.compress(run, usize::MAX).map_or(0, <[u8]>::len)).sum()
-        });
+        let compressed_len: Option<usize> = runs.clone().map(|run| self.compressed_len(run)).sum();
         let compressed_len = compressed_len.filter(|len| len + LEAST_SAVING <= string.len());
         self.string_header(string.len(), compressed_len);
         runs.try_for_each(|run| self.run(run, compressed_len.is_some()))
@@ -122,6 +120,15 @@ impl<W: Write + ?Sized> Sink<W> {
     /// Begins a string whose bytes follow as runs.
     pub fn string_header(&mut self, len: usize, compressed_len: Option<usize>) {
         put_string_header(&mut self.buffer, len, compressed_len);
+    }
+
+    pub fn compresses(&self) -> bool {
+        self.compressor.is_some()
+    }
+
+    /// What [`Self::run`] would write of a compressed string, unless compression is off.
+    pub fn compressed_len(&mut self, run: &[u8]) -> Option<usize> {
+        self.compressor.as_mut()?.compress(run, usize::MAX).map(<[u8]>::len)
     }
 
     pub fn is_worth_compressing(&mut self, run: &[u8]) -> bool {

@@ -183,6 +183,31 @@ impl<R: BufRead> Source<R> {
         self.body(string_header)
     }
 
+    /// Reads a string of any size in little memory. `take` gets its whole length, and each run of it.
+    pub fn string_in_runs(
+        &mut self,
+        mut take: impl FnMut(usize, &[u8]) -> DecodeResult,
+    ) -> DecodeResult {
+        const BLOCK: usize = 16 * 1024;
+        const UNSOUND: &str = "a compressed string does not expand to its stated length";
+        let blocks = |len: usize| (0..len).step_by(BLOCK).map(move |at| BLOCK.min(len - at));
+        match self.string_header()? {
+            StringHeader::Plain(len) => {
+                blocks(len).try_for_each(|size| take(len, self.bytes(size)?))
+            }
+            StringHeader::Compressed { stored, len } if len > BLOCK => {
+                let (mut expander, mut missing) = (lzf::Expander::default(), len);
+                for size in blocks(stored) {
+                    let run = expander.expand(self.bytes(size)?).ok_or(UNSOUND)?;
+                    missing = missing.checked_sub(run.len()).ok_or(UNSOUND)?;
+                    take(len, run)?;
+                }
+                ensure(missing == 0 && expander.is_between_pieces(), UNSOUND)
+            }
+            short => self.body(short).and_then(|string| take(string.len(), string)),
+        }
+    }
+
     /// Reads a string into `buffer`, so that it outlasts the next read.
     #[inline]
     pub fn string_into(&mut self, buffer: &mut Vec<u8>) -> DecodeResult {

@@ -195,7 +195,7 @@ pub fn lookup_replicated(request: Request) -> Option<(usize, &'static str)> {
     #[rustfmt::skip]
     const BESIDE_WRITES: &[&str] = &[
         "cluster|setslot", "cluster|failover", "cluster|syncslots", "select", "ping", "multi", "exec", "replconf",
-        "publish", "spublish", "pfcount", "eval", "evalsha", "script|load", "script|flush",
+        "publish", "spublish", "pfcount", "tdigest.quantile", "eval", "evalsha", "script|load", "script|flush",
     ];
     let Resolved::Command(command) = resolve_stored(request) else { return None };
     let is_expected = command.flags.has(WRITE) || BESIDE_WRITES.contains(&command.name);
