@@ -9,7 +9,6 @@ use super::failover::{FailoverKind, Stage};
 use super::group::{Group, MASTER};
 use super::link::Expect;
 use super::reply::Value;
-use super::server::AFTER_ROLE_CHANGE;
 
 /// The time that the change of places may take, once the replica has caught up.
 const GRACE: i64 = 2000;
@@ -77,9 +76,7 @@ impl Group {
 
     pub fn end_handover(&mut self, promoted: usize, cx: &mut Context) {
         for index in [promoted, MASTER] {
-            for words in AFTER_ROLE_CHANGE {
-                self.servers[index].send(words, Expect::Anything, &self.options, cx);
-            }
+            self.servers[index].finish_role_change(&self.options, cx);
         }
         self.servers[MASTER].send(&["CLIENT", "UNPAUSE"], Expect::Success, &self.options, cx);
     }

@@ -38,8 +38,11 @@ pub enum Expect {
     /// The confirmation of SUBSCRIBE. What follows it answers no request.
     Subscription,
     Message,
-    /// EXEC of a change of role, and of the start of a coordinated failover.
+    /// EXEC of a change of role.
     Reconfiguration,
+    /// A change of role by itself.
+    RoleChange,
+    /// EXEC of the start of a coordinated failover.
     Handover {
         epoch: u64,
     },

@@ -136,6 +136,7 @@ impl Group {
             (Expect::Reconfiguration, Value::Error(_)) => {
                 (server.refuses_transactions, server.ordered_at) = (true, None)
             }
+            (Expect::RoleChange, Value::Status(_)) => server.finish_role_change(&self.options, cx),
             (Expect::Handover { epoch }, value) => self.take_handover_reply(epoch, &value, cx),
             _ => {}
         }

@@ -9,7 +9,7 @@ use crate::settings::Address;
 
 /// What follows a change of role. The role is saved, and the clients are closed so that they ask
 /// a Sentinel again.
-pub const AFTER_ROLE_CHANGE: [&[&str]; 3] = [
+const AFTER_ROLE_CHANGE: [&[&str]; 3] = [
     &["CONFIG", "REWRITE"],
     &["CLIENT", "KILL", "TYPE", "normal"],
     &["CLIENT", "KILL", "TYPE", "pubsub"],
@@ -145,14 +145,19 @@ impl Server {
         }
         // The old name, as it is the one that ACLs written for Sentinel allow.
         let change = ["SLAVEOF", &host, &port];
-        let commands = [&[&change[..]][..], &AFTER_ROLE_CHANGE].concat();
         if self.refuses_transactions {
-            commands.iter().for_each(|words| self.send(words, Expect::Success, options, cx));
+            self.send(&change, Expect::RoleChange, options, cx);
             self.ask_for_info(options, cx);
         } else {
+            let commands = [&[&change[..]][..], &AFTER_ROLE_CHANGE].concat();
             self.send_transaction(&commands, Expect::Reconfiguration, options, cx);
         }
         self.ordered_at = Some(cx.now);
+    }
+
+    /// Follows up a change of role that was made outside a transaction.
+    pub fn finish_role_change(&mut self, options: &GroupOptions, cx: &mut Context) {
+        AFTER_ROLE_CHANGE.iter().for_each(|words| self.send(words, Expect::Anything, options, cx));
     }
 
     /// Whether to give an order that has not taken effect: for the first time, or again.
