@@ -21,7 +21,7 @@ RUN groupadd --system --gid 999 redis \
     && cd /usr/local/bin \
     && for tool in cli benchmark; do \
         ln -s "/usr/bin/redis-$tool" . && ln -s "/usr/bin/redis-$tool" "valkey-$tool" || exit; done \
-    && for role in server check-rdb check-aof; do \
+    && for role in server sentinel check-rdb check-aof; do \
         ln -s troupe "redis-$role" && ln -s troupe "valkey-$role" || exit; done
 
 FROM ${BUILDER_IMAGE} AS build

@@ -19,6 +19,7 @@ from pathlib import Path
 from statistics import median
 
 import crowds
+import failover
 import footprint
 import large_reads
 import latency
@@ -183,6 +184,7 @@ def main() -> None:
         "cluster": lambda: compare_cluster_mode(generator, args.troupe, rounds),
         "always": lambda: persistence.compare_logging(generator, binaries, rounds),
         "replica": lambda: replication.compare(generator, binaries, rounds),
+        "failover": lambda: failover.compare(binaries, rounds),
         "eviction": lambda: memory.compare_eviction(generator, binaries, rounds),
         "crowds": lambda: crowds.compare(binaries, rounds),
         "defrag": lambda: memory.defragment(args.troupe),

@@ -1,57 +1,43 @@
-# A master, two replicas and three of Redis's Sentinels:
+# A master, two replicas and three Sentinels:
 #
 #   docker build -t troupe . && docker compose -f config/sentinel.compose.yaml up -d
 #
-# Clients join the network `troupe` of this project, and ask a Sentinel for the master "troupe".
-# Addresses are fixed because Docker forgets the name of a stopped container, and a Sentinel
-# stalls on a name that does not resolve. NET chooses their first three numbers.
+# Clients join the network `troupe` of this project, and ask sentinel-1, -2 or -3, on port 26379,
+# for the master "troupe". Everything goes by name, so a container may come back at a new address.
 
-x-server: &server
+x-common: &common
   image: ${TROUPE_IMAGE:-troupe}
   restart: unless-stopped
+  networks: [troupe]
 
-x-replica: &replica
-  <<: *server
-  command: --appendonly yes --replicaof ${NET:-172.28.7}.10 6379
-
-x-sentinel: &sentinel
-  image: ${REDIS_IMAGE:-redis:8.0}
-  restart: unless-stopped
-  # Sentinel keeps what it has learnt in its file, so that is written only once.
+# The Sentinels have a server save its role in this file, so the first role is written only once.
+x-server: &server
+  <<: *common
   entrypoint:
     - sh
     - -c
     - |
-      [ -e /data/sentinel.conf ] || cat >/data/sentinel.conf <<CONF
-      sentinel monitor troupe ${NET:-172.28.7}.10 6379 2
-      sentinel down-after-milliseconds troupe 3000
-      sentinel failover-timeout troupe 10000
-      CONF
-      exec redis-sentinel /data/sentinel.conf
+      [ -e /data/troupe.conf ] || echo "$$1" >/data/troupe.conf
+      exec redis-server /data/troupe.conf --appendonly yes --replica-announce-ip "$$0"
+
+# A Sentinel makes its file at the first start, and goes by the master there from then on.
+x-sentinel: &sentinel
+  <<: *common
+  entrypoint: >
+    redis-sentinel /data/sentinel.conf
+    --sentinel monitor troupe server-1 6379 2
+    --sentinel down-after-milliseconds troupe 3000
+    --sentinel failover-timeout troupe 10000
+    --sentinel resolve-hostnames yes
+    --sentinel announce-hostnames yes
 
 services:
-  server-1:
-    <<: *server
-    command: --appendonly yes
-    networks: { troupe: { ipv4_address: "${NET:-172.28.7}.10" } }
-  server-2:
-    <<: *replica
-    networks: { troupe: { ipv4_address: "${NET:-172.28.7}.11" } }
-  server-3:
-    <<: *replica
-    networks: { troupe: { ipv4_address: "${NET:-172.28.7}.12" } }
-  sentinel-1:
-    <<: *sentinel
-    networks: { troupe: { ipv4_address: "${NET:-172.28.7}.20" } }
-  sentinel-2:
-    <<: *sentinel
-    networks: { troupe: { ipv4_address: "${NET:-172.28.7}.21" } }
-  sentinel-3:
-    <<: *sentinel
-    networks: { troupe: { ipv4_address: "${NET:-172.28.7}.22" } }
+  server-1: { <<: *server, command: [server-1, ""] }
+  server-2: { <<: *server, command: [server-2, replicaof server-1 6379] }
+  server-3: { <<: *server, command: [server-3, replicaof server-1 6379] }
+  sentinel-1: { <<: *sentinel, command: --sentinel announce-ip sentinel-1 }
+  sentinel-2: { <<: *sentinel, command: --sentinel announce-ip sentinel-2 }
+  sentinel-3: { <<: *sentinel, command: --sentinel announce-ip sentinel-3 }
 
 networks:
   troupe:
-    ipam:
-      config:
-        - subnet: ${NET:-172.28.7}.0/24

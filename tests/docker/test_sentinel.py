@@ -1,38 +1,104 @@
-"""config/sentinel.compose.yaml, with Debian's redis-sentinel and redis-py's Sentinel client."""
+"""Sentinels in containers: config/sentinel.compose.yaml under real clients, and a mounted file."""
 
-import redis
-from compose import connect, project, wait_until
+import sys
+from pathlib import Path
 
-SERVERS = [f"172.28.7.{number}" for number in (10, 11, 12)]
-SENTINELS = [f"172.28.7.{number}" for number in (20, 21, 22)]
+from compose import ADDRESS, CONFIG, PROJECT, composed, connect, run, wait_until
 
-
-def is_settled(master):
-    """Every Sentinel knows the others, this master, and two replicas that follow it."""
-    for sentinel in (connect(host, 26379) for host in SENTINELS):
-        view, replicas = sentinel.sentinel_master("troupe"), sentinel.sentinel_slaves("troupe")
-        links = [(each["master-host"], each["master-link-status"]) for each in replicas]
-        if (view["ip"], view["num-other-sentinels"], links) != (master, 2, [(master, "ok")] * 2):
-            return False
-    return True
+SERVERS = [f"server-{number}" for number in (1, 2, 3)]
+SENTINELS = [f"sentinel-{number}" for number in (1, 2, 3)]
+NETWORK = f"{PROJECT}_troupe"
+RIDERS = Path(__file__).parent / "riders"
 
 
-def test_a_master_that_is_killed_or_cut_off_is_replaced_and_rejoins():
-    with project("sentinel.compose.yaml") as containers:
-        sentinels = redis.Sentinel([(host, 26379) for host in SENTINELS], socket_timeout=1)
-        client, master = sentinels.master_for("troupe"), SERVERS[0]
-        faults = (containers.kill, containers.start), (containers.cut_off, containers.reconnect)
-        for number, (harm, heal) in enumerate(faults):
-            wait_until("all is well", lambda master=master: is_settled(master))
-            assert client.pipeline(False).sadd("before", number).wait(2, 0).execute() == [1, 2]
+class Deployment:
+    def __init__(self, compose):
+        self.ids = {name: compose("ps", "-q", name) for name in SERVERS + SENTINELS}
 
-            harm(master)
-            wait_until("the client carries on", lambda n=number: client.set("after", n))
-            old, master = master, sentinels.discover_master("troupe")[0]
-            assert master != old
-            assert client.scard("before") == number + 1
+    def address(self, name):
+        return run("docker", "inspect", "-f", ADDRESS, self.ids[name])
 
-            heal(old)
-            following = ["slave", master, 6379, "connected"]
-            wait_until("it rejoins", lambda a=old, role=following: connect(a).role()[:4] == role)
-            assert connect(old).get("after") == str(number)
+    def client(self, name):
+        return connect(self.address(name), 26379 if name in SENTINELS else 6379)
+
+    def master(self):
+        return self.client(SENTINELS[0]).sentinel_get_master_addr_by_name(
+            "troupe", return_responses=True
+        )[0]
+
+    def is_settled(self):
+        """Every Sentinel knows the others, one master, and two replicas that follow it."""
+        master = self.master()
+        for sentinel in map(self.client, SENTINELS):
+            view, replicas = sentinel.sentinel_master("troupe"), sentinel.sentinel_slaves("troupe")
+            peers = [peer["flags"] for peer in sentinel.sentinel_sentinels("troupe")]
+            links = [(it["flags"], it["master-host"], it["master-link-status"]) for it in replicas]
+            expected = (master, "master", ["sentinel"] * 2, [("slave", master, "ok")] * 2)
+            if (view["ip"], view["flags"], peers, links) != expected:
+                return False
+        return True
+
+    def counts(self):
+        return [int(it or 0) for it in self.client(self.master()).mget("redis-py", "sidekiq")]
+
+    def await_progress(self):
+        before = self.counts()
+        wait_until("both clients carry on", lambda: all(map(int.__gt__, self.counts(), before)))
+
+
+def ride(launch, *command):
+    """Runs one of this machine's programs in a container on the project's network."""
+    folders = {"/usr", "/etc/alternatives", sys.prefix, sys.base_prefix, str(RIDERS)}
+    mounts = " ".join(f"-v {folder}:{folder}:ro" for folder in folders)
+    options = f"--network {NETWORK} --user root --no-healthcheck {mounts} --entrypoint {command[0]}"
+    return launch(options, str(RIDERS / command[1]))
+
+
+def test_clients_ride_through_a_master_that_is_killed_and_one_that_is_cut_off(launch):
+    with composed(CONFIG / "sentinel.compose.yaml") as compose:
+        compose("up", "-d")
+        deployment = Deployment(compose)
+        wait_until("all have found each other", deployment.is_settled)
+        riders = [ride(launch, sys.executable, "counter.py"), ride(launch, "ruby", "jobs.rb")]
+        try:
+            for number, is_killed in enumerate((True, False)):
+                deployment.await_progress()
+                old = deployment.master()
+                container, address = deployment.ids[old], deployment.address(old)
+                writes = deployment.client(old).pipeline(False).sadd("before", number).wait(2, 0)
+                assert writes.execute() == [1, 2]
+
+                harm = ["kill"] if is_killed else ["network", "disconnect", NETWORK]
+                run("docker", *harm, container)
+                wait_until("it is replaced", lambda old=old: deployment.master() != old)
+                deployment.await_progress()
+                assert deployment.client(deployment.master()).scard("before") == number + 1
+
+                # Docker gives its address to the next container that starts.
+                riders.append(launch(f"--network {NETWORK} --no-healthcheck", "sleep infinity"))
+                heal = ["start"] if is_killed else ["network", "connect", "--alias", old, NETWORK]
+                run("docker", *heal, container)
+                assert deployment.address(old) != address
+                wait_until("it has rejoined", deployment.is_settled)
+
+            master = deployment.master()
+            compose("restart", "--timeout", "5", *SENTINELS)
+            wait_until("the Sentinels are back", deployment.is_settled)
+            assert deployment.master() == master
+            assert all(rider.state("Running") == "true" for rider in riders)
+        finally:
+            run("docker", "kill", *(it.id for it in riders if it.state("Running") == "true"))
+
+
+def test_a_file_that_is_mounted_by_itself_keeps_the_votes(serve, tmp_path):
+    file = tmp_path / "sentinel.conf"
+    file.write_text("sentinel monitor troupe 127.0.0.1 0 2\n")
+    file.chmod(0o666)
+    options = f"-v {file}:/etc/sentinel.conf --health-interval 1s"
+    container = serve(options, "valkey-sentinel /etc/sentinel.conf")
+    request = "SENTINEL IS-MASTER-DOWN-BY-ADDR 127.0.0.1 0 5 abc"
+    assert container.shell(f"redis-cli -p 26379 {request}").split() == ["0", "abc", "5"]
+    assert "sentinel leader-epoch troupe 5\n" in file.read_text()
+    assert "cannot be replaced" in container.log()
+    container.await_health("healthy")
+    container.stop()

@@ -106,7 +106,9 @@ def deployed(
         if tls:
             flags = certificates.issue(Path(root))
             common += "port 0\ntls-replication yes\n"
-            common += "".join(f"{flags[at][2:]} {flags[at + 1]}\n" for at in range(0, len(flags), 2))
+            common += "".join(
+                f"{flags[at][2:]} {flags[at + 1]}\n" for at in range(0, len(flags), 2)
+            )
             files = {"ssl_ca_certs": "ca", "ssl_certfile": "cert", "ssl_keyfile": "key"}
             deployment.client_options = {key: f"{root}/{name}.pem" for key, name in files.items()}
             deployment.client_options.update(ssl=True, ssl_check_hostname=False)

@@ -46,7 +46,9 @@ def test_a_coordinated_failover_in_a_mixed_quorum(servers):
         for leader in deployment.sentinels[: 2 if servers == "troupe" else 1]:
             old = deployment.settle()
             count = deployment.connect(old).incr("count")
-            deployment.connect(leader).execute_command("SENTINEL", "FAILOVER", "shop", "COORDINATED")
+            deployment.connect(leader).execute_command(
+                "SENTINEL", "FAILOVER", "shop", "COORDINATED"
+            )
             assert deployment.connect(deployment.settle(other_than=old)).incr("count") == count + 1
 
 
