@@ -37,6 +37,8 @@ pub fn needs_replay(request: Request, databases: usize) -> Result<bool, String> 
         )),
         // Redis counts this as a read, yet logs it when it updates the cached count.
         "pfcount" => Ok(true),
+        // This read stands for the compression of a t-digest.
+        "tdigest.quantile" => Ok(true),
         // Before 7.0 it logged scripts, not their effects.
         "eval" | "evalsha" | "script|load" | "script|flush" => Ok(true),
         "ping" | "publish" | "spublish" => Ok(false),

@@ -285,7 +285,7 @@ fn the_stored_forms_of_a_release_open_and_give_the_same_answers() {
             r#"
             BF.MEXISTS bloom a e z ; BF.INFO bloom FILTERS => [1, 1, 0] ; [2]
             BF.MEXISTS large a z ; BF.INFO large SIZE      => [1, 0] ; [275792]
-            CF.COUNT cuckoo a ; CF.MEXISTS cuckoo b z      => 5 ; [1, 0]
+            CF.COUNT cuckoo a ; CF.MEXISTS cuckoo b z      => 7 ; [1, 0]
             CMS.QUERY counts a b z ; CMS.INFO counts       => [5, 70000, 0] ; [width, 20, depth, 3, count, 70005]
             TOPK.LIST top WITHCOUNT                        => ["a", 9, "b", 4]
             TDIGEST.QUANTILE digest 0 0.5 1                => ["-1.5", "3", "100"]

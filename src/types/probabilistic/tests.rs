@@ -186,7 +186,7 @@ fn top_k_finds_the_heavy_items_of_a_noisy_stream() {
 fn a_large_increment_wears_a_count_down_as_single_ones_do() {
     let mean_left = |step: u32| {
         let left = (0..300).map(|round| {
-            let mut sketch = top_k::Sketch::new(1, (1, 1), 0.9, ANY).unwrap();
+            let mut sketch = top_k::Sketch::new(2, (1, 1), 0.9, ANY).unwrap();
             sketch.add(b"first", 30);
             (0..100 / step).for_each(|_| _ = sketch.add(&item(round), step));
             sketch.count(b"first")
