@@ -4,6 +4,7 @@
 // The six that serve every client.
 mod bio;
 mod connection;
+mod coordinator;
 mod cron;
 mod executor;
 mod io_worker;

@@ -25,6 +25,7 @@ pub mod resp;
 pub mod scripting;
 pub mod sentinel;
 pub mod settings;
+pub mod shard_query;
 pub mod state;
 pub mod text;
 pub mod types;

@@ -10,12 +10,13 @@ use troupe_engine::migration::ImportEvent;
 use troupe_engine::offload::ReadChunk;
 use troupe_engine::persistence::tasks::{DiskResult, Progress, Report, Restored};
 use troupe_engine::replication::LinkEvent;
+use troupe_engine::shard_query::ShardContext;
 
 use crate::platform::mailbox::{Ack, mailbox};
 
 mailbox!(ExecutorMailbox accepts ExecutorMessage:
     Execute, EvictClients, Tick, Freed, Report, Restore, AofLost, MasterEvent, BusEvents,
-    BusOrdersDone, CollectMetrics, WaitForLoad, Terminate, ReadProgress, SentinelEvent, SlotEvent, TargetAnswered,
+    BusOrdersDone, CollectMetrics, WaitForLoad, Terminate, ReadProgress, ShardsAnswered, SentinelEvent, SlotEvent, TargetAnswered,
 );
 
 /// From an IO worker: run this batch of requests, and send it back with the replies.
@@ -70,6 +71,9 @@ pub struct ReadProgress {
     /// The time that it took to make.
     pub nanos: u64,
 }
+
+/// From the coordinator: the other shards' answers to this client's query.
+pub struct ShardsAnswered(pub ClientId, pub ShardContext);
 
 /// From Metrics: answer with the engine's figures that `/metrics` shows.
 pub struct CollectMetrics(pub Ack<EngineMetrics>);

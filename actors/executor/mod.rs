@@ -16,6 +16,7 @@ mod offload;
 mod pause;
 mod replication;
 mod sentinel;
+mod shard_query;
 mod start;
 mod tls_reload;
 mod worker_pool;
@@ -38,6 +39,7 @@ use troupe_engine::settings::Settings;
 use worker_pool::WorkerPool;
 
 use crate::bio::messages::{BioMailboxes, Free, LoadData};
+use crate::coordinator::messages::CoordinatorMailbox;
 use crate::io_worker::messages::Replies;
 use crate::platform::event_loop;
 use crate::platform::mailbox::{Ack, Barrier, Receive};
@@ -73,6 +75,7 @@ pub struct Executor {
     sentinel: Option<SentinelMailbox>,
     /// Started for the first large read.
     reader: Option<ReaderMailbox>,
+    coordinator: Option<CoordinatorMailbox>,
     held: HeldReplies,
     group_commit: group_commit::GroupCommit,
     pause: PauseState,
@@ -124,6 +127,7 @@ impl Executor {
             self.dispatch_sentinel();
         }
         self.dispatch_reads();
+        self.dispatch_shard_queries();
         if self.load_waiter.is_some()
             && let Some(outcome) = self.engine.take_startup_outcome()
         {

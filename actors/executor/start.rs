@@ -108,6 +108,7 @@ impl Executor {
                 bus,
                 sentinel,
                 reader: None,
+                coordinator: None,
                 held: HeldReplies::default(),
                 group_commit: Default::default(),
                 pause: PauseState::Running,

@@ -13,6 +13,7 @@ use crate::types::Key;
 pub enum TimeoutReply {
     Null,
     NullArray,
+    EmptyArray,
 }
 
 impl TimeoutReply {
@@ -20,6 +21,7 @@ impl TimeoutReply {
         match self {
             Self::Null => reply.null(),
             Self::NullArray => reply.null_array(),
+            Self::EmptyArray => reply.array(0),
         }
     }
 }
@@ -70,6 +72,8 @@ pub enum Wait {
     MigratingKeys,
     /// The command has run, and gets `OK` once the garbage that it made is freed.
     Freed,
+    /// The command runs again when the other shards have answered; see [`crate::shard_query`].
+    Shards,
     /// MIGRATE waits for the target's answer.
     MigrateResult,
     /// The command gets `OK` once this version of nodes.conf is written.

@@ -7,6 +7,7 @@ use super::{Fieldsets, Subscriptions, TrackingOptions, Wait, Waiting};
 use crate::cluster::{ClientKind, NodeId};
 use crate::resp::{Output, OwnedRequest, Protocol};
 use crate::settings::ClientClass;
+use crate::shard_query::ShardContext;
 use crate::users::SharedUser;
 
 /// Never reused within a run.
@@ -146,6 +147,7 @@ pub struct Client {
     pub tracking: Option<Box<TrackingOptions>>,
     pub subscriptions: Subscriptions,
     pub fieldsets: Fieldsets,
+    pub shard_context: Option<Arc<ShardContext>>,
     /// The node that it has said it is, before it asks for slots.
     pub node_id: Option<Box<NodeId>>,
     pub peer: Peer,

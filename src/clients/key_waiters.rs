@@ -6,6 +6,7 @@ use std::collections::{BTreeMap, HashMap, VecDeque};
 use super::per_key::PerKey;
 use super::{ClientId, Name};
 use crate::types::stream::{Stream, StreamId};
+use crate::types::time_series::TimeSeries;
 use crate::types::{Entry, Kind, Stored};
 
 /// What a blocked command needs of a key.
@@ -15,6 +16,8 @@ pub enum Want {
     Value(u8),
     /// A stream's entry with a greater id.
     EntryAfter(StreamId),
+    /// So many samples of a time series from this time on, or the news that it is gone.
+    Samples(u64, u64),
     /// An entry that is new to this consumer group, or the news that the group is gone.
     EntryFor(Name),
 }
@@ -33,6 +36,8 @@ impl Want {
         match self {
             Self::Value(kind) => entry.is_some_and(|entry| entry.kind() as u8 == *kind),
             Self::EntryAfter(id) => has_after(*id),
+            Self::Samples(count, from) => (entry.and_then(Entry::object).and_then(TimeSeries::of))
+                .is_none_or(|series| series.has_samples_from(*from, *count)),
             Self::EntryFor(group) => stream
                 .and_then(|stream| stream.groups.get(&**group))
                 .is_none_or(|group| has_after(group.last_id)),
@@ -43,6 +48,7 @@ impl Want {
     fn last_place_like_it(&self) -> Place {
         match self {
             Self::EntryAfter(_) => (Self::EntryAfter(StreamId::MAX), u64::MAX),
+            Self::Samples(count, _) => (Self::Samples(*count, u64::MAX), u64::MAX),
             _ => (self.clone(), u64::MAX),
         }
     }

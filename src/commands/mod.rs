@@ -24,6 +24,7 @@ mod sets;
 mod sorted_sets;
 mod streams;
 mod strings;
+mod time_series;
 mod transactions;
 mod vector_sets;
 
@@ -99,6 +100,7 @@ const FAMILIES: &[Family] = &[
     (Group::SortedSet, sorted_sets::commands),
     (Group::Stream, streams::commands),
     (Group::String, strings::commands),
+    (Group::TimeSeries, time_series::commands),
     (Group::Transactions, transactions::commands),
     (Group::VectorSet, vector_sets::read::commands),
     (Group::VectorSet, vector_sets::similar::commands),

@@ -13,6 +13,7 @@ mod offload;
 mod persistence;
 mod replication;
 mod sentinel;
+mod shard_query;
 mod tick;
 
 pub(crate) use defrag::Defrag;

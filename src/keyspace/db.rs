@@ -2,6 +2,7 @@
 
 use arrayvec::ArrayVec;
 
+use super::indexes::Indexes;
 use super::sizes::{SizeClass, Sizes};
 use super::slot_index::SlotIndex;
 use super::snapshot::DbWalk;
@@ -18,6 +19,7 @@ pub struct Db {
     /// Its part in the running snapshot.
     pub(super) walk: DbWalk,
     pub sizes: Sizes,
+    pub indexes: Box<Indexes>,
     /// The keys of each slot. It exists only in cluster mode.
     slots: Option<Box<SlotIndex>>,
     /// How many keys have a deadline, and the sum of those deadlines.
@@ -34,6 +36,7 @@ pub(super) struct ValueFeatures {
     /// Some part of it expires: a field of a hash, or an idempotent id of a stream.
     pub has_timed_parts: bool,
     has_timed_fields: bool,
+    index_stamp: u8,
     oldest_rdb_version: Version,
 }
 
@@ -43,6 +46,7 @@ impl ValueFeatures {
         Self {
             has_timed_parts: value.due() != NEVER,
             has_timed_fields: T::KIND == Kind::Hash && value.due() != NEVER,
+            index_stamp: value.index_stamp(),
             oldest_rdb_version: value.oldest_rdb_version(),
         }
     }
@@ -52,6 +56,7 @@ impl ValueFeatures {
         entry.object().map_or_else(Self::default, |value| Self {
             has_timed_parts: value.due() != NEVER,
             has_timed_fields: value.due() != NEVER && entry.kind() == Kind::Hash,
+            index_stamp: value.index_stamp(),
             oldest_rdb_version: value.oldest_rdb_version(),
         })
     }
@@ -159,7 +164,11 @@ impl Db {
             slots.note(slot_of(entry.key()), hash, true);
         }
         self.count_deadline(None, entry.deadline());
-        self.count_features(ValueFeatures::default(), ValueFeatures::of_entry(&entry));
+        let features = ValueFeatures::of_entry(&entry);
+        self.count_features(ValueFeatures::default(), features);
+        if features.index_stamp != 0 {
+            self.indexes.insert(&mut entry);
+        }
         self.sizes.count(None, SizeClass::of(&entry));
         self.table.insert_new(hash, entry)
     }
@@ -170,7 +179,11 @@ impl Db {
             slots.note(slot_of(entry.key()), Key::new(entry.key()).hash, false);
         }
         self.count_deadline(entry.deadline(), None);
-        self.count_features(ValueFeatures::of_entry(&entry), ValueFeatures::default());
+        let features = ValueFeatures::of_entry(&entry);
+        self.count_features(features, ValueFeatures::default());
+        if features.index_stamp != 0 {
+            self.indexes.remove(entry.key());
+        }
         self.sizes.count(SizeClass::of(&entry), None);
         entry
     }
@@ -188,7 +201,7 @@ impl Db {
         let result = change(entry);
         self.sizes.count(size, SizeClass::of(entry));
         let (new, features) = (entry.deadline(), ValueFeatures::of_entry(entry));
-        self.count_features(old_features, features);
+        self.note_change(position, old_features, features);
         if old != new {
             self.count_deadline(old, new);
         }
@@ -198,9 +211,27 @@ impl Db {
         result
     }
 
-    /// Notes a change to a value. One that does not exist has the default features.
+    /// Notes a change to a value that stays in the table.
     #[inline]
-    pub(super) fn count_features(&mut self, old: ValueFeatures, new: ValueFeatures) {
+    pub(super) fn note_change(
+        &mut self,
+        position: Position,
+        old: ValueFeatures,
+        new: ValueFeatures,
+    ) {
+        if old != new {
+            self.count_features(old, new);
+            if old.index_stamp != new.index_stamp {
+                let entry = self.table.at_mut(position);
+                self.indexes.remove(entry.key());
+                self.indexes.insert(entry);
+            }
+        }
+    }
+
+    /// A value that does not exist has the default features.
+    #[inline]
+    fn count_features(&mut self, old: ValueFeatures, new: ValueFeatures) {
         if old == new {
             return;
         }

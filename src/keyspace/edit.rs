@@ -97,6 +97,11 @@ impl<T: Stored> Edit<'_, T> {
         (self.changed, self.changes) = (changes > 0, changes);
     }
 
+    /// The rest of the keyspace, to be read beside the value.
+    pub fn keyspace(&self) -> &Keyspace {
+        self.keyspace
+    }
+
     /// Whether the key did not exist before this edit.
     pub fn is_new(&self) -> bool {
         self.created
@@ -164,7 +169,7 @@ impl<T: Stored> Drop for Edit<'_, T> {
             self.keyspace.collect_set_aside(self.position, entry.address());
         }
         let features = ValueFeatures::of(&**self);
-        self.keyspace.current_mut().count_features(self.features, features);
+        self.keyspace.current_mut().note_change(self.position, self.features, features);
         let [old, new] = [self.size, self.size()].map(|size| SizeClass::new(T::KIND, size));
         self.keyspace.current_mut().sizes.count(old, new);
         if self.should_delete_key() || (self.created && !self.changed) {

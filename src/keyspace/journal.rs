@@ -30,6 +30,7 @@ impl Event {
         sorted_set => SORTED_SET,
         stream => STREAM,
         array => ARRAY,
+        module => MODULE,
     }
 
     pub const DEL: Self = Self::generic("del");

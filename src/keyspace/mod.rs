@@ -5,6 +5,7 @@
 //! any other way, so it cannot forget one of them.
 
 mod access_clock;
+mod compaction;
 mod db;
 mod declared;
 mod defrag;
@@ -15,6 +16,7 @@ mod feed;
 mod field_expiry;
 mod garbage;
 mod hidden;
+mod indexes;
 mod journal;
 mod read;
 mod restore;

@@ -15,6 +15,7 @@ use crate::resp::{
     Error, FlushReply, Outcome, Output, OwnedRequest, Protocol, REPLY_TOO_LARGE, Reply,
 };
 use crate::settings::Settings;
+use crate::shard_query::ShardContext;
 use crate::state::{NullHost, State};
 use crate::types::Entry;
 use crate::users::{User, Users};
@@ -24,8 +25,8 @@ const STACK_BYTES: usize = 512 * 1024;
 const CANCELLED: Error = Error::fixed("ERR the client has gone");
 
 pub(super) enum Work {
-    /// A command's id and request, and shares of its keys.
-    Command(usize, OwnedRequest, Vec<Entry>),
+    /// A command's id and request, shares of its keys, and what it has from other shards.
+    Command(usize, OwnedRequest, Vec<Entry>, Option<Arc<ShardContext>>),
     Keys(KeyList),
 }
 
@@ -76,11 +77,12 @@ impl ReadJob {
         let end = match self.work {
             Work::Keys(list) if list.bytes > self.room => Err(REPLY_TOO_LARGE),
             Work::Keys(list) => list.reply(self.now, &mut reply),
-            Work::Command(id, request, entries) => {
+            Work::Command(id, request, entries, shard_context) => {
                 let mut db = Keyspace::of_shared_entries(entries, self.now, &self.settings);
                 let (host, users) = (Box::<NullHost>::default(), Users::new(User::default()));
                 let mut state = State::new(host, self.settings, users, None, self.seed);
-                let mut client = Client { protocol: self.protocol, ..Client::default() };
+                let mut client =
+                    Client { protocol: self.protocol, shard_context, ..Client::default() };
                 call_offloaded(by_id(id), request.borrow(), &mut db, &mut state, &mut client, reply)
             }
         };

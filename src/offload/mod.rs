@@ -101,7 +101,10 @@ impl Offloads {
         state: &mut State,
     ) {
         let keys = command.find_keys(request).unwrap_or_default();
-        let entries = keyspace.share_entries(keys.iter().map(|(at, _)| Key::new(request.arg(*at))));
+        let further = mem::take(&mut state.offloaded_keys);
+        let keys =
+            keys.iter().map(|(at, _)| request.arg(*at)).chain(further.iter().map(Vec::as_slice));
+        let entries = keyspace.share_entries(keys.map(Key::new));
         let room = state.reply_room(&Output::default());
         let offload = Offload {
             held_pushes: Output::default(),
@@ -121,7 +124,12 @@ impl Offloads {
         if command.name == "keys" {
             self.key_scans.push_back(KeyScan::new(client.id, client.db, request.arg(1)));
         } else {
-            let work = Work::Command(command.id, request.to_owned(), entries);
+            let work = Work::Command(
+                command.id,
+                request.to_owned(),
+                entries,
+                client.shard_context.clone(),
+            );
             self.start(client.id, work, keyspace, state);
         }
     }

@@ -86,6 +86,16 @@ impl<'a> Reply<'a> {
         if elements > INLINE_ELEMENTS && self.may_offload { Err(REPLY_TOO_LARGE) } else { Ok(()) }
     }
 
+    /// Holds what a handler gathers before it replies to the reply's own limit.
+    #[inline]
+    pub fn expect_bytes(&self, bytes: usize) -> Outcome {
+        if self.out.flat.len().saturating_add(bytes) > self.limit {
+            Err(REPLY_TOO_LARGE)
+        } else {
+            Ok(())
+        }
+    }
+
     /// Counts items for an aggregate's header, unless that alone is reason to offload.
     pub fn count(&self, items: impl Iterator) -> Outcome<usize> {
         let count =

@@ -19,6 +19,7 @@ mod replication;
 mod saving;
 pub mod sources;
 mod table;
+mod time_series;
 mod unsupported;
 
 pub use cluster::{Endpoint, SlotMetrics, is_hostname, is_human_name};
@@ -39,6 +40,7 @@ pub use process::{LogFormat, OomScoreMode, TimestampFormat};
 pub use replication::{Address, DisklessLoad, OnPropagationError};
 pub use saving::{FsyncPolicy, Preload, SaveRule, ShutdownOptions};
 pub use table::{SETTINGS, Settings};
+pub use time_series::ChunkEncoding;
 pub use unsupported::{UNSUPPORTED_GROUPS, Unsupported, no_effect};
 
 /// `user` and `rename-command` are not settings: each line declares one more user or rename, and

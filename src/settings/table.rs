@@ -11,7 +11,9 @@ use super::probabilistic::ErrorRate;
 use super::process::*;
 use super::replication::*;
 use super::saving::*;
+use super::time_series::*;
 use super::{Directive, EventClasses, EvictionPolicy, Mutability, OutputLimits, Setting};
+use crate::types::time_series::{CompactionPolicy, DuplicatePolicy};
 
 const fn is_list<T, K: Kind<T>>(_: &K) -> bool {
     K::IS_LIST
@@ -502,6 +504,23 @@ source_address: String = ["bind-source-addr"], "", HostName, Live;
     stream_idmp_seconds: u32 = ["stream-idmp-duration"], "100", Int(1, 86_400), Live;
     /// How many of those ids it remembers for each producer.
     stream_idmp_max_ids: u32 = ["stream-idmp-maxsize"], "100", Int(1, 10_000), Live;
+    /// The bytes at which a new time series begins another chunk: a multiple of 8.
+    ts_chunk_size: u32 = ["ts-chunk-size-bytes"], "4096", ChunkSize, Live;
+    /// The compactions of a time series that TS.ADD, TS.INCRBY or TS.DECRBY creates, such as
+    /// `max:1M:1h;twa:1d:0m:6h`. Each is an aggregator, a bucket, a retention and perhaps an alignment,
+    /// in `m` (milliseconds), `s`, `M` (minutes), `h` or `d`.
+    ts_compactions: CompactionPolicy = ["ts-compaction-policy"], "", Compactions, Live;
+    /// What a new time series does with a second sample for one time: `block`, `first`, `last`, `min`, `max` or `sum`.
+    ts_duplicates: DuplicatePolicy = ["ts-duplicate-policy"], "block", OneOf, Live;
+    /// The encoding of the compactions of `ts-compaction-policy`: `compressed` or `uncompressed`.
+    ts_encoding: ChunkEncoding = ["ts-encoding", "ts-chunk-type"], "compressed", OneOf, Live;
+    /// Under the policy `last`, a new time series drops a sample that is within so many milliseconds
+    /// of its newest, and within `ts-ignore-max-val-diff` of its value.
+    ts_ignored_interval: u64 = ["ts-ignore-max-time-diff"], "0", Int(0, LONG_MAX), Live;
+    /// See `ts-ignore-max-time-diff`.
+    ts_ignored_change: f64 = ["ts-ignore-max-val-diff"], "0", Tolerance, Live;
+    /// The milliseconds for which a new time series keeps samples, counted back from its newest. 0 is for ever.
+    ts_retention: u64 = ["ts-retention-policy"], "0", Int(0, LONG_MAX), Live;
     /// The keyspace events to publish, as letters from `KEAg$lshzxetdmnocSTIV`.
     notify_events: EventClasses = ["notify-keyspace-events"], "", EventLetters, Live;
     /// The most keys remembered for client-side caching. 0 is no limit.

@@ -53,7 +53,8 @@ pub static UNSUPPORTED_GROUPS: &[UnsupportedGroup] = &[
     UnsupportedGroup {
         reason: "Troupe does not load modules, and has only JSON, Bloom and TimeSeries built in",
         protections: "loadmodule",
-        ignored: "enable-module-command=no vset-force-single-threaded-execution",
+        ignored: "enable-module-command=no ts-num-threads ts-oss-global-password
+            vset-force-single-threaded-execution",
     },
     UnsupportedGroup {
         reason: "Troupe manages its memory in another way",

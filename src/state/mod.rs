@@ -43,6 +43,7 @@ use crate::keyspace::Keyspace;
 use crate::persistence::Persistence;
 use crate::replication::Replication;
 use crate::settings::Settings;
+use crate::shard_query::ShardQueries;
 use crate::users::Users;
 
 /// The settings in force. Only [`State::apply_settings`] replaces them, so that what is derived
@@ -90,6 +91,9 @@ pub struct State {
     /// `None` outside Sentinel mode.
     pub sentinel: Option<Box<SentinelNode>>,
     pub migrate: Migrate,
+    pub shard_queries: ShardQueries,
+    /// The keys that a command needs on the reader, beside those that it names.
+    pub offloaded_keys: Vec<Vec<u8>>,
     pub stats: Stats,
     pub diagnostics: Diagnostics,
     /// `None` unless a pass of defragmentation is running.
@@ -120,6 +124,8 @@ impl State {
             cluster_node,
             sentinel: None,
             migrate: Migrate::default(),
+            shard_queries: ShardQueries::default(),
+            offloaded_keys: Vec::new(),
             stats: Stats::default(),
             diagnostics: Diagnostics::default(),
             defrag: None,

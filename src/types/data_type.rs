@@ -81,6 +81,13 @@ pub trait DataType: Clone + Send + Sync + 'static {
         NEVER
     }
 
+    /// 0 for a value that its database's indexes need not know of. Otherwise a number that changes
+    /// whenever what they know of it does. It is asked before and after every write.
+    #[inline]
+    fn index_stamp(&self) -> u8 {
+        0
+    }
+
     // Large values
 
     /// Roughly how many allocations a drop would free. With many, another thread drops it.

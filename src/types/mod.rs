@@ -32,6 +32,7 @@ pub mod sorted_set;
 pub mod stream;
 pub mod string;
 mod table;
+pub mod time_series;
 mod value;
 pub mod vector_set;
 

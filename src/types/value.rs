@@ -131,6 +131,7 @@ macro_rules! data_types {
         forward!($all should_delete_key(), self, (&self) -> bool);
         forward!($all size(), self, (&self) -> Option<usize>);
         forward!($all defragment(at, with), self, (&mut self, at: usize, with: &mut Defragmenter) -> Option<usize>);
+        forward!($all index_stamp(), self, (&self) -> u8);
         forward!($all allocations(), self, (&self) -> usize);
         forward!($all begin_capture(first), self, (&mut self, first: &mut Fragment) -> Option<Box<dyn ValueHeader>>);
         forward!($all capture(out, effort), self, (&mut self, out: &mut Fragment, effort: usize) -> bool);
@@ -153,6 +154,7 @@ data_types! {
     TopK(super::probabilistic::TopK),
     TDigest(super::probabilistic::TDigest),
     VectorSet(Box<super::vector_set::VectorSet>),
+    TimeSeries(super::time_series::TimeSeries),
 }
 
 // Every key that is no string holds a `Value`, so a large type belongs in a `Box`. The variant

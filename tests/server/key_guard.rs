@@ -13,7 +13,7 @@ const REQUESTS_PER_COMMAND: usize = 160;
 const OWNERS: [&str; 3] = ["{own}", "{read}", "{other}"];
 
 /// The commands that make a key of each kind. `@` is the key's owner, and is in its contents too.
-const KINDS: [(Group, &str); 15] = [
+const KINDS: [(Group, &str); 16] = [
     (Group::String, "SET @String in@"),
     (Group::List, "RPUSH @List 1 in@"),
     (Group::Hash, "HSET @Hash 1 1 2 in@"),
@@ -28,6 +28,7 @@ const KINDS: [(Group, &str); 15] = [
     (Group::CountMin, "CMS.INITBYDIM @CountMin 8 2 ; CMS.INCRBY @CountMin 1 1"),
     (Group::TopK, "TOPK.RESERVE @TopK 2 ; TOPK.ADD @TopK in@"),
     (Group::TDigest, "TDIGEST.CREATE @TDigest ; TDIGEST.ADD @TDigest 1 2"),
+    (Group::TimeSeries, "TS.ADD @TimeSeries 1 1 LABELS 1 in@"),
     (Group::Stream, "XADD @Stream 1 1 in@ ; XGROUP CREATE @Stream 1 0"),
 ];
 
@@ -181,8 +182,11 @@ fn a_user_reads_and_changes_only_its_keys() {
         refill(&mut operator, "{own}");
         assert_eq!(operator.call("DEBUG DIGEST"), before, "{}", command.name);
     });
-    // No digest, function or payload is drawn.
-    assert_eq!(never_ran.join(" "), "evalsha evalsha_ro fcall fcall_ro restore restore-asking");
+    // No digest, function, payload or aggregator is drawn.
+    assert_eq!(
+        never_ran.join(" "),
+        "evalsha evalsha_ro fcall fcall_ro restore restore-asking ts.createrule ts.deleterule"
+    );
 }
 
 #[test]

@@ -61,6 +61,7 @@ mod stream_idempotency;
 mod streams;
 mod strings;
 mod support;
+mod time_series;
 mod tls;
 mod tracking;
 mod transactions;

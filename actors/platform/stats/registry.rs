@@ -26,6 +26,7 @@ pub enum ActorId {
     SlotLink,
     Metrics,
     Reader,
+    Coordinator,
 }
 
 impl ActorId {
@@ -43,6 +44,7 @@ impl ActorId {
             Self::SlotLink => "slot_link".into(),
             Self::Metrics => "metrics".into(),
             Self::Reader => "reader".into(),
+            Self::Coordinator => "coordinator".into(),
         }
     }
 }

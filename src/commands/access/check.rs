@@ -138,7 +138,7 @@ fn allows_command(selector: &Selector, command: &Command, request: Request) -> b
         || selector.first_args.iter().any(is_first_arg)
 }
 
-fn check_selector(
+pub(super) fn check_selector(
     selector: &Selector,
     command: &Command,
     request: Request,

@@ -23,7 +23,10 @@ pub fn default_user(settings: &Settings) -> User {
 /// What the cluster's secret allows. Anyone who can join the bus learns that, so it is little.
 pub fn internal_user(settings: &Settings) -> User {
     let mut user = rules::new_user(b"(internal)", settings.default_channels);
-    let allowed = ["on", "+cluster|migration", "+cluster|syncslots"].map(str::as_bytes);
+    // Those that ask every shard are run for another user; see `crate::shard_query`.
+    let allowed = "on +cluster|migration +cluster|syncslots +cluster|shardquery \
+        +ts.mget +ts.mrange +ts.mrevrange +ts.queryindex +ts.querylabels";
+    let allowed = allowed.split(' ').map(str::as_bytes);
     assert!(rules::apply(&mut user, allowed, settings.default_channels).is_ok());
     User { is_internal: true, ..user }
 }

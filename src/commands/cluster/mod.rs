@@ -4,6 +4,7 @@ mod admin;
 mod migration;
 pub mod routing;
 pub mod scan;
+mod shard_query;
 pub mod slots;
 mod sync_slots;
 mod views;
@@ -77,7 +78,7 @@ fn switch(call: &mut Call, set: fn(&mut crate::clients::Client)) -> Outcome {
 
 #[rustfmt::skip]
 pub fn commands() -> Vec<Command> {
-    let mut subcommands: Vec<_> = [admin::commands(), migration::commands(), slots::subcommands(), sync_slots::commands(), views::commands()].into_iter().flatten().collect();
+    let mut subcommands: Vec<_> = [admin::commands(), migration::commands(), shard_query::subcommands(), slots::subcommands(), sync_slots::commands(), views::commands()].into_iter().flatten().collect();
     subcommands.sort_by_key(|command| command.name);
     let switch_for = |name, handler, flags| Command::new(name, 1, handler, flags | FAST).acl(ACL_CONNECTION);
     vec![

@@ -116,12 +116,16 @@ pub fn invoke(
     if client.tracking.is_some() && command.flags.has(READONLY) && !command.flags.has(RUNS_SCRIPT) {
         track_reads(command, request, state, client);
     }
-    if state.clients.has_monitors() && origin != Origin::Retry && !command.flags.has(SKIP_MONITOR) {
+    if state.clients.has_monitors()
+        && origin != Origin::Retry
+        && !command.flags.has(SKIP_MONITOR)
+        && !matches!(wait, Some(Wait::Shards))
+    {
         monitor::report(command, request, origin, state, client);
     }
 
     let nanos = carried + state.process.read_clock() - started;
-    if matches!(wait, Some(Wait::Keys(_) | Wait::Script | Wait::Offloaded)) {
+    if matches!(wait, Some(Wait::Keys(_) | Wait::Script | Wait::Offloaded | Wait::Shards)) {
         client.carried_nanos = nanos;
         return wait;
     }
@@ -175,6 +179,7 @@ fn reads_collections(command: &Command) -> bool {
         List | Hash | Set | SortedSet | Stream | Array | Json | TimeSeries | VectorSet
     ) && command.flags.has(READONLY)
         && !command.flags.has(BLOCKING)
+        && !command.key_specs.is_empty()
 }
 
 /// Runs only the handler of a read that [`invoke`] has given up; see [`crate::offload`].
@@ -240,6 +245,12 @@ impl<'a> Call<'a> {
         if self.origin == Origin::Client && self.client.reply_mode == ReplyMode::On {
             self.reply.allow_offload();
         }
+    }
+
+    /// Whether the command is to move to the reader, if it ends so. It must then put the keys that
+    /// it reads without naming them into [`State::offloaded_keys`].
+    pub fn will_offload(&self, outcome: &Outcome) -> bool {
+        self.reply.may_offload() && *outcome == Err(REPLY_TOO_LARGE)
     }
 
     /// Whether the client can be made to wait. Inside a transaction it cannot.

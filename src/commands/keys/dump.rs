@@ -6,7 +6,8 @@ use crate::formats::rdb::KeyAccess;
 use crate::formats::rdb::payload::{self, PayloadError};
 use crate::keyspace::Free;
 use crate::settings::CompatibilityTarget;
-use crate::types::Entry;
+use crate::types::time_series::TimeSeries;
+use crate::types::{Entry, Stored};
 
 fn dump(call: &mut Call) -> Outcome {
     /// Encoding so many bytes is about as much work as replying with one element.
@@ -15,6 +16,13 @@ fn dump(call: &mut Call) -> Outcome {
     let Some(entry) = call.db.find(call.args.key()?) else { return call.reply.null() };
     check_value(entry, &call.state.settings)?;
     call.reply.expect_work(entry.heap_bytes(8) / BYTES_PER_ELEMENT)?;
+    // A time series may be restored beside other keys than those that its rules name.
+    let alone = entry.object().and_then(TimeSeries::of).map(|series| {
+        let mut series = series.clone();
+        series.forget_rules();
+        Entry::from_object(entry.key(), series.into(), None)
+    });
+    let entry = alone.as_ref().unwrap_or(entry);
     call.reply.bulk(&bytes::Bytes::from(payload::dump_for_target(entry, &call.state.settings)))
 }
 

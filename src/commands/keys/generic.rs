@@ -55,7 +55,8 @@ fn rename_key(call: &mut Call, replace: bool) -> Outcome<bool> {
     if from == to || (!replace && call.db.contains(to)) {
         return Ok(false);
     }
-    let entry = call.db.take(from, Event::SILENT).ok_or(Error::NO_SUCH_KEY)?;
+    let mut entry = call.db.take(from, Event::SILENT).ok_or(Error::NO_SUCH_KEY)?;
+    call.db.rename_in_rules(&mut entry, &to);
     put_as_new(call.db, to, entry, |db| {
         db.notify(from, Event::generic("rename_from"));
         db.notify(to, Event::generic("rename_to"));

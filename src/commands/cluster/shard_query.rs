@@ -1,0 +1,203 @@
+//! Both ends of a query that covers every shard; see [`crate::shard_query`].
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use super::cluster;
+use crate::clients::Wait;
+use crate::cluster::{Cluster, MYSELF, NodeIndex, SlotSet};
+use crate::commands::access::{allowed_keys, check_request};
+use crate::commands::prelude::*;
+use crate::migration::INTERNAL_USER;
+use crate::resp::{Protocol, encode_request};
+use crate::settings::Address;
+use crate::shard_query::{
+    KeyPatterns, MIGRATING, Scope, Shard, ShardContext, ShardQueries, ShardQuery,
+};
+use crate::text::excerpt;
+use crate::types::SLOTS;
+
+const SLOTS_MOVED: Error = Error::fixed("TRYAGAIN Slots have moved while the shards were asked");
+
+/// Ranges of slots, each as two big-endian numbers of 16 bits.
+fn pack(slots: &SlotSet) -> Vec<u8> {
+    slots.ranges().flatten().flat_map(u16::to_be_bytes).collect()
+}
+
+fn unpack(packed: &[u8]) -> Option<SlotSet> {
+    let (ranges, []) = packed.as_chunks::<4>() else { return None };
+    let (mut slots, mut next) = (SlotSet::default(), 0);
+    for [a, b, c, d] in ranges {
+        let (first, last) = (u16::from_be_bytes([*a, *b]), u16::from_be_bytes([*c, *d]));
+        (next <= first && first <= last && usize::from(last) < SLOTS).then_some(())?;
+        (first..=last).for_each(|slot| _ = slots.set(slot, true));
+        next = last + 1;
+    }
+    Some(slots)
+}
+
+/// The slots that this node was counted on for, and those that MIGRATE is bringing keys of.
+fn covered_slots(cluster: &Cluster, expected: &SlotSet, owner: NodeIndex) -> Outcome<Box<SlotSet>> {
+    if expected.iter().any(|slot| cluster.owner(slot) != Some(owner)) {
+        return Err(SLOTS_MOVED);
+    }
+    let mut slots = Box::new(expected.clone());
+    cluster.importing.keys().for_each(|slot| _ = slots.set(*slot, true));
+    Ok(slots)
+}
+
+impl Call<'_> {
+    /// Gives `None` if the client has to wait for the other shards. The handler then returns, and
+    /// is called again. The command must be one that `internal_user` allows.
+    pub fn ask_shards(&mut self) -> Outcome<Option<Scope>> {
+        let (context, mut readable) =
+            (self.client.shard_context.clone(), self.allowed_keys(ACCESS));
+        // The reader has no cluster, and only the keys that were selected.
+        let Some(cluster) = self.state.cluster() else {
+            return Ok(Some(Scope { slots: None, readable, context }));
+        };
+        let own_master = cluster.shard_master(MYSELF);
+        let slots = match context.as_deref() {
+            Some(ShardContext::Asked { user, slots, .. }) if self.client.is_internal() => {
+                readable = self.readable_for(user)?;
+                covered_slots(cluster, slots, MYSELF)?
+            }
+            _ if self.client.is_internal() => {
+                return Err(Error::new("CLUSTER SHARDQUERY must come first"));
+            }
+            Some(ShardContext::Answered { answers, own_slots }) => {
+                answers.as_ref().map_err(Error::clone)?;
+                covered_slots(cluster, own_slots, own_master)?
+            }
+            _ if !cluster.is_up() && !self.state.settings.reads_when_down => {
+                return Err(Error::fixed("CLUSTERDOWN The cluster is down"));
+            }
+            _ => {
+                let query = self.plan(cluster, &readable);
+                if query.shards.iter().any(|shard| shard.has_slots) {
+                    return self.wait_for(query).map(|()| None);
+                }
+                covered_slots(cluster, &query.own_slots, own_master)?
+            }
+        };
+        Ok(Some(Scope { slots: Some(slots), readable, context }))
+    }
+
+    /// The keys that this node's user of that name may read with this command.
+    fn readable_for(&self, name: &[u8]) -> Outcome<KeyPatterns> {
+        let (request, db) = (self.args.request(), self.client.db);
+        let user = self.state.users.by_name().get(name).map(|user| user.borrow());
+        let user =
+            user.filter(|it| it.is_enabled && check_request(it, self.command, request, db).is_ok());
+        user.map(|user| allowed_keys(&user, self.command, request, db, ACCESS)).ok_or_else(|| {
+            let (user, command) = (excerpt(name, 256), self.command.name);
+            let message = format_args!(
+                "User {user} has no permissions to run the '{command}' command on another shard"
+            );
+            Error::with_code("NOPERM", message)
+        })
+    }
+
+    fn plan(&self, cluster: &Cluster, readable: &KeyPatterns) -> ShardQuery {
+        let is_master = |index: &NodeIndex| {
+            let node = cluster.node(*index);
+            node.slot_count > 0
+                || (!node.is_replica
+                    && node.handshake.is_none()
+                    && node.health == Default::default())
+        };
+        let masters = (0..cluster.nodes().len()).filter(is_master);
+        let mut slots_of: BTreeMap<_, _> =
+            masters.map(|index| (index, SlotSet::default())).collect();
+        let owned: Vec<_> =
+            (0..SLOTS as u16).filter_map(|slot| Some((cluster.owner(slot)?, slot))).collect();
+        for run in owned.chunk_by(|a, b| a.0 == b.0) {
+            let slots = slots_of.entry(run[0].0).or_default();
+            run.iter().for_each(|(_, slot)| _ = slots.set(*slot, true));
+        }
+        // A replica answers for its shard only to a client that accepts stale data. A node that
+        // keys are leaving asks itself too, as it may have lost some by the time the others answer.
+        let own = if self.client.reads_replicas { cluster.shard_master(MYSELF) } else { MYSELF };
+        let own_slots = match cluster.migrating.is_empty() {
+            true => slots_of.remove(&own),
+            false => slots_of.get(&own).cloned(),
+        };
+        let (settings, client) = (self.state.settings.clone(), &*self.client);
+        let (user, numbers) = (client.user_name(), [client.protocol as usize, client.db]);
+        let numbers = numbers.map(|number| number.to_string());
+        let patterns = readable.0.clone().unwrap_or_else(|| vec![b"*".into()]);
+        let shards = slots_of.iter().map(|(index, slots)| {
+            let (address, packed, mut preface) =
+                (cluster.node(*index).address, pack(slots), Vec::new());
+            let words = [
+                &b"CLUSTER"[..],
+                b"SHARDQUERY",
+                &user,
+                numbers[0].as_bytes(),
+                numbers[1].as_bytes(),
+                &packed,
+            ];
+            let words: Vec<_> =
+                words.into_iter().chain(patterns.iter().map(Vec::as_slice)).collect();
+            encode_request(&mut preface, words.iter());
+            let is_tls = settings.tls_cluster || address.port == 0;
+            let address =
+                Address { host: address.host.to_string(), port: address.client_port(is_tls) };
+            Shard { address, is_tls, preface, has_slots: !packed.is_empty() }
+        });
+        let (mut login, mut request) = (Vec::new(), Vec::new());
+        let secret = cluster.secret().map(|secret| secret.to_string()).unwrap_or_default();
+        encode_request(&mut login, ["AUTH", INTERNAL_USER, &secret].iter());
+        encode_request(&mut request, self.args.request().args());
+        ShardQuery {
+            client: client.id,
+            shards: shards.collect(),
+            login,
+            request,
+            own_slots: own_slots.unwrap_or_default().into(),
+            room: self.state.reply_room(&Default::default()),
+            settings,
+        }
+    }
+
+    fn wait_for(&mut self, query: ShardQuery) -> Outcome {
+        if self.origin != Origin::Client {
+            return Err(Error::new(format_args!(
+                "{} asks other shards, which cannot be done in a transaction or script",
+                self.command.title()
+            )));
+        }
+        let queries = &mut self.state.shard_queries;
+        if queries.under_way >= ShardQueries::MAX {
+            return Err(Error::fixed("TRYAGAIN Too many queries are waiting for other shards"));
+        }
+        queries.under_way += 1;
+        queries.unsent.push(query);
+        self.wait = Some(Wait::Shards);
+        Ok(())
+    }
+}
+
+fn shardquery(call: &mut Call) -> Outcome {
+    let is_migrating = !cluster(call.state, call.db)?.migrating.is_empty();
+    if !call.client.is_internal() {
+        return Err(Error::new("CLUSTER SHARDQUERY is only for the nodes of the cluster"));
+    }
+    call.client.shard_context = None;
+    let user = call.args.bytes()?.to_vec();
+    let protocol = call.args.one_of(&[("2", Protocol::Resp2), ("3", Protocol::Resp3)])?;
+    let (db, slots) = (call.db_index()?, unpack(call.args.bytes()?).ok_or(Error::SYNTAX)?.into());
+    let patterns: Vec<_> = call.args.by_ref().map(<[u8]>::to_vec).collect();
+    let readable = KeyPatterns(Some(patterns).filter(|patterns| *patterns != [b"*"]));
+    (call.client.protocol, call.client.db) = (protocol, db);
+    call.client.shard_context = Some(Arc::new(ShardContext::Asked { user, readable, slots }));
+    call.reply.status(if is_migrating { MIGRATING } else { "OK" })
+}
+
+#[rustfmt::skip]
+pub fn subcommands() -> Vec<Command> {
+    vec![
+        Command::new("cluster|shardquery", -6, shardquery, ADMIN | NOSCRIPT | NO_MULTI | STALE | LOADING)
+            .doc("8.10.0", "O(N) in the slots", "username protover:int db:int slots [pattern...]", "Internal: says for whom another node asks the next query that covers every shard."),
+    ]
+}
