@@ -25,6 +25,7 @@ import large_reads
 import latency
 import memory
 import persistence
+import probabilistic
 import replication
 import saving
 import threads
@@ -186,6 +187,7 @@ def main() -> None:
         "replica": lambda: replication.compare(generator, binaries, rounds),
         "failover": lambda: failover.compare(binaries, rounds),
         "eviction": lambda: memory.compare_eviction(generator, binaries, rounds),
+        "probabilistic": lambda: probabilistic.compare(generator, args.troupe, args.peers, rounds),
         "crowds": lambda: crowds.compare(binaries, rounds),
         "defrag": lambda: memory.defragment(args.troupe),
     }

@@ -3,7 +3,6 @@
 use std::mem;
 
 use crate::clients::Client;
-use crate::commands::flags::WRITE;
 use crate::commands::{Origin, Resolved, invoke, resolve_stored};
 use crate::engine::Engine;
 use crate::keyspace::Keyspace;
@@ -35,14 +34,10 @@ pub fn needs_replay(request: Request, databases: usize) -> Result<bool, String> 
             "Database {} is beyond the 'databases' setting",
             excerpt(request.arg(1), 64)
         )),
-        // Redis counts this as a read, yet logs it when it updates the cached count.
-        "pfcount" => Ok(true),
-        // This read stands for the compression of a t-digest.
-        "tdigest.quantile" => Ok(true),
         // Before 7.0 it logged scripts, not their effects.
         "eval" | "evalsha" | "script|load" | "script|flush" => Ok(true),
         "ping" | "publish" | "spublish" => Ok(false),
-        _ if command.flags.has(WRITE) => Ok(true),
+        _ if command.changes_data() => Ok(true),
         _ => Err(format!("Unexpected command '{}'", name())),
     }
 }

@@ -105,7 +105,7 @@ pub fn scope_of(request: Request) -> Scope {
         "select" => return Scope::Select,
         "multi" | "exec" | "ping" | "cluster|syncslots" | "trimslots" => return Scope::Nothing,
         name if name.starts_with("function|") => return Scope::Functions,
-        name if name != "pfcount" && !command.flags.has(WRITE) => return Scope::Other,
+        _ if !command.changes_data() => return Scope::Other,
         _ => {}
     }
     let (mut first, mut is_mixed) = (None, false);

@@ -254,6 +254,13 @@ impl Command {
         self.subcommands.iter_mut().for_each(|subcommand| subcommand.register(group, next_id));
     }
 
+    /// Whether it may change a key where it is replayed. Two reads do: PFCOUNT caches its count, and
+    /// TDIGEST.QUANTILE compresses the digest.
+    #[inline]
+    pub fn changes_data(&self) -> bool {
+        self.flags.has(WRITE) || matches!(self.name, "pfcount" | "tdigest.quantile")
+    }
+
     /// The name without its container's.
     pub fn own_name(&self) -> &'static str {
         self.name.split_once('|').map_or(self.name, |(_, name)| name)

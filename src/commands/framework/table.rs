@@ -4,7 +4,6 @@ use std::collections::HashMap;
 use std::hash::BuildHasherDefault;
 use std::sync::{LazyLock, OnceLock};
 
-use super::flags::WRITE;
 use super::{Command, Group};
 use crate::commands::{FAMILIES, sentinel};
 use crate::keyspace::FeedRecord;
@@ -195,10 +194,10 @@ pub fn lookup_replicated(request: Request) -> Option<(usize, &'static str)> {
     #[rustfmt::skip]
     const BESIDE_WRITES: &[&str] = &[
         "cluster|setslot", "cluster|failover", "cluster|syncslots", "select", "ping", "multi", "exec", "replconf",
-        "publish", "spublish", "pfcount", "tdigest.quantile", "eval", "evalsha", "script|load", "script|flush",
+        "publish", "spublish", "eval", "evalsha", "script|load", "script|flush",
     ];
     let Resolved::Command(command) = resolve_stored(request) else { return None };
-    let is_expected = command.flags.has(WRITE) || BESIDE_WRITES.contains(&command.name);
+    let is_expected = command.changes_data() || BESIDE_WRITES.contains(&command.name);
     (is_expected && command.accepts(request.argc())).then_some((command.id, command.name))
 }
 

@@ -297,6 +297,7 @@ impl Trial {
         let Scenario { memory, fills_disk, data, .. } = self.scenario;
         // A collection may have been deleted or evicted, and a transaction's command refused.
         let mut expected = vec!["ERR no such key", "ERR index out of range", "NOGROUP"];
+        expected.extend(["CMS: key does not", "TopK: key does not", "ERR T-Digest: key does not"]);
         expected.extend(["MISCONF", "EXECABORT", CLOSED].into_iter().filter(|_| fills_disk));
         let unexpected =
             errors.iter().find(|error| !expected.iter().any(|start| error.starts_with(start)));

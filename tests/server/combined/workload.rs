@@ -37,6 +37,8 @@ const STEADY: &[&[&str]] = &[
     &["XADD stream:N IDMP p E * f V"], &["XNACK stream:N g FAIL IDS 1 I-1 FORCE"], &["LMOVEM list:N list:N LEFT RIGHT COUNT 3 OBO"],
     &["ARSET array:N I V"], &["ARDEL array:N I", "ARSET array:N I V"], &["ARSEEK array:N I", "ARINSERT array:N V"],
     &["VADD vectors:N VALUES 2 I 50 E M 4 EF 4"], &["VREM vectors:N E", "VADD vectors:N VALUES 2 50 I E M 4 EF 4"],
+    &["BF.ADD bloom O", "CF.ADD cuckoo O", "CF.DEL cuckoo E"], &["CMS.INCRBY counts O 2", "TOPK.ADD top E O"],
+    &["TDIGEST.ADD digest O I"], &["TDIGEST.ADD digest O", "TDIGEST.RANK digest O"],
     &["SETBIT huge:N O 1"], &["SETRANGE huge:N O abcdef"], &["BITFIELD huge:N INCRBY u8 O 1"],
     &["MULTI", "HSET hash:N E V", "SET K V KEEPTTL", "EXEC"], &["EVAL redis.call('hset',KEYS[1],ARGV[1],1) 1 hash:N E"],
 ];
@@ -47,7 +49,17 @@ const MOVING: &[&[&str]] = &[
     &["MOVE zset:N 5", "SELECT 5", "MOVE zset:N 0", "SELECT 0"], &["SWAPDB 0 7", "SWAPDB 7 0"], &["EXPIRE list:N 200000"],
 ];
 
+/// The first four are just large enough to be saved a page at a time.
+const SKETCHES: [&str; 5] = [
+    "BF.RESERVE bloom 0.01 200000",
+    "CF.RESERVE cuckoo 300000 BUCKETSIZE 3",
+    "CMS.INITBYDIM counts 35000 2",
+    "TOPK.RESERVE top 10 17000 2 0.9",
+    "TDIGEST.CREATE digest COMPRESSION 5",
+];
+
 const DELETING: &[&str] = &[
+    "DEL bloom",
     "DEL hash:N",
     "UNLINK set:N",
     "ZREMRANGEBYRANK zset:N 5 -1",
@@ -108,6 +120,12 @@ impl Workload {
         for key in 0..self.data.small_keys {
             let deadline = if key % 2 == 0 { format!(" EX {FAR_OFF}") } else { String::new() };
             commands.push(self.command(&format!("SET key:{key} V{deadline}"), 0, 0));
+        }
+        commands.extend(SKETCHES.map(|template| self.plain(template)));
+        for index in 0..150 {
+            let adds =
+                ["BF.ADD bloom E", "CF.ADD cuckoo E", "CMS.INCRBY counts E 1", "TOPK.ADD top E"];
+            commands.extend(adds.map(|template| self.command(template, 0, index)));
         }
         for number in 0..self.data.collections {
             for index in 0..self.data.elements {
