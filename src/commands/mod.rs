@@ -10,6 +10,7 @@ mod geo;
 mod hashes;
 mod hyperloglog;
 mod index_range;
+mod json;
 mod keys;
 mod lists;
 mod multi_pop;
@@ -73,6 +74,7 @@ const FAMILIES: &[Family] = &[
     (Group::Geo, geo::commands),
     (Group::Hash, hashes::commands),
     (Group::HyperLogLog, hyperloglog::commands),
+    (Group::Json, json::commands),
     (Group::List, lists::commands),
     (Group::Generic, server::saving::waits),
     (Group::PubSub, pubsub::commands),

@@ -18,6 +18,7 @@ mod footprint;
 mod hash;
 pub mod hnsw;
 pub mod hyperloglog;
+pub mod json;
 mod key;
 mod list;
 mod murmur;

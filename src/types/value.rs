@@ -148,6 +148,7 @@ data_types! {
     Hash(super::hash::Hash),
     Stream(super::stream::Stream),
     Array(super::array::Array),
+    Json(super::json::Json),
     Bloom(super::probabilistic::Bloom),
     Cuckoo(super::probabilistic::Cuckoo),
     CountMin(super::probabilistic::CountMin),

@@ -13,7 +13,7 @@ const REQUESTS_PER_COMMAND: usize = 160;
 const OWNERS: [&str; 3] = ["{own}", "{read}", "{other}"];
 
 /// The commands that make a key of each kind. `@` is the key's owner, and is in its contents too.
-const KINDS: [(Group, &str); 16] = [
+const KINDS: [(Group, &str); 17] = [
     (Group::String, "SET @String in@"),
     (Group::List, "RPUSH @List 1 in@"),
     (Group::Hash, "HSET @Hash 1 1 2 in@"),
@@ -21,6 +21,7 @@ const KINDS: [(Group, &str); 16] = [
     (Group::SortedSet, "ZADD @SortedSet 1 1 2 in@"),
     (Group::Array, "ARSET @Array 1 1 in@"),
     (Group::VectorSet, "VADD @VectorSet VALUES 1 1 in@ ; VADD @VectorSet VALUES 1 1 1 SETATTR in@"),
+    (Group::Json, r#"JSON.SET @Json $ '{"1":[1,true,"in@"]}'"#),
     (Group::Geo, "GEOADD @Geo 1 1 1 1 1 in@"),
     (Group::HyperLogLog, "PFADD @HyperLogLog 1"),
     (Group::Bloom, "BF.ADD @Bloom 1"),
@@ -86,6 +87,9 @@ impl Generator {
                     Some("0.1".into())
                 }
                 _ if argument.name == "capacity" => Some("8".into()),
+                _ if argument.name == "path" && self.command.group == Group::Json => {
+                    self.rng.choice(["$", "$..*", "$.none"]).map(String::from)
+                }
                 _ if argument.name == "script" => Some("return redis.call('GET', KEYS[1])".into()),
                 _ => Some(["1", "1", "1", "1", "2", "0"][self.rng.usize(..6)].into()),
             };

@@ -26,6 +26,7 @@ mod functions;
 mod geo;
 mod hashes;
 mod hyperloglog;
+mod json;
 mod key_guard;
 mod keys;
 mod large_reads;
