@@ -160,3 +160,22 @@ fn a_group_cannot_have_read_more_than_was_added() {
     "#,
     );
 }
+
+/// The counts are Redis's.
+#[test]
+fn trims_end_where_redis_ends_them_and_replay_alike_in_other_blocks() {
+    crate::support::check_with(
+        &["--stream-node-max-entries", "4", "--appendonly", "yes"],
+        r#"
+        EVAL "for i = 1, 9 do redis.call('XADD', 's', i, 'f', 'v') end" 0 => nil
+        XGROUP CREATE s g 0 ; XREADGROUP GROUP g c STREAMS s > ; XACK s g 4 5 6 7 8 9 => OK ; … ; 6
+        XTRIM s MAXLEN ~ 6 ACKED ; XTRIM s MAXLEN 6 ACKED ; XLEN s => 1 ; 0 ; 8
+
+        # The block that MINID has emptied takes one more entry.
+        XADD t 1 f v ; XADD t 2 f v ; XADD t 3 f v ; XDEL t 3 ; XTRIM t MINID 3 => … ; … ; … ; 1 ; 2
+        XADD t 4 f v ; XADD t 5 f v ; XADD t 6 f v ; XTRIM t MAXLEN ~ 2 => … ; … ; … ; 1
+
+        CONFIG SET stream-node-max-entries 1 ; DEBUG LOADAOF ; XLEN s ; XLEN t => OK ; OK ; 8 ; 2
+        "#,
+    );
+}

@@ -85,12 +85,13 @@ fn natural(args: &mut Args, option: &str) -> Outcome<usize> {
 }
 
 /// Trims the stream. Returns how many entries went, and an exact trim with the same effect. That
-/// is what is propagated, since an approximate one depends on where a server's blocks end.
+/// is what is propagated, since one with `~` or ACKED depends on where a server's blocks end.
 pub fn apply(stream: &mut Edit<Stream>, trim: Trim) -> (usize, Trim) {
     let trimmed = stream.trim(trim);
     let allocations = trimmed.blocks.len();
     stream.discard(trimmed.blocks, allocations);
-    let threshold = if trim.approximate.is_some() { trimmed.exact } else { trim.threshold };
+    let depends_on_blocks = trim.approximate.is_some() || trim.references == References::Respect;
+    let threshold = if depends_on_blocks { trimmed.exact } else { trim.threshold };
     (trimmed.entries, Trim { threshold, approximate: None, ..trim })
 }
 

@@ -39,6 +39,9 @@ pub enum AppendError {
 pub struct Log {
     /// No block is empty. A block is found by binary search on its first id.
     pub(super) blocks: ChunkDeque<Chunk<Block>>,
+    /// The last block, if a trim has emptied it although an entry that was deleted from it lay
+    /// beyond the threshold. Redis goes on filling such a node, which decides what `~` trims later.
+    pub(super) emptied: Option<Box<Block>>,
     pub(super) len: usize,
     /// The highest id given out. It must not be set below that of the last entry.
     pub last_id: StreamId,
@@ -81,7 +84,7 @@ impl Log {
     }
 
     pub(super) fn share(&mut self) -> Self {
-        Self { blocks: self.blocks.share(), ..*self }
+        Self { blocks: self.blocks.share(), emptied: self.emptied.clone(), ..*self }
     }
 
     pub fn summary(&self) -> LogSummary {
@@ -145,7 +148,11 @@ impl Log {
         } else if bytes > MAX_BYTES {
             return Err(AppendError::TooLarge);
         }
-        if !self.blocks.back().is_some_and(|last| limits.admits(last, bytes)) {
+        let last = self.emptied.as_deref().or(self.blocks.back().map(|last| &**last));
+        let has_room = last.is_some_and(|last| limits.admits(last, bytes) && last.last < id);
+        if let Some(emptied) = self.emptied.take().filter(|_| has_room) {
+            self.blocks.push_back(Chunk::Own(*emptied));
+        } else if !has_room {
             let spare = self.blocks.back_mut().map(|full| full.to_mut().seal());
             let names = fields.clone().step_by(2);
             self.blocks.push_back(Chunk::Own(Block::new(id, names, spare.unwrap_or_default())));

@@ -57,7 +57,7 @@ pub struct Trim {
 
 pub struct Trimmed {
     pub entries: usize,
-    /// The threshold at which an exact trim has the same effect.
+    /// The threshold at which an exact trim has the same effect, wherever the blocks end.
     pub exact: Threshold,
     /// The removed blocks, so that the caller can have them freed on another thread.
     pub blocks: Vec<Chunk<Block>>,
@@ -72,6 +72,7 @@ impl StreamData {
             _ => None,
         };
         let (old_len, mut index, mut blocks) = (log.len, 0, Vec::new());
+        let mut last_removed = None;
         while let Some(block) = log.blocks.get(index) {
             let is_all_excess = threshold.excludes(block.last, log.len + 1 - block.len());
             let is_affordable = |limit| old_len - log.len + block.len() <= limit;
@@ -93,16 +94,30 @@ impl StreamData {
             block.to_mut().remove_while(|id| {
                 let goes = is_excess(id, log.len).then(|| references.release(groups, id))?;
                 log.len -= usize::from(goes);
+                last_removed = if goes { Some(id) } else { last_removed };
                 Some(goes)
             });
-            if block.is_empty() {
+            if !block.is_empty() {
+                index += 1;
+            } else if is_all_excess || index + 1 < log.blocks.len() {
                 blocks.push(log.blocks.remove(index));
             } else {
-                index += 1;
+                log.emptied.get_or_insert(Box::new(log.blocks.remove(index).into_owned()));
             }
+            // As in Redis, even if entries that had to stay leave the stream too long.
+            if !is_all_excess {
+                break;
+            }
+        }
+        if index == log.blocks.len() {
+            log.emptied.take_if(|emptied| threshold.excludes(emptied.last, log.len));
         }
         let untouched = log.blocks.get(index).and_then(|block| block.entries().next());
         let exact = match threshold {
+            // Where such a trim by length stops depends on the blocks. One by id does not.
+            Threshold::MaxLen(_) if references == References::Respect => last_removed
+                .map_or(Some(StreamId::ZERO), StreamId::next)
+                .map_or(Threshold::MaxLen(0), Threshold::MinId),
             Threshold::MaxLen(_) => Threshold::MaxLen(log.len),
             Threshold::MinId(min) => {
                 Threshold::MinId(untouched.map_or(min, |next| next.id.min(min)))
