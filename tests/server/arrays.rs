@@ -153,3 +153,13 @@ fn arrays_have_an_event_class_and_an_acl_category() {
     "#,
     );
 }
+
+#[test]
+fn a_sum_is_rounded_in_the_direction_of_its_range() {
+    check(
+        r#"
+        ARSET a 0 9223372036854775807 -9223372036854775808 -0.25 => 3
+        AROP a 0 2 SUM ; AROP a 2 0 SUM => "-1.25" ; "-1"
+        "#,
+    );
+}

@@ -36,8 +36,8 @@ pub fn arop(call: &mut Call) -> Outcome {
     }
     let array = call.db.get::<Array>(key)?;
     call.reply.expect_work(array.map_or(0, |array| range.most_elements(array)))?;
-    let values =
-        array.iter().flat_map(|array| array.range(range.ascending())).map(|(_, value)| value);
+    // A sum of floats depends on the direction.
+    let values = array.iter().flat_map(|array| range.elements(array)).map(|(_, value)| value);
     let number = match operation {
         Operation::Used => {
             return call.reply.int(array.map_or(0, |array| array.count_in(range.ascending())));
