@@ -31,6 +31,7 @@ impl Engine {
             may_write: self.may_write_unasked(),
             has_pending_writes: self.state.migrate.is_running()
                 || self.state.clients.blocking().on_keys.has_ready(),
+            can_save_claim: self.state.cluster_node.iter().all(|node| !node.has_save_failed),
             is_memory_short: self.state.is_memory_short(),
             memory_available: self.state.memory.available(),
         };

@@ -171,7 +171,7 @@ impl Migration {
             import.task.enter(stage, cx.now);
         }
         match stage {
-            // Until it hears of no writes, the source cannot know that the snapshot is applied.
+            // The first one also tells the source that the snapshot is applied.
             Stage::ApplyingBuffer | Stage::ApplyingStream => {
                 self.link_orders.push(import.acknowledge(cx.now))
             }
@@ -208,7 +208,9 @@ impl Migration {
                 cx,
             ),
             Stage::Takeover => {
-                if condition.may_write && cx.cluster.is_up() && import.is_stored(cx) {
+                let may_claim =
+                    condition.may_write && condition.can_save_claim && cx.cluster.is_up();
+                if may_claim && import.is_stored(cx) {
                     self.take_over(cx);
                 }
             }

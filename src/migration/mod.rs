@@ -60,6 +60,8 @@ pub struct Condition {
     pub may_write: bool,
     /// A write has passed its checks and is still to happen, as at the end of a MIGRATE.
     pub has_pending_writes: bool,
+    /// nodes.conf was written the last time. If it cannot be, no other node hears of a takeover.
+    pub can_save_claim: bool,
     /// The process is near the memory that the machine or container has.
     pub is_memory_short: bool,
     /// The size of that memory.

@@ -18,6 +18,8 @@ pub struct ClusterNode {
     pub migration: Migration,
     /// How many versions of nodes.conf have been handed out to be written.
     saves: u64,
+    /// Whether the last that was reported on could not be written.
+    pub has_save_failed: bool,
     /// By slot. It is empty until `cluster-slot-stats-enabled` has something to count.
     usage: Vec<SlotUsage>,
 }
@@ -38,7 +40,13 @@ impl ClusterNode {
             Ok(()) => cluster.create_secret(random),
             Err(error) => log::warn!("This node has no secret until it learns another's: {error}"),
         }
-        Box::new(Self { cluster, migration: Migration::new(rng), saves: 0, usage: Vec::new() })
+        Box::new(Self {
+            cluster,
+            migration: Migration::new(rng),
+            saves: 0,
+            has_save_failed: false,
+            usage: Vec::new(),
+        })
     }
 
     pub fn slot_usage(&self, slot: u16) -> SlotUsage {

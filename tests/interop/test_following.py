@@ -31,7 +31,7 @@ def is_replicated_alike(command, master, replica):
     if master.name == "redis-8.10" and (is_rough_trim or {b"XDELEX", b"DELREF"} <= words):
         return False
     # With its key left out, Valkey takes the word FIELDS for the key as well.
-    if master == "valkey-9.1" and name == b"HSETEX" and command[1:2] == [b"FIELDS"]:
+    if master.name == "valkey-9.1" and name == b"HSETEX" and command[1:2] == [b"FIELDS"]:
         return False
     # Settings do not replicate, and the limit on sparse HyperLogLogs decides their bytes.
     return name not in (b"CONFIG", b"PFDEBUG")

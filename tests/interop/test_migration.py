@@ -4,6 +4,7 @@ MIGRATION_EPISODES sets how many episodes of random commands a migration carries
 """
 
 import os
+import re
 import signal
 import threading
 from contextlib import closing, contextmanager
@@ -14,17 +15,17 @@ import pytest
 from datasets import connect, contents, fill, fill_arrays
 from differential.episodes import commands_of, episodes
 from differential.templates import WHOLE_TABLE
-from differential.words import ANY_KEY
 from servers import NEWEST, wait_until
 from test_cluster import VALKEY, ask, identity, layout, node, settle  # noqa: F401
 from test_following import contents as essentials
 from test_following import is_replicated_alike
-from test_replication import comparable, info, wait_for_sync
+from test_replication import info, wait_for_sync
 from wire import Connection, encode
 
 EPISODES = int(os.environ.get("MIGRATION_EPISODES", "12"))
 PATIENT = ["--cluster-allow-replica-migration", "no", "--cluster-ping-interval", "100"]
 PAUSE_TIMEOUT = "cluster-slot-migration-write-pause-timeout"
+KEY = re.compile(rb"([slhtzx]|sort|lex|geo|idmp|hll|ar)[0-2]")
 BOTH_WAYS = [("troupe", NEWEST), (NEWEST, "troupe")]
 
 
@@ -141,12 +142,8 @@ def test_slots_go_there_and_back_under_writes(names, cluster):
     assert ask(second, "FCALL", "f", 0) == 7
     for master, replica in zip((first, second), replicas, strict=True):
         wait_for_sync(master, replica)
-        wait_until(
-            "it is level",
-            lambda a=master, b=replica: (
-                info(a).get("db0", {}).get("keys") == info(b).get("db0", {}).get("keys")
-            ),
-        )
+        held = [info(server).get("db0", {}).get("keys") for server in (master, replica)]
+        assert held[0] == held[1]
         assert info(master)["sync_full"] == 1
 
 
@@ -178,7 +175,7 @@ def test_killing_either_side_half_way_loses_nothing(victim, names, cluster):
 
 
 def in_one_slot(command):
-    return [b"{t}" + word if at and word in ANY_KEY else word for at, word in enumerate(command)]
+    return [b"{t}" + word if KEY.fullmatch(word) else word for word in command]
 
 
 @pytest.mark.parametrize(
@@ -228,7 +225,9 @@ def test_replicas_end_a_migration_with_their_masters_data(names, cluster):
     begin(source, target, at_source=oracle == VALKEY)
     reach(source, b"send-bulk-and-stream", b"snapshotting")
     target.process.send_signal(signal.SIGSTOP)
-    send(commands[len(commands) // 2 :])
+    # Redis and Valkey leave MSETEX out of a migration's stream.
+    later = commands[len(commands) // 2 :]
+    send([it for it in later if source.name == "troupe" or it[0].upper() != b"MSETEX"])
     expected = data(source)
     target.process.send_signal(signal.SIGCONT)
     finish(source, target)

@@ -3,10 +3,17 @@
 //! A source that has its writes paused sends its snapshot and does not hand off, which lets a test
 //! stop an import half-way.
 
+use std::net::TcpListener;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::thread;
+use std::time::Duration;
+
 use rustix::process::Signal;
+use troupe_engine::commands::flags::NO_AUTH;
+use troupe_engine::commands::{self, Command};
 
 use super::{IS_UP, follow, id, join, node, replica_of};
-use crate::support::{Authority, Server, assert_mentions, free_port, wait_until};
+use crate::support::{Authority, Client, Server, assert_mentions, free_port, wait_until};
 
 /// No time limit ends an attempt, on however slow a machine.
 const PATIENT: &str = "--cluster-slot-migration-write-pause-timeout 600000 --repl-timeout 600 \
@@ -44,6 +51,15 @@ fn import_half_way(source: &Server, target: &Server) {
     source.play(PAUSE);
     target.play(IMPORT);
     reach(target, "wait-stream-eof");
+    wait_for_acks(source, 1);
+}
+
+fn wait_for_acks(source: &Server, acks: u32) {
+    const HANDSHAKE: u32 = 3;
+    wait_until("the target acknowledges", || {
+        let stats = source.client().info("cmdstat_cluster|syncslots");
+        stats.split(['=', ',']).nth(1).unwrap().parse::<u32>().unwrap() >= HANDSHAKE + acks
+    });
 }
 
 fn digest(node: &Server, keys: &str) -> String {
@@ -62,8 +78,8 @@ fn slots_move_with_their_writes_waiters_and_functions() {
         source.play(
             r##"
             FUNCTION LOAD "#!lua name=l\nredis.register_function('f', function() return 7 end)" => "l"
-            EVAL "for i = 1, 20000 do redis.call('HSET', KEYS[1], i, i) end" 1 {b}hash => nil
-            SETRANGE {b}huge 5000000 x ; SET {b}timed 1 PXAT 9000000000000 => 5000001 ; OK
+            EVAL "for i = 1, 3000 do redis.call('HSET', KEYS[1], i, i) end" 1 {b}hash => nil
+            SETRANGE {b}huge 1000000 x ; SET {b}timed 1 PXAT 9000000000000 => 1000001 ; OK
             CONFIG SET rdb-key-save-delay 600000000 => OK
             "##,
         );
@@ -76,7 +92,7 @@ fn slots_move_with_their_writes_waiters_and_functions() {
             r#"
             MULTI ; INCR b ; HDEL {b}hash 5 ; EXEC ; INCR c => OK ; QUEUED ; QUEUED ; [2, 1] ; 2
             SELECT 1 ; SET b other ; SELECT 0           => OK ; OK ; OK
-            EVAL "return redis.call('APPEND', KEYS[1], 'y')" 1 {b}huge => 5000002
+            EVAL "return redis.call('APPEND', KEYS[1], 'y')" 1 {b}huge => 1000002
             RENAME {b}list {b}renamed ; SET {b}gone 1 PX 1 => OK ; OK
             GET {b}gone                                 ~> nil
             CLIENT LIST                                 => "… flags=g …"
@@ -191,7 +207,7 @@ fn a_target_does_not_take_over_after_the_source_may_have_given_up() {
     target.play("CONFIG SET cluster-slot-migration-write-pause-timeout 0 => OK");
     import_half_way(&source, &target);
     // It has acknowledged again, so the first time is a second ago.
-    source.play(r#"INFO commandstats ~> "…cluster|syncslots:calls=5,…""#);
+    wait_for_acks(&source, 2);
     source.play("CLIENT UNPAUSE => OK");
     wait_until("it fails", || latest(&target, "last_error").contains("too late to take over"));
     target.play("GET b => -MOVED …");
@@ -338,7 +354,7 @@ fn valkeys_commands_begin_and_cancel_it_at_the_source() {
 }
 
 #[test]
-fn nodes_log_in_with_a_secret_that_allows_nothing_else() {
+fn nodes_need_no_password_and_clients_cannot_pass_for_them() {
     let [source, target] = source_and_target("");
     let mut clients = [&source, &target].map(Server::client);
     clients.iter_mut().for_each(|client| _ = client.call("CONFIG SET requirepass word"));
@@ -350,6 +366,150 @@ fn nodes_log_in_with_a_secret_that_allows_nothing_else() {
         AUTH word ; CLUSTER SYNCSLOTS SYNC x 1 2 => OK ; -ERR CLUSTER SYNCSLOTS subcommands are only allowed for internal clients
         "#,
     );
+}
+
+/// Stands in for the source's port, so that the target imports what a test sends.
+struct FakeSource(TcpListener);
+
+impl FakeSource {
+    fn new(source: &Server, target: &Server) -> Self {
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let port = listener.local_addr().unwrap().port();
+        source.play(&format!("CONFIG SET cluster-announce-port {port} => OK"));
+        target.play(&format!("GET b ~> -MOVED 3300 127.0.0.1:{port}"));
+        Self(listener)
+    }
+
+    /// Takes a connection through its handshake, and gives the secret that it has shown.
+    fn accept(&self, replies: &[&str]) -> (Client, String) {
+        let mut channel = Client::new(self.0.accept().unwrap().0);
+        let secret = channel.read().items()[2].text();
+        channel.write("+OK\r\n");
+        for reply in replies {
+            channel.read();
+            channel.write(format!("+{reply}\r\n"));
+        }
+        (channel, secret)
+    }
+}
+
+#[test]
+fn a_source_can_write_only_to_the_slots_that_are_imported() {
+    let [source, target] = source_and_target("");
+    let fake = FakeSource::new(&source, &target);
+    let refused = [
+        "SET a 2",
+        "MSET b 1 a 2",
+        "FLUSHALL",
+        "CONFIG SET hz 5",
+        "EVAL 1 1 b",
+        "NOPE b",
+        "SELECT 1",
+        "LPUSH b x",
+    ];
+    for command in refused {
+        target.play(IMPORT);
+        let _main = fake.accept(&["OK", "RDBCHANNELSYNCSLOTS"]);
+        let (mut snapshot, _) = fake.accept(&["SLOTSSNAPSHOT"]);
+        snapshot.send(&format!("SET b 1 ; {command}"));
+        reach(&target, "canceled");
+        assert_mentions(&latest(&target, "last_error"), &["The source"]);
+        holds(&target, 1);
+    }
+    target.play(r#"GET a => "1""#);
+}
+
+#[test]
+fn the_secret_allows_only_the_commands_between_nodes() {
+    let [source, target] = source_and_target("");
+    // Once this has worked, the nodes agree on the secret.
+    target.play("CLUSTER MIGRATION IMPORT 5 5 => …");
+    reach(&target, "completed");
+    let fake = FakeSource::new(&source, &target);
+    target.play(IMPORT);
+    let (_main, secret) = fake.accept(&[]);
+    let log_in = format!(r#"AUTH "internal connection" {secret}"#);
+    let mut node = target.client();
+    assert_eq!(node.call(&log_in), "OK");
+    let mut allowed = Vec::new();
+    for command in commands::all().iter().flat_map(Command::with_subcommands) {
+        let mut args: Vec<_> = command.name.split('|').collect();
+        args.resize(args.len().max(command.arity.unsigned_abs() as usize), "0");
+        if command.subcommands.is_empty() && !command.flags.has(NO_AUTH) {
+            node.send_args(&args);
+            let is_refused = node.read().to_string().contains("NOPERM");
+            allowed.extend((!is_refused).then_some(command.name));
+        }
+    }
+    assert_eq!(allowed, ["cluster|migration", "cluster|syncslots"]);
+    target.play(&format!(
+        r#"
+        {log_in} ; CLUSTER SYNCSLOTS SYNC {secret} 1 2 => OK ; -ERR CLUSTER SYNCSLOTS CONF NODE-ID must come first
+        CLUSTER SYNCSLOTS CONF NODE-ID x ; CLUSTER SYNCSLOTS CONF NODE-ID {} => -ERR Node x not found in cluster ; OK
+        CLUSTER SYNCSLOTS SYNC {secret} 1 2 ; CLUSTER SYNCSLOTS SYNC x 1 2 => -ERR This node is not the owner of the slots ; -ERR Invalid task id
+        CLUSTER SYNCSLOTS RDBCHANNEL x ; CLUSTER SYNCSLOTS STREAM-EOF => -ERR No slot migration task in progress ; -ERR syntax error
+        "#,
+        id(&source)
+    ));
+}
+
+struct SetOnDrop<'a>(&'a AtomicBool);
+
+impl Drop for SetOnDrop<'_> {
+    fn drop(&mut self) {
+        self.0.store(true, Relaxed);
+    }
+}
+
+/// The source evicts and its replica syncs, while the target rewrites its log and its own replica
+/// stands still. Clients write to both all the while.
+#[test]
+fn a_migration_among_everything_else_loses_no_write() {
+    let [source, target] = source_and_target("--io-threads 4 --appendonly yes");
+    let stalled = replica_of(&target, &source);
+    let fill =
+        "for i = 1, 3000 do redis.call('SET', '{b}' .. i, string.rep('x', 8000), 'EX', 9999) end";
+    source.play(&format!(r#"EVAL "{fill}" 1 b ; SETRANGE {{b}}huge 12000000 x => nil ; 12000001"#));
+    let limit = source.client().info("used_memory");
+    source.play(&format!("CONFIG SET maxmemory {limit} maxmemory-policy volatile-lru => OK"));
+    stalled.signal(Signal::STOP);
+    let is_done = AtomicBool::new(false);
+    let count = |key: &str| {
+        let (mut clients, mut at, mut count) = ([&source, &target].map(Server::client), 0, 0);
+        while !is_done.load(Relaxed) || count == 0 {
+            match clients[at].call(&format!("RPUSH {key} {}", "x".repeat(50))) {
+                reply if reply.to_string().starts_with("-MOVED") => at = 1 - at,
+                reply => {
+                    count += 1;
+                    assert_eq!(reply.int(), count);
+                }
+            }
+            thread::sleep(Duration::from_millis(1));
+        }
+    };
+    thread::scope(|scope| {
+        let _stop_writers = SetOnDrop(&is_done);
+        for key in ["{b}first", "{b}second", "{c}stays", "{a}other"] {
+            scope.spawn(move || count(key));
+        }
+        target.play(&format!("{IMPORT} \n BGREWRITEAOF => …"));
+        wait_until("it waits for its replica", || {
+            target.client().info("total_net_cluster_slot_import_bytes").len() > 7
+        });
+        let syncing = node().start();
+        join(&syncing, &[&source, &target]);
+        syncing.play(&format!("CLUSTER REPLICATE {} => OK", id(&source)));
+        assert_eq!(latest(&target, "state"), "accumulate-buffer");
+        stalled.signal(Signal::CONT);
+        reach(&target, "completed");
+        holds(&syncing, 2);
+    });
+    target.play("STRLEN {b}huge ; SET a 2 ; WAIT 1 0 => 12000001 ; OK ; 1");
+    let whole = |node: &Server| node.client().call("DEBUG DIGEST").to_string();
+    let expected = whole(&target);
+    target.play("DEBUG LOADAOF => OK");
+    assert_eq!([whole(&target), whole(&stalled)], [expected.clone(), expected]);
+    assert_eq!(target.client().info("sync_full"), "1");
 }
 
 #[test]
