@@ -32,5 +32,5 @@ pub mod types;
 pub mod users;
 
 /// The version that clients are told, so that they choose the right commands.
-pub const REDIS_VERSION: &str = "8.0.0";
+pub const REDIS_VERSION: &str = "8.10.0";
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");

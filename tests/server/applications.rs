@@ -36,7 +36,7 @@ fn sidekiq_sets_long_expiries_and_reads_info() {
     check(
         r#"
         SET k v ; EXPIRE k 157680000 => OK ; 1
-        INFO => "…Server\r\nredis_version:8.0.0\r\ntroupe_version:…maxmemory_policy:noeviction\r\n…"
+        INFO => "…Server\r\nredis_version:8.10.0\r\ntroupe_version:…maxmemory_policy:noeviction\r\n…"
     "#,
     );
 }

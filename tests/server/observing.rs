@@ -59,7 +59,7 @@ fn key_sizes_follow_every_kind_of_change() {
 
 #[test]
 fn lolwut_gives_the_version() {
-    check("LOLWUT => \"…Redis ver. 8.0.0\\n\"");
+    check("LOLWUT => \"…Redis ver. 8.10.0\\n\"");
 }
 
 #[test]

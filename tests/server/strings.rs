@@ -19,7 +19,7 @@ fn set_and_get() {
         SET k v NX XX          => -ERR syntax error
         SET k v PERSIST        => -ERR syntax error
         GET                    => -ERR wrong number of arguments for 'get' command
-        HELLO 3                => {"server": "redis", "version": "8.0.0", "proto": 3, …}
+        HELLO 3                => {"server": "redis", "version": "8.10.0", "proto": 3, …}
         GET nothing            => nil
     "#,
     );
