@@ -21,7 +21,7 @@ pub struct Module {
 pub static MODULES: &[Module] = &[
     Module {
         name: "ReJSON",
-        version: 80800,
+        version: 81000,
         groups: &["json"],
         libraries: &["rejson", "redisjson"],
         prefixes: &["json-"],

@@ -111,6 +111,22 @@ impl PackedTable {
         self.len -= 1;
         if self.len < (self.linear.buckets - 1) * MIN_LOAD {
             self.merge();
+            self.move_some_buckets();
+        }
+    }
+
+    /// As a table shrinks, its buckets leave the allocator's larger size classes, and the few that
+    /// stay would each keep a page. So all are copied in turn, which gathers them on fewer pages.
+    fn move_some_buckets(&mut self) {
+        const PER_MERGE: usize = 8;
+        let buckets = self.linear.buckets;
+        for index in (buckets * PER_MERGE..(buckets + 1) * PER_MERGE)
+            .map(|it| it % buckets.next_power_of_two())
+        {
+            let segment = self.segments.get_mut(index / SEGMENT_BUCKETS).and_then(Chunk::unshared);
+            if let Some(bucket) = segment.and_then(|it| it.get_mut(index % SEGMENT_BUCKETS)) {
+                *bucket = bucket.clone();
+            }
         }
     }
 
