@@ -207,7 +207,9 @@ impl Group {
         cx: &mut Context,
     ) {
         let (replica, is_coordinated) = (&self.servers[chosen], self.is_handing_over());
-        if replica.report.is_master && replica.has_reported_since(failover.stage_since) {
+        if (replica.report.is_master && replica.has_reported_since(failover.stage_since))
+            || (is_coordinated && self.has_handed_over(chosen, cx))
+        {
             return self.complete_promotion(failover, chosen, peers, cx);
         }
         let has_failed = if is_coordinated {

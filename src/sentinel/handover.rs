@@ -27,8 +27,7 @@ impl Group {
     }
 
     pub fn begin_handover(&mut self, epoch: u64, chosen: usize, cx: &mut Context) {
-        let replica = &self.servers[chosen];
-        let target = replica.listed_as.as_ref().unwrap_or(&replica.address).clone();
+        let target = self.servers[chosen].listed_address().clone();
         let limit = self.catch_up_limit();
         let [port, pause, limit] =
             [target.port.into(), limit + GRACE, limit].map(|it| it.to_string());
@@ -57,6 +56,12 @@ impl Group {
             log::warn!("The master of {} does not hand over: {error:.200}", self.name);
             self.abort_failover("-failover-abort-refused", cx);
         }
+    }
+
+    /// The master knows this even if the replica can no longer be reached from here.
+    pub fn has_handed_over(&self, chosen: usize, cx: &Context) -> bool {
+        let master = self.master();
+        !master.report.is_handing_over && master.follows(self.servers[chosen].listed_address(), cx)
     }
 
     /// Whether the master has given up, or has taken too long.

@@ -12,6 +12,7 @@
 mod admin;
 mod clock;
 mod conf_file;
+mod connection;
 mod context;
 mod election;
 mod failover;

@@ -4,10 +4,11 @@ use std::collections::BTreeMap;
 
 use log::Level;
 
+use super::connection::Connection;
 use super::context::Context;
 use super::election::Vote;
 use super::group::Group;
-use super::link::{Connection, Expect, Route};
+use super::link::{Expect, Route};
 use super::reply::Value;
 use super::{Event, Name, Sentinel};
 use crate::settings::Address;

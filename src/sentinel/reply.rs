@@ -57,6 +57,13 @@ impl Value {
         }
     }
 
+    /// Whether a reply to PING shows a server that is working, or about to.
+    pub fn shows_life(&self) -> bool {
+        matches!(self, Self::Status(text) if text == "PONG")
+            || self.is_error("LOADING")
+            || self.is_error("MASTERDOWN")
+    }
+
     pub fn is_error(&self, code: &str) -> bool {
         matches!(self, Self::Error(text) if text.split(' ').next() == Some(code))
     }

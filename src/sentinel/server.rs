@@ -1,8 +1,9 @@
 //! A master or a replica that is watched: its two links, and what is known of it.
 
 use super::Name;
+use super::connection::Connection;
 use super::context::Context;
-use super::link::{Connection, Expect, Link, Route};
+use super::link::{Expect, Link, Route};
 use super::options::GroupOptions;
 use super::report::Report;
 use crate::settings::Address;
@@ -80,6 +81,10 @@ impl Server {
             ordered_at: None,
             refuses_transactions: false,
         }
+    }
+
+    pub fn listed_address(&self) -> &Address {
+        self.listed_as.as_ref().unwrap_or(&self.address)
     }
 
     pub fn is_connected(&self) -> bool {

@@ -1,10 +1,10 @@
 //! The state as commands and INFO show it. Some clients read these fields by position.
 
 use super::Sentinel;
+use super::connection::Connection;
 use super::context::Context;
 use super::failover::{FailoverKind, Stage};
 use super::group::{Group, MASTER};
-use super::link::Connection;
 use super::peers::{Member, Peer};
 use super::server::Progress;
 use crate::resp::Outcome;

@@ -19,7 +19,7 @@ impl Network {
 
     /// A step of a server's own work. A master takes a write.
     pub fn replicate(&mut self, index: usize) {
-        let (Some(server), now) = (self.machines[index].server.clone(), self.now) else { return };
+        let (Some(server), now) = (self.machines[index].server, self.now) else { return };
         let reach = |other: usize| {
             let machine = &self.machines[other];
             machine.server.as_ref().filter(|_| machine.is_running && self.can_talk(index, other))
@@ -134,13 +134,14 @@ impl Network {
     }
 
     fn run_on_server(&mut self, id: ConnectionId, index: usize, words: Vec<String>) -> String {
-        let (now, refuses_config) = (self.now, self.server(index).refuses_config);
+        let (now, Server { refuses_config, is_loading, .. }) = (self.now, *self.server(index));
         let connection = self.connections.get_mut(&id).unwrap();
         if let Some(queued) = connection.transaction.as_mut().filter(|_| words[0] != "EXEC") {
             queued.push(words);
             return "+QUEUED\r\n".into();
         }
         match words.iter().map(String::as_str).collect::<Vec<_>>()[..] {
+            ["PING"] if is_loading => return "-LOADING\r\n".into(),
             ["PING"] => return "+PONG\r\n".into(),
             ["MULTI"] => connection.transaction = Some(Vec::new()),
             ["EXEC"] => {

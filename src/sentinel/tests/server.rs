@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-#[derive(Clone, Default)]
+#[derive(Clone, Copy, Default)]
 pub struct Server {
     /// The machine that it follows, and the one that a restart would have it follow.
     pub master: Option<usize>,
@@ -17,6 +17,7 @@ pub struct Server {
     /// The target of FAILOVER, and when that is given up.
     pub handover: Option<(usize, i64)>,
     pub refuses_config: bool,
+    pub is_loading: bool,
 }
 
 impl Server {

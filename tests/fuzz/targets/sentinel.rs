@@ -29,7 +29,9 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
         sentinel.handle(Event::Tick);
         for order in sentinel.take_orders() {
             match order {
-                Order::Connect(link, target, _) => sentinel.handle(Event::Connected(link, target.ip())),
+                Order::Connect(link, target, _) => {
+                    sentinel.handle(Event::Connected(link, target.ip()))
+                }
                 Order::Send(link, _) => sentinel.handle(Event::Received(link, message.into())),
                 Order::Save(version, _) => sentinel.handle(Event::Saved(version, true)),
                 _ => {}

@@ -202,3 +202,35 @@ fn a_sentinel_that_has_stood_still_tilts() {
     "#,
     );
 }
+
+#[test]
+fn a_script_that_runs_for_too_long_is_killed_and_tried_again() {
+    let script = Folder::new();
+    let path = script.write("hang.sh", "#!/bin/sh\nexec sleep 60\n");
+    fs::set_permissions(&path, fs::Permissions::from_mode(0o755)).unwrap();
+    let line = format!("sentinel notification-script shop {}", path.display());
+    builder(&(super::IDLE.to_owned() + &line)).start().play(
+        r#"
+        SENTINEL PENDING-SCRIPTS          ~> [["argv", […, "+monitor", …], "flags", "running", …]]
+        @events SUBSCRIBE -script-timeout => […]
+        SENTINEL DEBUG script-max-runtime 1 script-retry-delay 600000 => OK
+        @events                           => ["message", "-script-timeout", "…hang.sh …"]
+        SENTINEL PENDING-SCRIPTS          ~> [[…"flags", "scheduled", …"retry-num", "1"]]
+    "#,
+    );
+}
+
+#[test]
+fn renamed_commands_are_sent_under_their_new_names() {
+    let server = Server::builder().args(["--rename-command", "PING", "KNOCK"]).start();
+    let text = format!("sentinel monitor shop 127.0.0.1 {} 2", server.port);
+    builder(&text).start().play(&format!(
+        r#"
+        {TIMERS}                                      => OK
+        SENTINEL SET shop down-after-milliseconds 500 => OK
+        SENTINEL MASTER shop                          ~> […"flags", "s_down,master", …]
+        SENTINEL SET shop rename-command ping KNOCK   => OK
+        SENTINEL MASTER shop                          ~> […"flags", "master", …]
+    "#
+    ));
+}
