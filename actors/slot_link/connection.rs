@@ -29,18 +29,19 @@ impl NodeConnection {
         Ok(connection)
     }
 
-    /// Gives the reply, which is one line or a string of one line.
+    /// Gives the reply, which is one line or a short string.
     pub async fn call(&mut self, exchange: &Exchange) -> io::Result<String> {
+        const MAX_STRING: usize = 1 << 20;
         timeout(self.time_limit, self.stream.write_all(&exchange.request)).await??;
         let reply = self.stream.read_line(&mut self.input, self.time_limit).await?;
-        match () {
-            _ if !reply.starts_with(exchange.expected) => {
-                Err(io::Error::other(format!("it has answered {reply}")))
-            }
-            _ if reply.starts_with('$') => {
-                self.stream.read_line(&mut self.input, self.time_limit).await
-            }
-            _ => Ok(reply),
+        let len = match reply.strip_prefix('$').map(str::parse) {
+            None if reply.starts_with(exchange.expected) => return Ok(reply),
+            Some(Ok(len @ ..MAX_STRING)) if exchange.expected == "$" => len,
+            _ => return Err(io::Error::other(format!("it has answered {reply}"))),
+        };
+        while self.input.len() < len + 2 {
+            timeout(self.time_limit, self.stream.read(&mut self.input)).await??;
         }
+        Ok(String::from_utf8_lossy(&self.input.drain(..len + 2).as_slice()[..len]).into())
     }
 }

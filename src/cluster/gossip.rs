@@ -181,7 +181,7 @@ impl Cluster {
             (node.announced, node.never_fails_over) = (gossip.announced.clone(), never_fails_over);
             self.set_shard_id(sender, shard);
         }
-        self.learn_secret(sender, gossip.secret, packet.takes_secret);
+        self.learn_secret(sender, gossip.secret, packet.is_from_troupe);
         self.learn_role(link, sender, packet);
         gossip.entries.iter().for_each(|entry| self.process_gossip_entry(sender, entry));
         // This goes last, as removing a node changes the indexes of others.

@@ -298,7 +298,7 @@ impl Cluster {
             is_up: self.is_up,
             is_paused: self.must_pause_writes() && self.replication_status.is_offset_final,
             is_forced: kind == Kind::VoteRequest && self.manual.is_some(),
-            takes_secret: true,
+            is_from_troupe: true,
             body,
         };
         self.orders.push(Order::Send(links, Box::new(packet)));

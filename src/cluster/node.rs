@@ -86,7 +86,9 @@ pub struct Node {
     pub health: Health,
     pub handshake: Option<Handshake>,
     pub never_fails_over: bool,
-    /// Whether its heartbeats show that it knows what the cluster's secret is for.
+    /// Its heartbeats have a flag that only Troupe sets.
+    pub is_troupe: bool,
+    /// It is Troupe, or has sent a secret itself.
     pub(super) takes_secret: bool,
     /// Its replication offset, as of its last packet.
     pub(super) offset: u64,
@@ -122,6 +124,7 @@ impl Node {
             health: Health::Good,
             handshake: None,
             never_fails_over: false,
+            is_troupe: false,
             takes_secret: false,
             offset: 0,
             ping_sent_at: 0,

@@ -28,7 +28,7 @@ const PAUSED: u8 = 1;
 const FORCED: u8 = 2;
 const TAKES_EXTENSIONS: u8 = 4;
 /// In their last byte, which neither Redis nor Valkey uses.
-const TAKES_SECRET: u8 = 128;
+const FROM_TROUPE: u8 = 128;
 
 /// Kinds of extension of a heartbeat. [`Announced`] has the others.
 const FORGOTTEN: u16 = 2;
@@ -141,7 +141,7 @@ pub struct Packet {
     pub(super) is_paused: bool,
     /// A vote is asked for although the master has not failed.
     pub(super) is_forced: bool,
-    pub(super) takes_secret: bool,
+    pub(super) is_from_troupe: bool,
     pub(super) body: Body,
 }
 
@@ -328,7 +328,7 @@ impl Packet {
             is_up: state == 0,
             is_paused: packet_flags & PAUSED != 0,
             is_forced: packet_flags & FORCED != 0,
-            takes_secret: last_flags & TAKES_SECRET != 0,
+            is_from_troupe: last_flags & FROM_TROUPE != 0,
             body,
         }))
     }
@@ -378,7 +378,7 @@ impl Packet {
         let packet_flags = TAKES_EXTENSIONS
             | (u8::from(self.is_paused) * PAUSED)
             | (u8::from(self.is_forced) * FORCED);
-        let last_flags = u8::from(self.takes_secret) * TAKES_SECRET;
+        let last_flags = u8::from(self.is_from_troupe) * FROM_TROUPE;
         out.put_slice(&[u8::from(!self.is_up), packet_flags, 0, last_flags]);
         for GossipEntry { id, ping_sent_at, pong_received_at, address, flags } in entries {
             out.put_slice(id.as_bytes());

@@ -24,8 +24,14 @@ impl Cluster {
         self.secret.is_some_and(|secret| secret.as_bytes().ct_eq(attempt).into())
     }
 
-    pub(super) fn learn_secret(&mut self, sender: NodeIndex, sent: Option<NodeId>, asks: bool) {
-        self.nodes[sender].takes_secret = asks || sent.is_some();
+    pub(super) fn learn_secret(
+        &mut self,
+        sender: NodeIndex,
+        sent: Option<NodeId>,
+        is_troupe: bool,
+    ) {
+        let node = &mut self.nodes[sender];
+        (node.is_troupe, node.takes_secret) = (is_troupe, is_troupe || sent.is_some());
         self.secret = self.secret.into_iter().chain(sent).min();
     }
 

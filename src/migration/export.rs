@@ -4,6 +4,7 @@ use bytes::Bytes;
 
 use super::channel::Channel;
 use super::protocol::{Marker, SNAPSHOT_FOLLOWS, SYNC_ACCEPTED, Scope};
+use super::target_errors::TargetErrors;
 use super::{Condition, Context, Migration, Order, Stage, Task, check_may_begin, sole_owner};
 use crate::clients::ClientId;
 use crate::cluster::{MYSELF, NodeId, SlotSet};
@@ -26,9 +27,23 @@ pub(super) struct Export {
     offset: u64,
     acknowledged: Option<u64>,
     over_soft_limit_since: Option<i64>,
+    /// `None` if the target is Troupe.
+    pub target_errors: Option<TargetErrors>,
+    /// Since when the slots' writes are held.
+    held_since: Option<i64>,
 }
 
 impl Export {
+    pub fn end_stream(&mut self, now: i64) {
+        self.main.enqueue(Marker::StreamEnd.encoded());
+        self.task.enter(Stage::Handoff, now);
+    }
+
+    /// From then on the target may own the slots. Only the bus can tell.
+    pub fn has_ended_stream(&self) -> bool {
+        self.task.stage == Stage::Handoff
+    }
+
     /// Keeps the slots' writes out of some whole records of the feed. They stay in their buffer,
     /// which for a huge value saves a copy.
     fn keep_own_writes(&mut self, fed: &mut Vec<u8>, scope_of: fn(Request) -> Scope) -> DiskResult {
@@ -122,7 +137,7 @@ impl Migration {
             return Err(Error::new("This node is not the owner of the slots"));
         }
         self.refuse_if_withdrawn(&id, cx)?;
-        if self.export.as_ref().is_some_and(|it| it.task.id == id) && !self.is_handing_off() {
+        if self.export.as_ref().is_some_and(|it| it.task.id == id && !it.has_ended_stream()) {
             self.end_export(Stage::Failed, "The target has begun again".into(), cx);
         }
         if self.export.is_some() {
@@ -133,6 +148,8 @@ impl Migration {
             None => Task::export(id, slots, [cx.cluster.myself().id, target], cx.now),
         };
         task.start(Stage::AwaitsChannel, cx.now);
+        let is_troupe =
+            cx.cluster.index_of(&target).is_some_and(|it| cx.cluster.node(it).is_troupe);
         let mut main = Channel::new(client);
         main.enqueue(format!("{SYNC_ACCEPTED}\r\n"));
         self.export = Some(Box::new(Export {
@@ -144,7 +161,10 @@ impl Migration {
             offset: 0,
             acknowledged: None,
             over_soft_limit_since: None,
+            target_errors: (!is_troupe).then(TargetErrors::default),
+            held_since: None,
         }));
+        self.ask_for_target_errors(cx);
         Ok(())
     }
 
@@ -243,9 +263,8 @@ impl Migration {
         let Some(export) = &mut self.export else { return };
         let snapshot = export.snapshot.take_if(|channel| channel.client == client);
         let is_needed = match export.task.stage {
-            // The target may have taken over. Only the bus can tell.
             Stage::Handoff => false,
-            Stage::SendingStream => {
+            Stage::SendingStream | Stage::PreparingHandoff => {
                 export.main.client == client || snapshot.is_some_and(|it| it.queued_bytes() > 0)
             }
             _ => export.main.client == client || snapshot.is_some(),
@@ -258,7 +277,7 @@ impl Migration {
     /// The slots whose writes must wait, if there are any.
     #[inline]
     pub fn held_slots(&self) -> Option<&SlotSet> {
-        let export = self.export.as_ref().filter(|export| export.task.stage == Stage::Handoff)?;
+        let export = self.export.as_ref().filter(|export| export.held_since.is_some())?;
         Some(&export.task.slots)
     }
 
@@ -269,10 +288,12 @@ impl Migration {
 
     pub(super) fn advance_export(&mut self, condition: Condition, cx: &mut Context) {
         let Some(export) = &mut self.export else { return };
-        if export.task.stage == Stage::Handoff {
+        if export.held_since.is_some() {
             if cx.now - export.task.updated_at > cx.settings.write_pause_timeout {
                 let problem = "The target has not taken over within the write pause timeout";
                 self.end_export(Stage::Failed, problem.into(), cx);
+            } else if !export.has_ended_stream() && export.acknowledged >= Some(export.offset) {
+                self.ask_for_target_errors(cx);
             }
             return;
         }
@@ -283,7 +304,8 @@ impl Migration {
             condition.may_write && !condition.has_pending_writes && cx.cluster.is_up();
         match export.task.stage {
             Stage::AwaitsSnapshot
-                if cx.persistence.try_export(&export.task.slots, cx.keyspace, cx.settings) =>
+                if export.target_errors.iter().all(|errors| errors.before.is_some())
+                    && cx.persistence.try_export(&export.task.slots, cx.keyspace, cx.settings) =>
             {
                 cx.keyspace.feed.export.is_enabled = true;
                 export.task.enter(Stage::SendingSnapshot, cx.now);
@@ -292,8 +314,11 @@ impl Migration {
             Stage::SendingStream if may_hand_off && export.is_target_near(cx) => {
                 // From here on only expiry and eviction change the slots, which the target need not know.
                 cx.keyspace.feed.export = FeedStream::default();
-                export.main.enqueue(Marker::StreamEnd.encoded());
-                export.task.enter(Stage::Handoff, cx.now);
+                export.held_since = Some(cx.now);
+                match export.target_errors {
+                    Some(_) => export.task.enter(Stage::PreparingHandoff, cx.now),
+                    None => export.end_stream(cx.now),
+                }
             }
             _ => {}
         }
@@ -301,14 +326,14 @@ impl Migration {
 
     pub(super) fn check_export_topology(&mut self, cx: &mut Context) {
         let Some(Export { task, .. }) = self.export.as_deref() else { return };
-        let (cluster, is_handing_off) = (&cx.cluster, task.stage == Stage::Handoff);
+        let (cluster, has_ended_stream) = (&cx.cluster, task.stage == Stage::Handoff);
         let owner = sole_owner(cluster, &task.slots).ok();
         let shard_of = |node| cluster.node(node).shard;
         let target = cluster.index_of(&task.target);
-        if is_handing_off && owner.is_some() && owner.map(shard_of) == target.map(shard_of) {
+        if has_ended_stream && owner.is_some() && owner.map(shard_of) == target.map(shard_of) {
             self.end_export(Stage::Completed, String::new(), cx);
         } else if !task.slots.iter().any(|slot| cluster.owner(slot) == Some(MYSELF))
-            || (!is_handing_off && (owner != Some(MYSELF) || target.is_none()))
+            || (!has_ended_stream && (owner != Some(MYSELF) || target.is_none()))
         {
             self.end_export(Stage::Canceled, "Cancelled due to a change in the cluster".into(), cx);
         }
@@ -316,12 +341,12 @@ impl Migration {
 
     pub(super) fn end_export(&mut self, stage: Stage, error: String, cx: &mut Context) {
         let Some(export) = self.export.take() else { return };
-        let Export { mut task, main, snapshot, .. } = *export;
+        let Export { mut task, main, snapshot, held_since, .. } = *export;
         self.orders.extend(snapshot.iter().chain([&main]).map(|it| Order::Close(it.client)));
         cx.persistence.cancel(Purpose::Slots, cx.keyspace);
         cx.keyspace.feed.export = FeedStream::default();
-        if task.stage == Stage::Handoff {
-            task.write_pause_millis = cx.now - task.updated_at;
+        if let Some(since) = held_since {
+            task.write_pause_millis = cx.now - since;
             self.orders.push(Order::ResumeWrites);
         }
         if stage != Stage::Completed && task.name.is_some() {

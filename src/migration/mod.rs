@@ -14,6 +14,7 @@ mod export;
 mod import;
 mod protocol;
 mod requests;
+mod target_errors;
 mod task;
 mod trim;
 
@@ -176,7 +177,7 @@ impl Migration {
         if self.import.as_ref().is_some_and(|import| is_meant(&import.task)) {
             self.end_import(Stage::Canceled, REASON.into(), cx);
         }
-        if self.export.as_ref().is_some_and(|it| is_meant(&it.task)) && !self.is_handing_off() {
+        if self.export.as_ref().is_some_and(|it| is_meant(&it.task) && !it.has_ended_stream()) {
             self.end_export(Stage::Canceled, REASON.into(), cx);
         }
         self.end_requests(is_meant, Stage::Canceled, REASON, cx);

@@ -126,6 +126,10 @@ pub(super) fn cancel_request(id: &str) -> Exchange {
     exchange(&["CLUSTER", "MIGRATION", "CANCEL", "ID", id], None, ":")
 }
 
+pub(super) fn stats_request() -> Exchange {
+    exchange(&["INFO", "stats"], None, "$")
+}
+
 /// An import as its replicas are told of it.
 pub(super) fn describe(task: &Task, stage: Stage) -> String {
     let Task { id, source, target, slots, .. } = task;

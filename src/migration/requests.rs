@@ -45,7 +45,12 @@ impl Migration {
     }
 
     /// A target's reply to the request with this name: the id of its import, or an error.
-    pub fn answered(&mut self, name: &str, reply: Result<String, String>, cx: &mut Context) {
+    pub(super) fn request_answered(
+        &mut self,
+        name: &str,
+        reply: Result<String, String>,
+        cx: &mut Context,
+    ) {
         let is_named = |task: &Task| task.name.as_deref() == Some(name);
         let Some(request) = self.requests.iter_mut().find(|request| is_named(&request.task)) else {
             let ended = self.archive.iter_mut().find(|task| is_named(task));

@@ -23,6 +23,8 @@ pub enum Stage {
     AwaitsSnapshot,
     SendingSnapshot,
     SendingStream,
+    /// The slots' writes are held, and a Redis is to show that it has applied them all.
+    PreparingHandoff,
     /// The stream has ended, and the slots' writes are held until the target has claimed them.
     Handoff,
 
@@ -46,6 +48,7 @@ impl Stage {
             Self::AwaitsSnapshot => ["wait-bgsave-start", "waiting-to-snapshot"],
             Self::SendingSnapshot => ["send-bulk-and-stream", "snapshotting"],
             Self::SendingStream => ["send-stream", "waiting-to-pause"],
+            Self::PreparingHandoff => ["handoff-prep", "failover-paused"],
             Self::Handoff => ["handoff", "failover-granted"],
             Self::Completed => ["completed", "success"],
             Self::Failed => ["failed", "failed"],

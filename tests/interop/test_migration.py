@@ -174,6 +174,23 @@ def test_killing_either_side_half_way_loses_nothing(victim, names, cluster):
     assert lengths == [51] + [50] * 299
 
 
+@pytest.mark.parametrize("part", ["snapshot", "stream"])
+def test_slots_stay_if_redis_lacks_a_type_of_their_keys(part, cluster):
+    source, target = cluster(["troupe", NEWEST])
+    ask(source, "SET", "k", "v")
+    ask(source, "CONFIG", "SET", "rdb-key-save-delay", 600_000_000)
+    if part == "snapshot":
+        ask(source, "TS.ADD", "series", 1, 1)
+    begin(source, target)
+    reach(source, b"send-bulk-and-stream")
+    if part == "stream":
+        ask(source, "TS.ADD", "series", 1, 1)
+    ask(source, "CONFIG", "SET", "rdb-key-save-delay", 0)
+    reach(target, b"canceled")
+    assert b"lack a type" in latest(source)[b"last_error"]
+    assert ask(source, "TS.ADD", "series", 2, 2) == 2
+
+
 def in_one_slot(command):
     return [b"{t}" + word if KEY.fullmatch(word) else word for word in command]
 

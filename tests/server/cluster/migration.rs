@@ -441,7 +441,11 @@ fn the_secret_allows_only_the_commands_between_nodes() {
             allowed.extend((!is_refused).then_some(command.name));
         }
     }
-    assert_eq!(allowed, ["cluster|migration", "cluster|syncslots"]);
+    assert_eq!(
+        allowed.join(" "),
+        "cluster|migration cluster|shardquery cluster|syncslots \
+         ts.mget ts.mrange ts.mrevrange ts.queryindex ts.querylabels"
+    );
     target.play(&format!(
         r#"
         {log_in} ; CLUSTER SYNCSLOTS SYNC {secret} 1 2 => OK ; -ERR CLUSTER SYNCSLOTS CONF NODE-ID must come first
