@@ -51,7 +51,7 @@ pub static UNSUPPORTED_GROUPS: &[UnsupportedGroup] = &[
         ignored: "lua-enable-insecure-api/lua-enable-deprecated-api=no",
     },
     UnsupportedGroup {
-        reason: "Troupe does not load modules, and has only JSON, Bloom and TimeSeries built in",
+        reason: "Troupe does not load modules, and has only JSON, Bloom, TimeSeries and vector sets built in",
         protections: "loadmodule",
         ignored: "enable-module-command=no ts-num-threads ts-oss-global-password
             vset-force-single-threaded-execution",
