@@ -26,6 +26,7 @@ pub struct Db {
     volatile: usize,
     deadline_sum: i128,
     with_timed_fields: usize,
+    module_values: usize,
     /// How many values need each of the RDB versions after the baseline.
     by_rdb_version: [isize; (Version::LAST_REDIS.0 - Version::BASELINE.0) as usize],
 }
@@ -36,6 +37,7 @@ pub(super) struct ValueFeatures {
     /// Some part of it expires: a field of a hash, or an idempotent id of a stream.
     pub has_timed_parts: bool,
     has_timed_fields: bool,
+    is_module: bool,
     index_stamp: u8,
     oldest_rdb_version: Version,
 }
@@ -46,6 +48,7 @@ impl ValueFeatures {
         Self {
             has_timed_parts: value.due() != NEVER,
             has_timed_fields: T::KIND == Kind::Hash && value.due() != NEVER,
+            is_module: T::KIND.is_module(),
             index_stamp: value.index_stamp(),
             oldest_rdb_version: value.oldest_rdb_version(),
         }
@@ -56,6 +59,7 @@ impl ValueFeatures {
         entry.object().map_or_else(Self::default, |value| Self {
             has_timed_parts: value.due() != NEVER,
             has_timed_fields: value.due() != NEVER && entry.kind() == Kind::Hash,
+            is_module: value.kind().is_module(),
             index_stamp: value.index_stamp(),
             oldest_rdb_version: value.oldest_rdb_version(),
         })
@@ -112,6 +116,10 @@ impl Db {
     #[inline]
     pub fn with_timed_fields(&self) -> usize {
         self.with_timed_fields
+    }
+
+    pub fn has_module_values(&self) -> bool {
+        self.module_values > 0
     }
 
     /// The oldest of Redis's RDB versions, from the baseline on, that holds all of its values.
@@ -237,6 +245,8 @@ impl Db {
         }
         self.with_timed_fields += usize::from(new.has_timed_fields);
         self.with_timed_fields -= usize::from(old.has_timed_fields);
+        self.module_values += usize::from(new.is_module);
+        self.module_values -= usize::from(old.is_module);
         for (features, change) in [(new, 1), (old, -1)] {
             if let Some(index) = features.oldest_rdb_version.0.checked_sub(Version::BASELINE.0 + 1)
             {

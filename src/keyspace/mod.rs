@@ -166,9 +166,15 @@ impl Keyspace {
 
     /// A key whose value the target cannot hold. The keys are searched only if there is one.
     pub fn find_unsupported(&self, target: CompatibilityTarget) -> Option<(&[u8], Unsupported)> {
-        let db = self.dbs.iter().find(|db| !target.holds(db.oldest_rdb_version()))?;
+        let db = self.dbs.iter().find(|db| {
+            !target.holds(db.oldest_rdb_version())
+                || target.check_module(db.has_module_values()).is_err()
+        })?;
         let version = target.rdb_version(db.oldest_rdb_version());
-        db.entries().find_map(|entry| Some((entry.key(), entry.rdb_type(version).err()?)))
+        db.entries().find_map(|entry| {
+            let checked = target.check_module(entry.kind().is_module());
+            Some((entry.key(), checked.and(entry.rdb_type(version)).err()?))
+        })
     }
 
     /// The index of the database that key operations act on.

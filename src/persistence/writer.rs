@@ -12,10 +12,12 @@ use std::mem;
 use super::encoder::Encoder;
 use super::spool::{Extent, SpillFile, Spool};
 use super::tasks::Plan;
+use crate::codec::rdb::{RdbType, Version};
 use crate::formats::rdb::Checksum;
 use crate::keyspace::{
     AccessClock, DbSize, KeyHeader, LargeValuePart, Slice, WalkProgress, WholeKeys,
 };
+use crate::settings::CompatibilityTarget;
 
 /// What must wait for another value may fill half of this before it goes to the file. The rest is
 /// for what is in order, which then need never touch that file.
@@ -37,6 +39,7 @@ struct Assembly {
 pub struct Writer<F: SpillFile> {
     encoder: Encoder<Spool<F>>,
     usage: AccessClock,
+    target: CompatibilityTarget,
     /// Each is told the first time that its database comes up.
     sizes: Vec<DbSize>,
     selected: Option<usize>,
@@ -55,6 +58,7 @@ impl<F: SpillFile> Writer<F> {
         let mut writer = Self {
             encoder: Encoder::new(Spool::new(file, plan.spooled.clone()), plan)?,
             usage: plan.usage,
+            target: plan.settings.compatibility_target,
             sizes: plan.sizes.clone(),
             selected: None,
             assemblies: HashMap::new(),
@@ -159,6 +163,8 @@ impl<F: SpillFile> Writer<F> {
         }
         // Each is dropped as soon as it is written, and the keyspace has its chunks to itself again.
         for entry in keys.collections {
+            let checked = self.target.check_module(entry.kind().is_module());
+            checked.map_err(|what| what.in_key(entry.key()))?;
             self.encoder.note_use(self.usage.to_save(entry.clock()));
             self.encoder.entry(&entry)?;
             after_key()?;
@@ -220,6 +226,8 @@ impl<F: SpillFile> Writer<F> {
         let compressed_len = (assembly.is_compressed == Some(true))
             .then(|| assembly.parts.values().flatten().map(Extent::len).sum());
         assert!(self.current.replace((number, Vec::new())).is_none(), "values take turns");
+        let is_module = matches!(head.value.rdb_type(Version::LAST_REDIS), Ok(RdbType::Module(_)));
+        self.target.check_module(is_module).map_err(|what| what.in_key(&head.key))?;
         self.select(head.db)?;
         self.encoder.note_use(self.usage.to_save(head.clock));
         self.encoder.head(head, compressed_len)?;

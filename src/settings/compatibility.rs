@@ -2,7 +2,7 @@
 //! replication stream.
 
 use super::kinds::choice;
-use crate::codec::rdb::Version;
+use crate::codec::rdb::{Unsupported, Version};
 
 choice! {
     /// With `Auto` nothing is refused, and each file has the oldest RDB version that holds its data.
@@ -46,6 +46,16 @@ impl CompatibilityTarget {
 
     pub fn knows_writes_of(self, release: Release) -> bool {
         release <= self.level().0
+    }
+
+    /// Redis has come with the modules' types since 8.0.
+    pub fn has_modules(self) -> bool {
+        self.knows_writes_of((8, 0))
+    }
+
+    /// A module's value fits any RDB version, so [`Self::rdb_version`] does not keep it out.
+    pub fn check_module(self, is_module: bool) -> Result<(), Unsupported> {
+        if is_module && !self.has_modules() { Err(Unsupported("a module's type")) } else { Ok(()) }
     }
 
     /// Whether it holds data for which Redis needs this RDB version.

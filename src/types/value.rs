@@ -48,6 +48,13 @@ macro_rules! data_types {
                 [Some(string::SIZES_NAME), $(<$type>::SIZES_NAME,)*][self as usize]
             }
 
+            /// Whether Redis has it as a module's type.
+            #[inline]
+            pub fn is_module(self) -> bool {
+                const ALL: &[bool] = &[false, $(matches!(<$type>::RDB_TYPES[0], RdbType::Module(_)),)*];
+                ALL[self as usize]
+            }
+
             /// Whether any data type has this module type's name, in whatever version.
             pub fn has_module_type(id: ModuleId) -> bool {
                 let mut all = [$(<$type>::RDB_TYPES,)*].into_iter().flatten();

@@ -1,6 +1,6 @@
 //! `compatibility-target`. That the real servers take what is written is tested in tests/interop.
 
-use troupe_engine::commands::{all, flags};
+use troupe_engine::commands::{Command, all, flags};
 
 use crate::support::{Server, Value, check, check_with};
 
@@ -121,4 +121,48 @@ fn over_the_whole_table_redis_7_0_is_spared_every_newer_write() {
     }
     allowed.sort();
     assert_eq!(allowed.join(" "), "blmovem delex delifeq hgetdel himport|set increx lmovem msetex");
+}
+
+#[test]
+fn over_the_whole_table_a_target_without_modules_is_spared_their_writes() {
+    let server = Server::builder().start();
+    let mut client = server.client();
+    let is_core = |command: &Command| {
+        let groups = "generic string list hash set sorted-set stream array bitmap hyperloglog geo \
+            scripting cluster server";
+        groups.split(' ').any(|group| group == command.group.name())
+    };
+    for (target, is_spared) in [("redis-7.4", true), ("valkey-9", true), ("redis-8.10", false)] {
+        client.call(&format!("CONFIG SET compatibility-target {target}"));
+        for command in all().iter().filter(|it| it.flags.has(flags::WRITE) && !is_core(it)) {
+            let args = " 1".repeat(command.arity.unsigned_abs() as usize - 1);
+            let reply = client.call(&format!("{}{args}", command.name)).to_string();
+            assert_eq!(reply.contains("compatibility-target"), is_spared, "{}", command.name);
+        }
+    }
+}
+
+#[test]
+fn a_target_without_modules_gets_none_of_their_values() {
+    let source = Server::builder().start();
+    // The second is large enough to be saved in pieces.
+    for write in
+        ["JSON.SET k $ 1", "BF.RESERVE k 0.001 1000000", "TS.ADD k 1 1", "VADD k VALUES 1 1 e"]
+    {
+        source.play(&format!(
+            r#"
+            {write} ; SAVE                           => … ; OK
+            CONFIG SET compatibility-target valkey-9 => -ERR …it cannot take a module's type, as in the key "k"
+            "#
+        ));
+        let dump = std::fs::read(source.dir().join("dump.rdb")).unwrap();
+        let flags = ["--compatibility-target", "redis-7.4"];
+        let server = Server::builder().args(flags).data("dump.rdb", &dump).start();
+        server.play(
+            "DUMP k ; SAVE => -ERR …cannot take a module's type ; -ERR …key \"k\"…a module's type",
+        );
+        source.play(
+            "SET k v ; CONFIG SET compatibility-target valkey-9 ; CONFIG SET compatibility-target auto ; DEL k => OK ; OK ; OK ; 1",
+        );
+    }
 }

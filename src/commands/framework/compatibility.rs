@@ -43,7 +43,13 @@ fn refusal(target: CompatibilityTarget, what: impl Display) -> Error {
 #[cold]
 pub fn check_write(target: CompatibilityTarget, command: &Command, request: Request) -> Outcome {
     let listed = PROPAGATED_AS_OLDER.iter().find(|(name, _)| *name == command.name);
-    if !target.knows_writes_of(listed.map_or_else(|| release(command.since), |(_, since)| *since)) {
+    let is_known = match listed {
+        // A module's command has a dot in its name, and the module's own version in its row.
+        _ if command.name.contains('.') => target.has_modules(),
+        Some((_, since)) => target.knows_writes_of(*since),
+        None => target.knows_writes_of(release(command.since)),
+    };
+    if !is_known {
         return Err(refusal(target, command.title()));
     }
     for (commands, keywords, since) in NEWER_OPTIONS {

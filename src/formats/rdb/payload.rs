@@ -31,6 +31,7 @@ pub fn dump(entry: &Entry, compression: bool) -> Vec<u8> {
 /// The version in which `compatibility-target` gets this value.
 pub fn version_for_target(entry: &Entry, settings: &Settings) -> Result<Version, Unsupported> {
     let version = settings.compatibility_target.rdb_version(entry.oldest_rdb_version());
+    settings.compatibility_target.check_module(entry.kind().is_module())?;
     entry.rdb_type(version).map(|_| version)
 }
 
