@@ -6,6 +6,7 @@ use std::fmt::{Display, Write};
 use std::time::Duration;
 
 use troupe_engine::drivers::{CommandMetrics, EngineMetrics};
+use troupe_engine::sentinel::GroupHealth;
 
 use crate::platform::process::allocator;
 use crate::platform::stats::{ActorId, Meter, Registry};
@@ -112,7 +113,9 @@ pub fn render(figures: &EngineMetrics, registry: &Registry, silence: Option<Dura
     );
     actors(&mut page, registry);
     from_info(&mut page, &figures.info);
-    sentinel_masters(&mut page, &figures.info);
+    if !figures.masters.is_empty() {
+        sentinel_masters(&mut page, &figures.masters);
+    }
     commands(&mut page, &figures.commands);
     page.0
 }
@@ -162,25 +165,18 @@ fn from_info(page: &mut Page, info: &str) {
     page.family("db_keys_expiring", "Those that have a deadline.", counts(2));
 }
 
-fn sentinel_masters(page: &mut Page, info: &str) {
-    let lines = info.lines().filter_map(|line| line.strip_prefix("master")?.split_once(":name="));
-    let masters = lines.filter_map(|(_, fields)| fields.split_once(','));
-    let families = [
-        ("status=", "sentinel_master_ok", "Whether a Sentinel holds a master to be up."),
-        ("slaves=", "sentinel_master_replicas", "The replicas that it knows of that master."),
-        ("sentinels=", "sentinel_master_sentinels", "The Sentinels that it knows, with itself."),
-    ];
-    for (field, name, help) in families.into_iter().filter(|_| masters.clone().next().is_some()) {
-        let samples = masters.clone().filter_map(|(master, fields)| {
-            let value = fields.split(',').find_map(|it| it.strip_prefix(field))?;
-            let master = master.replace('\\', "\\\\").replace('"', "\\\"");
-            Some((
-                format!("{{master=\"{master}\"}}"),
-                value.parse().unwrap_or(u64::from(value == "ok")),
-            ))
-        });
-        page.family(name, help, samples);
-    }
+#[rustfmt::skip]
+fn sentinel_masters(page: &mut Page, masters: &[GroupHealth]) {
+    let mut each = |name, help, read: fn(&GroupHealth) -> u64| {
+        let label = |name: &str| format!("{{master=\"{}\"}}", name.replace('\\', r"\\").replace('"', "\\\""));
+        page.family(name, help, masters.iter().map(|it| (label(&it.name), read(it))));
+    };
+    each("sentinel_master_ok", "Whether a Sentinel holds a master to be up.", |it| it.is_master_up.into());
+    each("sentinel_master_config_epoch", "Its epoch, which rises with each failover.", |it| it.config_epoch);
+    each("sentinel_master_replicas", "Its replicas that are known.", |it| it.replicas as u64);
+    each("sentinel_master_replicas_up", "Those that can be reached.", |it| it.replicas_up as u64);
+    each("sentinel_master_sentinels", "Its Sentinels that are known, with this one.", |it| it.sentinels as u64);
+    each("sentinel_master_sentinels_usable", "Those that could vote.", |it| it.sentinels_usable as u64);
 }
 
 fn commands(page: &mut Page, commands: &[CommandMetrics]) {

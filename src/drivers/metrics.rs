@@ -2,6 +2,7 @@
 
 use crate::commands::{Command, InfoSource, all, info_text};
 use crate::engine::Engine;
+use crate::sentinel::GroupHealth;
 
 pub struct CommandMetrics {
     pub name: &'static str,
@@ -18,6 +19,8 @@ pub struct EngineMetrics {
     /// The text of INFO.
     pub info: String,
     pub commands: Vec<CommandMetrics>,
+    /// The masters that a Sentinel watches.
+    pub masters: Vec<GroupHealth>,
     /// Why clients should not be sent here now.
     pub unready: Option<&'static str>,
 }
@@ -55,6 +58,7 @@ impl Engine {
                 is_default
             }),
             commands: used.collect(),
+            masters: self.state.sentinel.iter().flat_map(|node| node.sentinel.health()).collect(),
             unready: reasons.into_iter().find_map(|(holds, reason)| holds.then_some(reason)),
         }
     }

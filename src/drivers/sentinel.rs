@@ -21,19 +21,31 @@ pub struct SentinelWork {
 impl Engine {
     /// Call it before any request is run.
     pub fn become_sentinel(&mut self, sentinel: Sentinel) {
-        let first_users = Some(describe_users(&self.state.users));
-        let first_log_level = Some(self.state.settings.log_level);
-        self.state.sentinel =
-            Some(Box::new(SentinelNode { sentinel, first_users, first_log_level }));
+        self.state.sentinel = Some(Box::new(SentinelNode {
+            sentinel,
+            users: describe_users(&self.state.users),
+            have_users_changed: false,
+            first_log_level: Some(self.state.settings.log_level),
+        }));
+    }
+
+    /// A Sentinel has no CONFIG REWRITE, so a change to its users is saved unasked.
+    fn notice_changed_users(&mut self) {
+        let users = describe_users(&self.state.users);
+        if let Some(node) = self.state.sentinel.as_mut().filter(|node| node.users != users) {
+            (node.users, node.have_users_changed) = (users, true);
+            node.sentinel.ask_for_save();
+        }
     }
 
     pub fn sentinel_event(&mut self, event: Event) {
         self.sync_clock();
-        let saved = if let Event::Saved(version, is_saved) = event {
-            Some((version, is_saved))
-        } else {
-            None
-        };
+        let mut saved = None;
+        match event {
+            Event::Tick => self.notice_changed_users(),
+            Event::Saved(version, is_saved) => saved = Some((version, is_saved)),
+            _ => {}
+        }
         if let Some(sentinel) = self.state.sentinel_now() {
             sentinel.handle(event);
         }
@@ -54,7 +66,9 @@ impl Engine {
             let mut client = self.state.clients.lend(id).expect("a waiting client is not lent");
             let reply = match client.waiting.as_mut().map(|waiting| &mut waiting.wait) {
                 Some(Wait::SentinelFile(held)) if is_saved => Ok(Some(mem::take(&mut held.1))),
-                _ => Err(Error::new("Failed to save config file. Check server logs.")),
+                _ => Err(Error::new(
+                    "Failed to save config file. Check server logs. A changed option or master is in force, and is saved later.",
+                )),
             };
             self.answer(client, reply);
         }
@@ -72,12 +86,12 @@ impl Engine {
                 }
                 Order::Save(_, lines) => {
                     let (users, level) = (describe_users(&state.users), state.settings.log_level);
-                    node.first_users.take_if(|first| *first != users);
+                    node.have_users_changed |= node.users != users;
                     node.first_log_level.take_if(|first| *first != level);
                     if node.first_log_level.is_none() {
                         lines.push(Line::new(&[b"loglevel", level.word().as_bytes()]));
                     }
-                    if node.first_users.is_none() {
+                    if node.have_users_changed {
                         work.users = CurrentAccess::new(&state.settings, &users)
                             .ok()
                             .map(|it| it.lines(&[]));

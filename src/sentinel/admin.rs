@@ -7,7 +7,7 @@ use super::failover::FailoverKind;
 use super::group::{Group, MASTER};
 use super::names::parse_address;
 use super::options::{
-    GlobalOptions, GroupOptions, Refusal, Timers, main_name, number, parse_group_name,
+    GlobalOptions, GroupOptions, Refusal, Timers, count, main_name, parse_group_name,
 };
 use super::server::Server;
 use super::{Name, Sentinel};
@@ -71,9 +71,13 @@ impl Sentinel {
         &self,
         [name, host, port, quorum]: [&[u8]; 4],
     ) -> Result<(Name, Address, usize), &'static str> {
-        parse_i64(quorum).ok_or("Invalid quorum")?;
+        let wanted = parse_i64(quorum).ok_or("Invalid quorum")?;
         let port_number = parse_i64(port).ok_or("Invalid port")?;
-        let quorum = number(quorum, 1).or(Err("Quorum must be 1 or greater."))?;
+        let quorum = count(quorum).or(Err(if wanted < 1 {
+            "Quorum must be 1 or greater."
+        } else {
+            "Invalid quorum"
+        }))?;
         u16::try_from(port_number).or(Err("Invalid port number."))?;
         let address =
             parse_address(host, port).ok_or("Invalid IP address or hostname specified")?;
@@ -82,7 +86,7 @@ impl Sentinel {
                 "Invalid IP address or hostname specified. A name needs resolve-hostnames.",
             );
         }
-        Ok((parse_group_name(name)?, address, quorum as usize))
+        Ok((parse_group_name(name)?, address, quorum))
     }
 
     pub(super) fn add_group(
@@ -267,7 +271,7 @@ impl Sentinel {
     /// Returns how many Sentinels are up, if they are enough for a failover.
     pub fn check_quorum(&self, name: &[u8]) -> Outcome<usize> {
         let group = &self.groups[self.index_of(name)?];
-        let usable = 1 + group.members.iter().filter(|member| member.down_since.is_none()).count();
+        let usable = group.usable_sentinels(&self.cx);
         let needs = [
             (group.options.quorum, "the specified quorum for this master"),
             (group.majority(), "the majority and authorize a failover"),

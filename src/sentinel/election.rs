@@ -156,6 +156,12 @@ impl Group {
         }
     }
 
+    /// Those that could vote now, as far as this one knows.
+    pub fn usable_sentinels(&self, cx: &Context) -> usize {
+        let peers = self.members.iter().filter(|member| member.down_since.is_none());
+        peers.count() + usize::from(!cx.file.has_failed)
+    }
+
     pub fn majority(&self) -> usize {
         let voters = self.members.len() + 1;
         voters / 2 + 1

@@ -7,8 +7,9 @@ use log::Level;
 
 use super::context::{Context, MAX_EPOCH};
 use super::group::{Group, MASTER, MAX_INSTANCES};
-use super::link::Expect;
+use super::link::{Expect, Link};
 use super::names::parse_address;
+use super::options::GlobalOptions;
 use super::peers::{Member, Peer, Peers, parse_id};
 use super::{Name, Sentinel};
 use crate::settings::Address;
@@ -46,23 +47,25 @@ impl<'a> Hello<'a> {
     }
 }
 
+impl Context {
+    /// Where peers are told to find this Sentinel, over a link whose near end is `local`.
+    fn own_address(&self, local: IpAddr) -> Address {
+        let GlobalOptions { announced_host: host, announced_port: port, .. } = &self.options;
+        Address {
+            host: if host.is_empty() { local.to_string() } else { host.clone() },
+            port: if *port == 0 { self.port } else { *port },
+        }
+    }
+}
+
 impl Group {
     fn hello(&self, local: IpAddr, cx: &Context) -> String {
-        let (options, master) = (&cx.options, self.current_address());
+        let (Address { host, port }, master) = (cx.own_address(local), self.current_address());
+        let (id, epoch, name, master_host) =
+            (&cx.id, cx.current_epoch, &self.name, cx.shown_host(master));
         format!(
-            "{},{},{},{},{},{},{},{}",
-            if options.announced_host.is_empty() {
-                local.to_string()
-            } else {
-                options.announced_host.clone()
-            },
-            if options.announced_port == 0 { cx.port } else { options.announced_port },
-            cx.id,
-            cx.current_epoch,
-            self.name,
-            cx.shown_host(master),
-            master.port,
-            self.config_epoch,
+            "{host},{port},{id},{epoch},{name},{master_host},{},{}",
+            master.port, self.config_epoch
         )
     }
 
@@ -107,6 +110,17 @@ impl Group {
         self.send_hellos(peers, cx);
     }
 
+    /// Warns if a hello with this Sentinel's id has come from another, as when a file was copied.
+    fn check_own_hello(&mut self, sender: &Address, cx: &Context) {
+        let links = self.servers.iter().flat_map(|it| [&it.commands.link, &it.subscription]);
+        if !links.filter_map(Link::local_ip).any(|local| cx.own_address(local) == *sender) {
+            let why = format_args!(
+                "has a Sentinel at {sender} with this one's id. Delete the myid line of a copied sentinel.conf."
+            );
+            self.servers[MASTER].commands.link.complain(why, cx);
+        }
+    }
+
     /// Takes on a configuration that is newer than its own.
     fn adopt(&mut self, hello: Hello, sender: String, cx: &mut Context) {
         let known = self.find(&hello.master, cx);
@@ -130,8 +144,11 @@ impl Group {
 impl Sentinel {
     /// What is no hello, or is about a group that is not watched, is ignored.
     pub fn receive_hello(&mut self, text: &[u8]) {
-        let Some(hello) = Hello::parse(text).filter(|hello| hello.id != self.cx.id) else { return };
+        let Some(hello) = Hello::parse(text) else { return };
         let Some(index) = self.groups.get_index_of(hello.group) else { return };
+        if hello.id == self.cx.id {
+            return self.groups[index].check_own_hello(&hello.sender, &self.cx);
+        }
         if let Some(named) = [&hello.sender, &hello.master].iter().find(|it| !self.cx.accepts(it)) {
             let why =
                 format_args!("has a Sentinel that names {named}, which needs resolve-hostnames.");

@@ -49,7 +49,7 @@ use link::Route;
 pub use options::{GlobalOptions, Timers};
 use peers::Peers;
 pub use scripts::{ScriptExit, ScriptId};
-pub use views::{Fields, PendingScript};
+pub use views::{Fields, GroupHealth, PendingScript};
 
 /// A group's name, or a Sentinel's id.
 type Name = Arc<str>;

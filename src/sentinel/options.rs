@@ -15,8 +15,13 @@ pub enum Refusal {
     InvalidValue,
 }
 
-pub fn number(text: &[u8], least: i64) -> Result<i64, Refusal> {
+fn number(text: &[u8], least: i64) -> Result<i64, Refusal> {
     parse_i64(text).filter(|it| (least..=MAX_NUMBER).contains(it)).ok_or(Refusal::InvalidValue)
+}
+
+/// Redis reads these from the file as 32-bit numbers.
+pub fn count(text: &[u8]) -> Result<usize, Refusal> {
+    i32::try_from(number(text, 1)?).map(|count| count as usize).or(Err(Refusal::InvalidValue))
 }
 
 fn bytes(text: &[u8]) -> Result<Vec<u8>, Refusal> {
@@ -80,10 +85,10 @@ impl GroupOptions {
     /// `option` is in lower case, under its main name.
     pub fn set(&mut self, option: &str, values: &[&[u8]]) -> Result<(), Refusal> {
         match (option, values) {
-            ("quorum", [value]) => self.quorum = number(value, 1)? as usize,
+            ("quorum", [value]) => self.quorum = count(value)?,
             ("down-after-milliseconds", [value]) => self.down_after = number(value, 1)?,
             ("failover-timeout", [value]) => self.failover_timeout = number(value, 1)?,
-            ("parallel-syncs", [value]) => self.parallel_syncs = number(value, 1)? as usize,
+            ("parallel-syncs", [value]) => self.parallel_syncs = count(value)?,
             ("master-reboot-down-after-period", [value]) => {
                 self.reboot_down_after = number(value, 0)?
             }

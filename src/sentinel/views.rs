@@ -18,6 +18,17 @@ pub struct PendingScript<'a> {
     pub fields: Fields,
 }
 
+/// A group's figures for the metrics.
+pub struct GroupHealth {
+    pub name: String,
+    pub is_master_up: bool,
+    pub config_epoch: u64,
+    pub replicas: usize,
+    pub replicas_up: usize,
+    pub sentinels: usize,
+    pub sentinels_usable: usize,
+}
+
 /// A server's last reply to INFO, and its age in milliseconds.
 type CachedInfo<'a> = (i64, Option<&'a str>);
 
@@ -211,6 +222,21 @@ impl Sentinel {
                 .add(name, time)
                 .add("retry-num", script.runs);
             PendingScript { argv: &script.argv, fields }
+        })
+    }
+
+    pub fn health(&self) -> impl Iterator<Item = GroupHealth> {
+        self.groups.values().map(|group| GroupHealth {
+            name: group.name.to_string(),
+            is_master_up: group.master().down_since.is_none(),
+            config_epoch: group.config_epoch,
+            replicas: group.replicas().len(),
+            replicas_up: group
+                .replicas()
+                .filter(|index| group.servers[*index].is_reachable())
+                .count(),
+            sentinels: group.members.len() + 1,
+            sentinels_usable: group.usable_sentinels(&self.cx),
         })
     }
 

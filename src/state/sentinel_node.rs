@@ -9,8 +9,10 @@ use crate::users::UserLine;
 /// them, unless a command has changed them.
 pub struct SentinelNode {
     pub sentinel: Sentinel,
-    /// As they were at the start. `None` once they have been different.
-    pub first_users: Option<Vec<UserLine>>,
+    /// As they were at the last tick.
+    pub users: Vec<UserLine>,
+    pub have_users_changed: bool,
+    /// `None` once it has been different.
     pub first_log_level: Option<LogLevel>,
 }
 

@@ -81,6 +81,7 @@ fn masters_are_added_changed_and_removed() {
             SENTINEL MONITOR other localhost 0 2        => -ERR Invalid IP address or hostname specified…
             SENTINEL MONITOR other ::1 70000 2          => -ERR Invalid port number.
             SENTINEL MONITOR other ::1 0 0              => -ERR Quorum must be 1 or greater.
+            SENTINEL MONITOR other ::1 0 2147483648     => -ERR Invalid quorum
             SENTINEL MONITOR "a\nb" ::1 0 1             => -ERR A master's name must be…
             ROLE                                        => ["sentinel", ["shop"]]
             HELLO                                       => […"mode", "sentinel"…]

@@ -89,7 +89,8 @@ impl StartupConfig {
             is_executable: &is_executable,
             now: clock::unix_micros() / 1000,
             rng: fastrand::Rng::with_seed(getrandom::u64()?),
-        })?;
+        })
+        .map_err(|problem| format!("*** FATAL CONFIG FILE ERROR ***\n{problem}"))?;
         let file = SentinelFile::create(path, &sentinel.lines()).map_err(|error| {
             let user = rustix::process::geteuid().as_raw();
             format!("Cannot save the Sentinel's state in {error}. Each Sentinel needs a file of its own, which uid {user} can write.")

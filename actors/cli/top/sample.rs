@@ -16,11 +16,15 @@ pub struct Sample {
 
 impl Sample {
     pub fn take(client: &mut Client) -> io::Result<Self> {
-        let info = client.call(&["INFO", "default", "commandstats"])?;
-        Ok(Self {
-            slow: client.call(&["SLOWLOG", "GET", SLOW_ENTRIES]).unwrap_or_default().items,
-            ..Self::parse(&info.text)
-        })
+        let mut sample = Self::parse(&client.call(&["INFO", "default", "commandstats"])?.text);
+        if !sample.is_sentinel() {
+            sample.slow = client.call(&["SLOWLOG", "GET", SLOW_ENTRIES]).unwrap_or_default().items;
+        }
+        Ok(sample)
+    }
+
+    pub fn is_sentinel(&self) -> bool {
+        self.text("redis_mode") == "sentinel"
     }
 
     pub fn parse(info: &str) -> Self {

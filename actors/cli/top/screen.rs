@@ -120,7 +120,7 @@ fn summary(interval: &Interval) -> [String; 4] {
     let limit = Some(now.number("maxmemory"))
         .filter(|limit| *limit > 0.0)
         .map_or("no limit".into(), |limit| format!("limit {}", bytes(limit)));
-    [
+    let mut lines = [
         format!(
             "Commands  {}/s, {} errors/s, {} clients",
             count(rate("total_commands_processed")),
@@ -144,7 +144,16 @@ fn summary(interval: &Interval) -> [String; 4] {
             count(rate("expired_keys")),
             count(rate("evicted_keys"))
         ),
-    ]
+    ];
+    if now.is_sentinel() {
+        let is_down = |master: &&str| now.text(&format!("{master}.status")) != "ok";
+        let down = now.having("sentinels").filter(is_down).count();
+        lines[2] = format!("Masters   {}, {down} down", now.text("sentinel_masters"));
+        let tilt = if now.text("sentinel_tilt") == "1" { "on" } else { "off" };
+        lines[3] =
+            format!("Sentinel  TILT {tilt}, last save {}", now.text("sentinel_last_save_status"));
+    }
+    lines
 }
 
 /// The rows of the actors. Where not all fit, those that have lately been busiest.
@@ -222,7 +231,7 @@ pub fn draw(history: &History, Size { width, height }: Size) -> Vec<Line> {
         "Troupe {} at {}, {}, up {} s",
         now.text("troupe_version"),
         history.target,
-        now.text("role"),
+        if now.is_sentinel() { "sentinel" } else { now.text("role") },
         now.text("uptime_in_seconds")
     );
     let mut lines = vec![Line::new(Style::Heading, title)];

@@ -6,7 +6,7 @@ use std::path::Path;
 use rustix::process::Signal;
 
 use super::{FILE, IDLE, builder, master, saved};
-use crate::support::{Folder, Server, assert_mentions};
+use crate::support::{Folder, Server, assert_mentions, wait_until};
 
 #[test]
 fn a_released_file_is_read_whole_and_written_back_the_same() {
@@ -51,6 +51,24 @@ fn what_is_acknowledged_outlasts_a_kill() {
 }
 
 #[test]
+fn a_change_to_the_users_is_saved_unasked() {
+    let mut sentinel = builder("user old on >pw +ping").start();
+    sentinel.play("ACL DELUSER old ; ACL SETUSER new => 1 ; OK");
+    wait_until("it is saved", || saved(&sentinel).contains("user new"));
+    sentinel.restart();
+    sentinel.play(r#"ACL USERS => ["default", "new"]"#);
+}
+
+#[test]
+fn a_copy_of_the_file_is_found_out() {
+    let server = Server::builder().start();
+    let first = builder(&format!("sentinel monitor shop 127.0.0.1 {} 2", server.port)).start();
+    let second = builder(&saved(&first)).start();
+    let warning = format!("127.0.0.1:{} with this one's id", first.port);
+    wait_until("it warns", || second.log().contains(&warning));
+}
+
+#[test]
 fn no_vote_is_given_while_the_file_cannot_be_saved() {
     let sentinel = builder(&format!("# Mine\n{IDLE}")).start();
     let path = sentinel.dir().join(FILE);
@@ -61,6 +79,7 @@ fn no_vote_is_given_while_the_file_cannot_be_saved() {
         SENTINEL IS-MASTER-DOWN-BY-ADDR 127.0.0.1 0 5 first => -ERR Failed to save config file…
         SENTINEL IS-MASTER-DOWN-BY-ADDR 127.0.0.1 0 5 first => -ERR Failed to save config file…
         SENTINEL IS-MASTER-DOWN-BY-ADDR 127.0.0.1 0 5 *     => [0, "*", 0]
+        SENTINEL CKQUORUM shop                              => -NOQUORUM 0 usable…
         INFO sentinel                                       => "…sentinel_last_save_status:err…"
     "#,
     );
