@@ -29,6 +29,7 @@ import probabilistic
 import replication
 import saving
 import threads
+import time_series
 from generator import Generator, Result
 from persistence import tabulate
 from servers import ALL_CPUS, LOAD_CPU, Connection, Server, free_port, peer_binary, running
@@ -188,6 +189,7 @@ def main() -> None:
         "failover": lambda: failover.compare(binaries, rounds),
         "eviction": lambda: memory.compare_eviction(generator, binaries, rounds),
         "probabilistic": lambda: probabilistic.compare(generator, args.troupe, args.peers, rounds),
+        "time-series": lambda: time_series.compare(generator, args.troupe, args.peers, rounds),
         "crowds": lambda: crowds.compare(binaries, rounds),
         "defrag": lambda: memory.defragment(args.troupe),
     }

@@ -156,7 +156,7 @@ fn write_f64(out: &mut impl Write, value: f64, max_integer: f64) -> std::io::Res
 }
 
 /// Takes apart ryu's text for a positive number, which equals `digits × 10^scale`.
-fn digits_and_scale(text: &str) -> (u64, i32) {
+pub fn digits_and_scale(text: &str) -> (u64, i32) {
     let (mantissa, exponent) = text.split_once('e').unwrap_or((text, "0"));
     let decimals = mantissa.split_once('.').map_or(0, |(_, fraction)| fraction.len());
     let mut scale = exponent.parse::<i32>().expect("ryu prints an integer") - decimals as i32;

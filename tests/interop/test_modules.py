@@ -18,7 +18,8 @@ MODULES = all_modules()
 @pytest.mark.parametrize("name", MODULES)
 def test_module_agrees(name, troupe, start, capsys):
     module = MODULES[name]
-    with closing(Duel(troupe, start(module.oracle), module.reads, module.is_allowed)) as duel:
+    rules = module.reads, module.is_allowed, module.has_same_events
+    with closing(Duel(troupe, start(module.oracle), *rules)) as duel:
         sent = play_until(COMMANDS * 0.3, duel, module.episodes(SEED))
     with capsys.disabled():
         print(f"\n{name}: no difference in {sent:,} commands of seed {SEED}")

@@ -88,3 +88,19 @@ fn a_cluster_node_opens_with_its_place_functions_and_counters() {
     "#,
     );
 }
+
+/// RedisTimeSeries 1.12 wrote version 8 of the layout, and Troupe version 9.
+#[test]
+fn time_series_open_with_their_labels_and_open_buckets() {
+    for (fixture, nans) in [("time-series-8", "-ERR …"), ("time-series-9", "[[70000, 1]]")] {
+        holding(fixture).start().play(&format!(
+            r#"
+            TS.RANGE heat - +      => [[100, 20.5], [110, 20.5], [1120, 1E-1], [2500, -7], [3100, 1E300], [70100, 3.3], [70101, 4.7]…]
+            TS.INFO heat           => […900000, …48, chunkType, compressed, duplicatePolicy, max, …["plain", 1000, AVG, 100]…5, ignoreMaxValDiff, "0.5"]
+            TS.QUERYINDEX room=den ; TS.GET empty => ["heat", "plain"] ; []
+            TS.ADD heat 80000 1 ; TS.RANGE plain 3000 + => 80000 ; [[3100, 1E300], [70100, 4]]
+            TS.RANGE nans - +      => {nans}
+        "#
+        ));
+    }
+}

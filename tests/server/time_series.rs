@@ -27,8 +27,9 @@ fn values_are_read_as_json_and_printed_as_clients_expect() {
         TS.CREATE k ; TS.MADD k 1 0.1 k 2 1e16 k 3 -0.00123 k 4 1e15 k 5 12.5 k 6 nan => OK ; [1, 2, 3, 4, 5, 6]
         TS.RANGE k - + => [[1, 1E-1], [2, 1E16], [3, -1.23E-3], [4, 1000000000000000], [5, 12.5], [6, NaN]]
         TS.MADD k 7 0x10 k 7 +1 k 7 .5 k 7 inf k 7 1e999 => [-ERR TSDB: invalid value, -ERR…, -ERR…, -ERR…, -ERR…]
+        TS.MADD k 0 9.5e15 k 8 10000000000000002 ; TS.RANGE k 0 0 ; TS.GET k => [0, 8] ; [[0, 9.5E15]] ; [8, 10000000000000002]
         TS.INCRBY new x ; TS.INCRBY new 1 TIMESTAMP -1 ; EXISTS new => -ERR… ; -ERR… ; 0
-        HELLO 3 ; TS.RANGE k 5 + => {…} ; [[5, ,12.5], [6, ,nan]]
+        HELLO 3 ; TS.RANGE k 5 6 => {…} ; [[5, ,12.5], [6, ,nan]]
     "#,
     );
 }
@@ -61,6 +62,7 @@ fn buckets_are_the_same_in_both_directions_and_empty_ones_lie_between_samples() 
         TS.CREATE k ; TS.MADD k 105 1 k 108 4 k 135 10 k 162 2 k 166 6 => OK ; […]
         TS.REVRANGE k 130 999 AGGREGATION first,last 10 EMPTY => [[160, 2, 6], [150, NaN, 10], [140, NaN, 10], [130, 10, 10]]
         TS.RANGE k 115 145 AGGREGATION sum,last 10 EMPTY      => [[110, 0, 4], [120, 0, 4], [130, 10, 10], [140, 0, 10]]
+        TS.RANGE k - + EMPTY AGGREGATION sum 10               => -ERR TSDB: EMPTY flag should be…
         TS.RANGE k 0 99 AGGREGATION sum 10 EMPTY              => []
         TS.RANGE k 140 149 FILTER_BY_VALUE 4 4 AGGREGATION twa 10 EMPTY => []
         TS.ADD k 9000000000000 1 ; TS.RANGE k - + AGGREGATION sum 1 EMPTY => … ; -ERR TSDB: EMPTY would report more…

@@ -62,13 +62,14 @@ pub fn parse(call: &Call, mut args: Args, lists: usize, is_reverse: bool) -> Out
     let mut query = Query { is_reverse, ..Query::between(from, to) };
     let aggregation = after(&args, "AGGREGATION");
     query.count = parse_count(&args, aggregation.as_ref(), lists)?;
-    let aggregation = aggregation.map(|rest| parse_aggregation(call, rest, lists)).transpose()?;
+    let aggregation =
+        aggregation.map(|rest| parse_aggregation(call, &args, rest, lists)).transpose()?;
     let mut aggregations = aggregation.unwrap_or_default();
     if let Some(mut rest) = after(&args, "ALIGN") {
-        let (word, is_open) = (rest.keyword(), [ends.eat("-"), ends.any(|end| end == b"+")]);
+        let (word, is_open) = (rest.keyword(), [b"-", b"+"].map(|it| ends.next() == Some(it)));
         let (alignment, refusal) = match &*word.ok_or_else(|| call.wrong_arity())? {
             "-" | "START" => (from, is_open[0].then_some("start")),
-            "+" | "END" => (to, (is_open[1] && to == Sample::MAX_TIME).then_some("end")),
+            "+" | "END" => (to, is_open[1].then_some("end")),
             time => {
                 (parse_time(time.as_bytes()).ok_or_else(|| error("unknown ALIGN parameter"))?, None)
             }
@@ -107,8 +108,10 @@ fn parse_count(args: &Args, aggregation: Option<&Args>, lists: usize) -> Outcome
     }
 }
 
+/// `args` is the part of `options` after AGGREGATION.
 fn parse_aggregation(
     call: &Call,
+    options: &Args,
     mut args: Args,
     lists: usize,
 ) -> Outcome<SmallVec<[Aggregation; 1]>> {
@@ -120,7 +123,14 @@ fn parse_aggregation(
     let (lists, duration) = parse_duration(args.next(), || {
         names.map(parse_list).collect::<Outcome<SmallVec<[_; 1]>>>()
     })?;
-    let offset = match after(&args, "BUCKETTIMESTAMP") {
+    let flag = |name, places: [usize; 2], in_words| match after(options, name) {
+        Some(rest) if !places.map(|it| args.position() + it + 1).contains(&rest.position()) => {
+            Err(error(&format!("{name} flag should be the {in_words} flag after AGGREGATION flag")))
+        }
+        found => Ok(found),
+    };
+    let reports_empty = flag("EMPTY", [0, 2], "3rd or 5th")?.is_some();
+    let offset = match flag("BUCKETTIMESTAMP", [0, 1], "3rd or 4th")? {
         None => 0,
         Some(mut rest) => match &*rest.keyword().ok_or_else(|| call.wrong_arity())? {
             "-" | "START" => 0,
@@ -129,7 +139,7 @@ fn parse_aggregation(
             _ => return Err(error("unknown BUCKETTIMESTAMP parameter")),
         },
     };
-    let (buckets, reports_empty) = (Buckets { duration, alignment: 0 }, has(&args, "EMPTY"));
+    let buckets = Buckets { duration, alignment: 0 };
     let aggregation = |aggregators| Aggregation { aggregators, buckets, offset, reports_empty };
     Ok(lists.into_iter().map(aggregation).collect())
 }

@@ -3,7 +3,7 @@
 use arrayvec::ArrayVec;
 
 use crate::commands::prelude::*;
-use crate::text::number::format_f64;
+use crate::text::number::{digits_and_scale, format_f64};
 use crate::types::time_series::{Budget, Query, RowSink, Sample, View};
 
 type Line = ArrayVec<u8, 64>;
@@ -12,28 +12,32 @@ fn put(line: &mut Line, text: impl AsRef<[u8]>) {
     line.try_extend_from_slice(text.as_ref()).expect("a number is shorter than a line");
 }
 
-/// RESP2's form: the shortest digits, with an exponent unless it would be from 0 to 15.
+/// RESP2's form: the shortest digits. They have an exponent below 1, and past 2^53 in place of zeros.
 fn put_text(line: &mut Line, value: f64) {
+    const EXACT: f64 = (1u64 << 53) as f64;
     if value.is_nan() {
         return put(line, "NaN");
     }
     put(line, if value.is_sign_negative() { "-" } else { "" });
-    let (value, mut digits) = (value.abs(), ryu::Buffer::new());
-    if value < 1e15 && value == (value as i64) as f64 {
-        return put(line, itoa::Buffer::new().format(value as i64));
+    let (value, mut number) = (value.abs(), itoa::Buffer::new());
+    if value <= EXACT && value == (value as i64) as f64 {
+        return put(line, number.format(value as i64));
     } else if value.is_infinite() {
         return put(line, "Infinity");
     }
-    let text = digits.format_finite(value);
-    if (1.0..1e16).contains(&value) {
-        put(line, text.strip_suffix(".0").unwrap_or(text));
-    } else if let Some(fraction) = text.strip_prefix("0.") {
-        let (first, rest) = fraction.trim_start_matches('0').split_at(1);
-        let (point, mut exponent) = (if rest.is_empty() { "" } else { "." }, itoa::Buffer::new());
-        let parts = [first, point, rest, "E-", exponent.format(fraction.len() - rest.len())];
-        parts.into_iter().for_each(|part| put(line, part));
-    } else {
-        line.extend(text.bytes().map(|byte| byte.to_ascii_uppercase()));
+    let mut shortest = ryu::Buffer::new();
+    let shortest = shortest.format_finite(value);
+    if (1.0..EXACT).contains(&value) {
+        return put(line, shortest);
+    }
+    let (digits, scale) = digits_and_scale(shortest);
+    let (first, rest) = number.format(digits).split_at(1);
+    put(line, first);
+    put(line, if scale == 0 || rest.is_empty() { "" } else { "." });
+    put(line, rest);
+    if scale != 0 {
+        put(line, "E");
+        put(line, itoa::Buffer::new().format(scale + rest.len() as i32));
     }
 }
 

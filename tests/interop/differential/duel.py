@@ -83,9 +83,11 @@ class Duel:
         oracle: Server,
         reads: dict[bytes, list[Command]] = READS,
         is_also_allowed: Callable[[Command, Reply, Reply], bool] = lambda *_: False,
+        has_same_events: Callable[[bytes, bytes], bool] = same_events,
     ) -> None:
         self.servers = (troupe, oracle)
         self.reads, self.is_also_allowed = reads, is_also_allowed
+        self.has_same_events = has_same_events
         self.clients = [Connection(server.port) for server in self.servers]
         self.listeners = [Connection(server.port) for server in self.servers]
         self.started = 0.0
@@ -119,7 +121,7 @@ class Duel:
         difference = self._compare(commands, ours, theirs)
         if difference:
             return Difference(difference.subject, _lines(commands, theirs) + difference.transcript)
-        if not same_events(our_events, their_events):
+        if not self.has_same_events(our_events, their_events):
             return _events_difference(
                 [
                     f"{self.enable_events} => OK",

@@ -39,6 +39,7 @@ const STEADY: &[&[&str]] = &[
     &["VADD vectors:N VALUES 2 I 50 E M 4 EF 4"], &["VREM vectors:N E", "VADD vectors:N VALUES 2 50 I E M 4 EF 4"],
     &["BF.ADD bloom O", "CF.ADD cuckoo O", "CF.DEL cuckoo E"], &["CMS.INCRBY counts O 2", "TOPK.ADD top E O"],
     &["TDIGEST.ADD digest O I"], &["TDIGEST.ADD digest O", "TDIGEST.RANK digest O"],
+    &["TS.ADD series:N I O ON_DUPLICATE SUM"], &["TS.DEL series:N I I", "TS.ADD series:N I O"], &["TS.INCRBY series:N O TIMESTAMP 9000000"],
     &["SETBIT huge:N O 1"], &["SETRANGE huge:N O abcdef"], &["BITFIELD huge:N INCRBY u8 O 1"],
     &["MULTI", "HSET hash:N E V", "SET K V KEEPTTL", "EXEC"], &["EVAL redis.call('hset',KEYS[1],ARGV[1],1) 1 hash:N E"],
 ];
@@ -47,6 +48,7 @@ const STEADY: &[&[&str]] = &[
 const MOVING: &[&[&str]] = &[
     &["RENAME hash:N moved", "RENAME moved hash:N"], &["RENAME huge:N moved", "EXPIRE moved 200000", "RENAME moved huge:N"],
     &["MOVE zset:N 5", "SELECT 5", "MOVE zset:N 0", "SELECT 0"], &["SWAPDB 0 7", "SWAPDB 7 0"], &["EXPIRE list:N 200000"],
+    &["RENAME series:N moved", "TS.ALTER moved LABELS last E", "RENAME moved series:N"],
 ];
 
 /// The first four are just large enough to be saved a page at a time.
@@ -61,6 +63,7 @@ const SKETCHES: [&str; 5] = [
 const DELETING: &[&str] = &[
     "DEL bloom",
     "DEL hash:N",
+    "TS.DEL series:N 3 +",
     "UNLINK set:N",
     "ZREMRANGEBYRANK zset:N 5 -1",
     "LTRIM list:N 0 3",
@@ -128,8 +131,15 @@ impl Workload {
             commands.extend(adds.map(|template| self.command(template, 0, index)));
         }
         for number in 0..self.data.collections {
+            let series = [
+                "TS.CREATE series:N CHUNK_SIZE 48 DUPLICATE_POLICY LAST LABELS kind raw",
+                "TS.CREATE sums:N",
+                "TS.CREATERULE series:N sums:N AGGREGATION sum 10",
+            ];
+            commands.extend(series.map(|template| self.command(template, number, 0)));
             for index in 0..self.data.elements {
                 let adds = [
+                    "TS.ADD series:N I O",
                     "HSET hash:N E V",
                     "SADD set:N E",
                     "ZADD zset:N I E",

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from servers import WITH_MODULES
 from wire import Command, Reply
 
+from ..allowed import same_events
 from ..episodes import STEPS, Family, Step
 from ..grammar import Dice, Draw
 from ..words import CLASSES
@@ -26,6 +27,7 @@ class Module:
     oracle: str = WITH_MODULES
     is_allowed: Callable[[Command, Reply, Reply], bool] = lambda command, ours, theirs: False
     is_withheld: Callable[[Command], bool] = lambda command: False
+    has_same_events: Callable[[bytes, bytes], bool] = same_events
     not_sent: set[str] = field(default_factory=set)
     """Commands, and options as `command OPTION`, that have tests of their own instead."""
 
