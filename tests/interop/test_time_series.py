@@ -85,6 +85,8 @@ def test_a_replica_takes_series_with_their_open_buckets_and_follows(names, start
         ours.execute_command("TS.ADD", "packed", time - 1, 50)
         ours.execute_command("TS.DEL", "packed", 1000, 900_000)
         ours.execute_command("TS.ALTER", "empty", "LABELS", "a", "c")
+        if master.name == WITH_MODULES:
+            run(ours, "TS.ADD plain 900000000 12.5volts")
         assert ours.wait(1, 0) == 1
         assert contents(theirs) == contents(ours)
 

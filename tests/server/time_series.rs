@@ -215,3 +215,16 @@ fn a_large_read_runs_on_the_reader_and_gives_what_a_transaction_does() {
     }
     assert!(client.call("INFO THREADS").text().contains("reader"));
 }
+
+#[test]
+fn labels_and_filters_have_limits() {
+    let words = |word: &str, count| format!(" {word}").repeat(count);
+    check(&format!(
+        "TS.CREATE k LABELS{} => -ERR TSDB: a series can have at most 1024 labels
+        TS.QUERYINDEX{} => -ERR TSDB: a filter can have at most 1024 expressions
+        TS.MGET SELECTED_LABELS{} FILTER a=b => -ERR TSDB: reached max size for SELECT_LABELS",
+        words("a b", 1025),
+        words("a=b", 1025),
+        words("a", 51),
+    ));
+}

@@ -13,9 +13,13 @@ pub(super) fn parse_policy(args: &Args, keyword: &str) -> Outcome<Option<Duplica
     DuplicatePolicy::from_word(word).map(Some).map_err(|_| error("Unknown DUPLICATE_POLICY"))
 }
 
-fn parse_labels(args: &Args, key: &[u8]) -> Outcome<Option<Labels>> {
-    let Some(mut rest) = after(args, "LABELS") else { return Ok(None) };
+fn parse_labels(call: &Call, key: &[u8]) -> Outcome<Option<Labels>> {
+    const MAX_LABELS: usize = 1024;
+    let Some(mut rest) = after(&call.args, "LABELS") else { return Ok(None) };
     let pairs: Vec<_> = std::iter::from_fn(|| rest.next().zip(rest.next())).collect();
+    if pairs.len() > MAX_LABELS && !call.db.is_replaying {
+        return Err(error("a series can have at most 1024 labels"));
+    }
     // No filter could name such a value.
     let is_valid = |(name, value): &(&[u8], &[u8])| {
         !name.is_empty() && !value.is_empty() && memchr::memchr3(b'(', b')', b',', value).is_none()
@@ -29,7 +33,7 @@ fn parse_labels(args: &Args, key: &[u8]) -> Outcome<Option<Labels>> {
 /// Reads what is left of the arguments. What they do not set stays as in `options`.
 fn parse(call: &Call, key: &[u8], mut options: Options) -> Outcome<(Options, Option<Labels>)> {
     let args = &call.args;
-    let labels = parse_labels(args, key)?;
+    let labels = parse_labels(call, key)?;
     let integer = |rest: &mut Args, option| {
         rest.int().map_err(|_| error(&format!("Couldn't parse {option}")))
     };

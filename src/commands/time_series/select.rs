@@ -25,6 +25,7 @@ pub enum Shown<'a> {
 
 impl<'a> Shown<'a> {
     fn parse(options: &Args<'a>) -> Outcome<Self> {
+        const MAX_SELECTED: usize = 50;
         const NO_LABELS: [&str; 9] = [
             "AGGREGATION",
             "ALIGN",
@@ -47,6 +48,7 @@ impl<'a> Shown<'a> {
             names if names.is_empty() => {
                 Err(error("SELECT_LABELS should have at least 1 parameter"))
             }
+            names if names.len() > MAX_SELECTED => Err(error("reached max size for SELECT_LABELS")),
             names => Ok(Self::Only(names)),
         }
     }

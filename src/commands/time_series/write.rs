@@ -4,6 +4,7 @@ use super::create::{parse_new, parse_policy, store_with_compactions, with_option
 use super::options::parse_range;
 use super::{WRONG_TYPE, after, edit, error, existing};
 use crate::commands::prelude::*;
+use crate::keyspace::Keyspace;
 use crate::text::number::{parse_f64, parse_i64};
 use crate::types::time_series::{DuplicatePolicy, Effects, Sample, Series, TimeSeries};
 
@@ -37,10 +38,20 @@ fn parse_value(text: &[u8]) -> Outcome<f64> {
     value.ok_or_else(|| error("invalid value"))
 }
 
+/// RedisTimeSeries 1.12 ignores what follows a number, and passes that on to its replicas and its log.
+#[cold]
+fn parse_value_prefix(text: &[u8]) -> Option<f64> {
+    const LONGEST: usize = 1024;
+    (1..=text.len().min(LONGEST)).rev().find_map(|len| parse_value(&text[..len]).ok())
+}
+
 #[inline]
-fn parse_sample(args: &mut Args, now: i64) -> Outcome<Sample> {
-    let (time, value) = (args.bytes()?, parse_value(args.bytes()?)?);
-    Ok(Sample { time: parse_time(time, now)?, value })
+fn parse_sample(args: &mut Args, db: &Keyspace) -> Outcome<Sample> {
+    let (time, text) = (args.bytes()?, args.bytes()?);
+    let value = parse_value(text).or_else(|error| {
+        db.is_replaying.then(|| parse_value_prefix(text)).flatten().ok_or(error)
+    })?;
+    Ok(Sample { time: parse_time(time, db.now())?, value })
 }
 
 /// A write to a series is a write to its destinations too.
@@ -132,7 +143,7 @@ fn create_with(call: &mut Call, key: Key, sample: Sample, event: &'static str) -
 fn add(call: &mut Call) -> Outcome {
     let key = call.args.key()?;
     let is_now = call.args.clone().next() == Some(b"*");
-    let (sample, options) = (parse_sample(&mut call.args, call.db.now())?, call.args.clone());
+    let (sample, options) = (parse_sample(&mut call.args, call.db)?, call.args.clone());
     let added =
         add_to(call, key, "ts.add", |_| Ok((sample, parse_policy(&options, "ON_DUPLICATE")?)));
     let added = added.map_err(renaming_wrong_type(NOT_A_SERIES))?;
@@ -161,7 +172,7 @@ fn madd(call: &mut Call) -> Outcome {
     let mut stored = Vec::new();
     for mut args in call.args.chunks(3) {
         let (key, value) = (args.key()?, args.request().arg(args.position() + 1));
-        let added = parse_sample(&mut args, call.db.now())
+        let added = parse_sample(&mut args, call.db)
             .and_then(|sample| add_to(call, key, "ts.add", |_| Ok((sample, None))))
             .map_err(renaming_wrong_type(NOT_A_SERIES));
         match added.and_then(|added| added.ok_or(NOT_A_SERIES)) {

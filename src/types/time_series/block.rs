@@ -146,7 +146,7 @@ fn value_codes(xor: u64, window: &mut Window) -> [Code; 2] {
     let own =
         Window { leading: xor.leading_zeros().min(31) as u8, trailing: xor.trailing_zeros() as u8 };
     let fits = own.leading >= window.leading && own.trailing >= window.trailing;
-    let header = if fits && window.width() <= own.width() + WINDOW_HEADER {
+    let header = if fits && window.width() < own.width() + WINDOW_HEADER {
         (0b01, 2)
     } else {
         *window = own;

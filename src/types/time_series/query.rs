@@ -6,6 +6,7 @@
 
 use std::cell::Cell;
 use std::ops::ControlFlow::{self, Break, Continue};
+use std::ops::Range;
 use std::sync::Arc;
 
 use smallvec::SmallVec;
@@ -216,6 +217,17 @@ impl<'a> View<'a> {
             }
         }
         Ok(None)
+    }
+
+    /// Hands out all samples of these times, in batches.
+    pub(super) fn visit(&self, times: Range<u64>, mut take: impl FnMut(&[Sample])) {
+        if !times.is_empty() {
+            let query = Query::between(times.start, times.end - 1);
+            _ = self.scan(&query, (query.from, query.to), &Budget::new(false), |batch| {
+                take(batch);
+                Continue(())
+            });
+        }
     }
 
     /// The last sample before `time` that is not NaN.

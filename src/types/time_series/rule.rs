@@ -88,11 +88,10 @@ impl Rule {
     /// Aggregates the bucket around `time` anew, as far as the samples before `limit`.
     fn aggregate(&self, series: &Series, time: u64, limit: u64) -> OpenBucket {
         let (start, end) = self.buckets.around(time);
-        let previous =
-            (self.aggregator == Aggregator::Twa).then(|| View::of(series).number_before(start));
+        let view = View::of(series);
+        let previous = (self.aggregator == Aggregator::Twa).then(|| view.number_before(start));
         let mut accumulator = Accumulator::new(self.aggregator, start, previous.flatten());
-        let samples = series.samples_from(start).take_while(|sample| sample.time < end.min(limit));
-        samples.for_each(|sample| accumulator.add(&[sample]));
+        view.visit(start..end.min(limit), |samples| accumulator.add(samples));
         OpenBucket::new(start, end, accumulator)
     }
 

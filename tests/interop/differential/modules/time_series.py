@@ -71,13 +71,15 @@ RETENTION = """
     2* ! TS.ADD recent past_time sample ON_DUPLICATE policy
     2* ! <TS.RANGE | TS.REVRANGE> recent - + [AGGREGATION unordered bucket]
     ! TS.INFO recent
+    4* ! TS.ADD 'chunked next_time sample CHUNK_SIZE 48 [UNCOMPRESSED] [RETENTION retention]
+    0.5* ! TS.INFO 'chunked DEBUG
 """
 
 # The newest sample is never deleted, as the oracle can crash then.
 RULES = """
     2* ! TS.CREATE <source | destination> [LABELS 'kind 'rule]
     2* ! TS.CREATERULE source <'rolled0 AGGREGATION untimed 10 | 'rolled1 AGGREGATION untimed 25 7 | 'rolled2 AGGREGATION untimed 3 40> ; TS.ADD $ next_time step
-    0.3* TS.CREATERULE series series AGGREGATION 'bad bucket
+    0.3* ! TS.CREATERULE series series AGGREGATION 'bad bucket
     0.3* ! TS.CREATERULE destination <source | destination> AGGREGATION untimed 0
     0.2* ! TS.DELETERULE source destination
     9* ! TS.ADD source next_time sample
@@ -214,8 +216,12 @@ def is_withheld(command: Command) -> bool:
     is_too_long = name == b"TS.DEL" and len(command) > 4
     is_misfit = len(command) < FEWEST_WORDS.get(name, 2) or is_too_long
     # A bucket after the last possible time wraps round in the oracle, and EMPTY runs all the way there.
-    is_at_end_of_time = name in (b"TS.ADD", b"TS.MADD") and MAX in command
-    return is_misfit or is_at_end_of_time or (is_keyword and name not in SELECTING)
+    is_at_end_of_time = MAX in command and (
+        name in (b"TS.ADD", b"TS.MADD") or b"AGGREGATION" in command
+    )
+    # Its SELECTED_LABELS ignores the case of a name.
+    has_capitals = not {b"ROOM", b"KIND", b"FLOOR"}.isdisjoint(command)
+    return is_misfit or is_at_end_of_time or has_capitals or (is_keyword and name not in SELECTING)
 
 
 MODULE = Module(
