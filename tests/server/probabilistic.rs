@@ -142,6 +142,20 @@ fn sizes_past_a_limit_are_refused_at_once() {
 }
 
 #[test]
+fn a_transaction_that_fills_reserved_filters_stops_at_twice_maxmemory() {
+    let server = Server::builder().args(["--maxmemory", "20mb"]).start();
+    let (mut client, mut transaction) = (server.client(), String::from("MULTI"));
+    for key in 0..8 {
+        send_all(&mut client, &format!("BF.RESERVE {key} 0.01 10000000"));
+        transaction.extend((0..300).map(|item| format!(" ; BF.ADD {key} {item}")));
+    }
+    send_all(&mut client, &transaction);
+    let replies = client.call("EXEC").items();
+    assert!(replies[0] == "1" && replies[2399].to_string().starts_with("-OOM"));
+    assert!(client.info("used_memory").parse::<usize>().unwrap() < 41 << 20);
+}
+
+#[test]
 fn merges_past_their_limit_are_refused() {
     let server = Server::builder().start();
     let mut client = server.client();

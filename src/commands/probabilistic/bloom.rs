@@ -75,16 +75,26 @@ fn refusal(full: Full) -> Error {
 
 fn add(call: &mut Call) -> Outcome {
     let (key, item) = (call.args.key()?, call.args.bytes()?);
-    let is_replaying = call.db.is_replaying;
-    loop {
-        if let Some(mut filter) = call.db.edit::<Bloom>(key, Event::SILENT)? {
-            let added = filter.add(item, || room(call.state, is_replaying));
-            filter.changed_if(added == Ok(true));
-            return call.reply.boolean(added.map_err(refusal)?);
+    let is_new = match add_if_exists(call, key, item)? {
+        Some(is_new) => is_new,
+        None => {
+            create(call, key, default_options(&call.state.settings))?;
+            add_if_exists(call, key, item)?;
+            filters::propagate_additions(call, 0);
+            true
         }
-        create(call, key, default_options(&call.state.settings))?;
-        filters::propagate_additions(call, 0);
-    }
+    };
+    call.reply.boolean(is_new)
+}
+
+#[inline]
+fn add_if_exists(call: &mut Call, key: Key, item: &[u8]) -> Outcome<Option<bool>> {
+    let is_replaying = call.db.is_replaying;
+    let Some(mut filter) = call.db.edit::<Bloom>(key, Event::SILENT)? else { return Ok(None) };
+    check_filling(&filter, 1, call.state, is_replaying)?;
+    let added = filter.add(item, || room(call.state, is_replaying));
+    filter.changed_if(added == Ok(true));
+    added.map(Some).map_err(refusal)
 }
 
 /// Adds the remaining arguments. The reply ends with the first that is refused.

@@ -91,6 +91,7 @@ fn add<const IF_NEW: bool>(call: &mut Call) -> Outcome {
     if IF_NEW && filter.contains(item) {
         return call.reply.boolean(false);
     }
+    check_filling(&filter, 1, call.state, is_replaying)?;
     let added = filter.add(item, || room(call.state, is_replaying));
     filter.changed_if(added.is_ok());
     added.map_err(|full| match full {

@@ -28,15 +28,21 @@ fn too_large(message: &str, TooLarge { bytes, limit }: TooLarge) -> Error {
     Error::verbatim(format!("{message}: it would take {bytes} bytes, and the limit is {limit}"))
 }
 
-/// Refuses to take more than the process has left. `maxmemory` is checked only between commands.
+/// Refuses to take more than the process has left, or to pass `maxmemory` by more than one value may.
+/// That setting is not checked within a command, transaction or script.
 fn check_free_memory(state: &State, is_replaying: bool, bytes: usize) -> Outcome {
-    let is_short = bytes > 0
-        && !is_replaying
-        && state.process.host().used_memory().saturating_add(bytes) > state.memory.available();
-    if is_short { Err(OUT_OF_MEMORY) } else { Ok(()) }
+    /// Any write may take this much.
+    const NEGLIGIBLE: usize = 64 * 1024;
+    if bytes <= NEGLIGIBLE || is_replaying {
+        return Ok(());
+    }
+    let most = state.memory.available().min(room(state, false).saturating_mul(2));
+    let data = state.process.host().used_memory().saturating_sub(state.replica_buffers());
+    if data.saturating_add(bytes) > most { Err(OUT_OF_MEMORY) } else { Ok(()) }
 }
 
-/// The same before adding many items at once, which may write to every page that is still blank.
+/// The same before adding items, which may write to pages that are still blank.
+#[inline]
 fn check_filling<T: Layout>(
     value: &Paged<T>,
     items: usize,
@@ -44,9 +50,6 @@ fn check_filling<T: Layout>(
     is_replaying: bool,
 ) -> Outcome {
     const PAGES_PER_ITEM: usize = 64;
-    if items == 1 {
-        return Ok(());
-    }
     let most = items.saturating_mul(PAGES_PER_ITEM * PAGE_BYTES);
     check_free_memory(state, is_replaying, value.unwritten_bytes().min(most))
 }

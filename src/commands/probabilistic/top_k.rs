@@ -117,7 +117,7 @@ pub fn commands() -> Vec<Command> {
         Command::new("topk.count", -3, count, READONLY).key(1, RO | ACCESS).deprecated("2.4.0", "`TOPK.LIST` with `WITHCOUNT`")
             .doc("2.0.0", EACH, "key item...", "Estimates the counts of items in a top-k sketch, from below."),
         Command::new("topk.incrby", -4, add::<true>, WRITE | DENYOOM).key(1, RW | ACCESS | UPDATE)
-            .doc("2.0.0", "O(D * C + K) for each item, where C is how far it wears down another's count", "key <item increment:int>...", "Counts items several times in a top-k sketch."),
+            .doc("2.0.0", EACH, "key <item increment:int>...", "Counts items several times in a top-k sketch."),
         Command::new("topk.info", 2, info, READONLY | FAST).key(1, RO | ACCESS)
             .doc("2.0.0", "O(1)", "key", "Gives a top-k sketch's k, width, depth and decay."),
         Command::new("topk.list", -2, list, READONLY).key(1, RO | ACCESS)

@@ -189,7 +189,6 @@ impl DataType for TDigest {
         let [_capacity, merged, buffered, compressions] =
             [number()?, number()?, number()?, number()?];
         let _weights = (source.module_double()?, source.module_double()?);
-        ensure(merged <= digest.capacity() as u64, MALFORMED)?;
         let mut nodes = Vec::new();
         for _ in 0..merged {
             nodes.push(Centroid { mean: source.module_double()?, weight: 0 });

@@ -184,17 +184,24 @@ fn top_k_finds_the_heavy_items_of_a_noisy_stream() {
 
 #[test]
 fn a_large_increment_wears_a_count_down_as_single_ones_do() {
-    let mean_left = |step: u32| {
-        let left = (0..300).map(|round| {
-            let mut sketch = top_k::Sketch::new(2, (1, 1), 0.9, ANY).unwrap();
-            sketch.add(b"first", 30);
-            (0..100 / step).for_each(|_| _ = sketch.add(&item(round), step));
-            sketch.count(b"first")
-        });
-        f64::from(left.sum::<u32>()) / 300.0
-    };
-    let (single, large) = (mean_left(1), mean_left(100));
-    assert!((23.0..26.0).contains(&single) && (single - large).abs() < 0.7, "{single} {large}");
+    for (decay, first, arrivals, rounds, expected) in [
+        (0.9, 30, 100, 300, [23.0..26.0, 0.0..0.1]),
+        (0.999, 1000, 1000, 20, [520.0..560.0, 0.0..0.1]),
+        (0.999, 500, 1000, 20, [0.0..0.1, 335.0..365.0]),
+    ] {
+        for step in [1, arrivals] {
+            let mut means = [0.0; 2];
+            for second in (0..rounds).map(item) {
+                let mut sketch = top_k::Sketch::new(3, (1, 1), decay, ANY).unwrap();
+                sketch.add(b"first", first);
+                (0..arrivals / step).for_each(|_| _ = sketch.add(&second, step));
+                means[0] += f64::from(sketch.count(b"first")) / f64::from(rounds);
+                means[1] += f64::from(sketch.count(&second)) / f64::from(rounds);
+            }
+            let fits = expected.iter().zip(means).all(|(range, mean)| range.contains(&mean));
+            assert!(fits, "{decay} {first} {step}: {means:?}");
+        }
+    }
 }
 
 #[test]
@@ -212,6 +219,17 @@ fn a_t_digest_is_close_in_the_middle_and_closer_in_the_tails() {
     let mut extreme = TDigest::new(2);
     extreme.add(&[f64::MAX, f64::MIN].repeat(200)).unwrap();
     assert!(extreme.distribution().unwrap().quantile(0.4).is_finite());
+}
+
+#[test]
+fn a_t_digest_of_more_observations_than_a_double_counts_can_be_saved() {
+    let mut digest = TDigest::new(1);
+    digest.add(&[1.0, 2.0, 3.0]).unwrap();
+    while digest.merge(&digest.clone()).is_ok() {}
+    digest.add(&(4..200).map(f64::from).collect::<Vec<_>>()).unwrap();
+    assert!(digest.nodes() > digest.capacity());
+    let loaded: TDigest = decoded(&encoded(false, |out| digest.write_rdb(out))).unwrap();
+    assert_eq!(loaded.range(), (1.0, 199.0));
 }
 
 /// Whatever a damaged form loads as can be used, and saved again.

@@ -24,6 +24,8 @@ use crate::types::murmur::murmur32;
 /// The greatest k of a new sketch. An item is looked for in the whole heap.
 pub const MAX_K: usize = 100_000;
 
+/// How far one increment wears a count down at random. That bounds its cost.
+const RANDOM_STEPS: u32 = 64;
 const BUCKET_BYTES: u64 = 8;
 /// A place in the stored heap is six words: the fingerprint, the item's length, two of a pointer
 /// that means nothing, the count, and padding. The first one's padding holds [`Sketch::draws`].
@@ -67,10 +69,10 @@ pub struct Sketch {
 /// Lets `arrivals` of other items wear a count down. Gives what is left of the count, or else how
 /// many arrivals are the new owner's.
 fn wear_down(mut count: u32, mut arrivals: u32, decay: f64, rng: &mut Rng) -> Result<u32, u32> {
-    if decay == 1.0 {
-        return if arrivals < count { Ok(count - arrivals) } else { Err(arrivals - count + 1) };
-    }
-    while arrivals > 0 {
+    for _ in 0..RANDOM_STEPS {
+        if arrivals == 0 || decay == 1.0 {
+            break;
+        }
         let chance = decay.powf(count.into());
         // The misses before the next hit are geometric, so a large increment is not tried one by one.
         let misses = match arrivals {
@@ -78,14 +80,31 @@ fn wear_down(mut count: u32, mut arrivals: u32, decay: f64, rng: &mut Rng) -> Re
             _ => (1.0 - rng.f64()).ln() / (-chance).ln_1p(),
         };
         if chance == 0.0 || misses >= arrivals.into() {
-            break;
+            return Ok(count);
         }
         (count, arrivals) = (count - 1, arrivals - misses as u32 - 1);
         if count == 0 {
             return Err(arrivals + 1);
         }
     }
-    Ok(count)
+    if arrivals == 0 { Ok(count) } else { wear_down_on_average(count, arrivals, decay) }
+}
+
+/// The same by its expected outcome. A step down from `n` takes `decay ^ -n` arrivals on average, so
+/// the steps to zero are a geometric series.
+fn wear_down_on_average(count: u32, arrivals: u32, decay: f64) -> Result<u32, u32> {
+    if decay == 1.0 {
+        return if arrivals < count { Ok(count - arrivals) } else { Err(arrivals - count + 1) };
+    }
+    let rate = -decay.ln();
+    let to_zero = (rate * f64::from(count)).exp_m1() / (1.0 - decay);
+    match arrivals.checked_sub((to_zero.round() as u32).max(count)) {
+        Some(spare) => Err(spare + 1),
+        None => {
+            let left = ((to_zero - f64::from(arrivals)) * (1.0 - decay)).ln_1p() / rate;
+            Ok((left.round() as u32).clamp(1, count))
+        }
+    }
 }
 
 impl Sketch {

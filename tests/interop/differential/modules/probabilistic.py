@@ -1,6 +1,7 @@
 """Bloom and cuckoo filters, count-min sketches, top-k sketches and t-digests."""
 
 import math
+from collections.abc import Callable
 
 from wire import Command, Reply
 
@@ -166,8 +167,9 @@ def is_withheld(command: Command) -> bool:
     return (
         # The oracle declares no arity, so in a transaction it finds a wrong one too late.
         len(command) not in ARITY[name]
-        # It dies of a huge size, a negative number of keys, and some bad chunks and empty words.
+        # Its totals wrap. It dies of a huge size, a negative number of keys, and some bad chunks and empty words.
         or (name.endswith(SIZED) and any(word in HUGE for word in words))
+        or (name == b"CMS.INCRBY" and any(word in HUGE for word in words))
         or (name == b"CMS.MERGE" and words[1].startswith(b"-"))
         or (name == b"CF.LOADCHUNK" and (words[1] != b"3" or len(words[2]) > 2))
         or (name.startswith(b"TOPK") and b"" in words)
@@ -195,9 +197,21 @@ def is_keyword_misplaced(name: bytes, words: list[bytes]) -> bool:
     return any(word in keywords for word in words[:fixed]) or words[-1] in keywords[2:]
 
 
-def is_same_estimate(ours: Reply, theirs: Reply) -> bool:
+def is_same_number(ours: Reply, theirs: Reply) -> bool:
+    """The oracle does not always print the fewest digits."""
+    are_numbers = ours.kind == theirs.kind and ours.kind in (b"$", b",")
+    return ours == theirs or (are_numbers and float(ours.text) == float(theirs.text))
+
+
+def is_same_quantile(ours: Reply, theirs: Reply) -> bool:
     """The oracle divides zero by zero where its last centroid is a pair."""
-    return ours == theirs or (theirs.text == b"nan" and math.isfinite(float(ours.text)))
+    return is_same_number(ours, theirs) or (
+        theirs.text == b"nan" and math.isfinite(float(ours.text))
+    )
+
+
+def are_all(is_same: Callable[[Reply, Reply], bool], ours: Reply, theirs: Reply) -> bool:
+    return len(ours.items) == len(theirs.items) > 0 and all(map(is_same, ours.items, theirs.items))
 
 
 def is_allowed(command: Command, ours: Reply, theirs: Reply) -> bool:
@@ -213,10 +227,14 @@ def is_allowed(command: Command, ours: Reply, theirs: Reply) -> bool:
         # Troupe counts the keys before it looks at any.
         case b"CMS.MERGE" | b"TDIGEST.MERGE":
             is_miscounted = b"number of" in ours.text.lower() or b"numkeys" in ours.text
-            return is_miscounted and theirs.kind == b"-"
+            takes_keyword_as_key = b"keys/weights" in theirs.text and ours.kind == b"-"
+            return (is_miscounted or takes_keyword_as_key) and theirs.kind == b"-"
+        case b"TDIGEST.TRIMMED_MEAN" | b"TDIGEST.MIN" | b"TDIGEST.MAX":
+            return is_same_number(ours, theirs)
+        case b"TDIGEST.CDF":
+            return are_all(is_same_number, ours, theirs)
         case b"TDIGEST.QUANTILE" | b"TDIGEST.BYRANK" | b"TDIGEST.BYREVRANK":
-            is_as_long = len(ours.items) == len(theirs.items) > 0
-            return is_as_long and all(map(is_same_estimate, ours.items, theirs.items))
+            return are_all(is_same_quantile, ours, theirs)
     return False
 
 
