@@ -82,15 +82,22 @@ impl Group {
             return;
         }
         self.announce(Level::Warn, "+vote-for-leader", format!("{candidate} {epoch}"), cx);
+        let mut hold_back = 2 * self.options.failover_timeout;
+        // A vote to replace a master that is up is most likely for a planned failover. That is over
+        // soon either way, and must not leave the master unprotected if it fails.
+        if candidate != cx.id && self.master().down_since.is_none() {
+            hold_back = hold_back.min(self.longest_handover());
+            self.expects_handover_until = cx.now + self.longest_handover();
+        }
+        self.next_attempt_at = cx.now + hold_back + cx.rng.i64(0..MAX_JITTER);
         self.vote = Vote { leader: Some(candidate), epoch };
         self.vote_version = cx.file.changed();
-        self.next_attempt_at =
-            cx.now + 2 * self.options.failover_timeout + cx.rng.i64(0..MAX_JITTER);
     }
 
-    /// After a split vote nobody is at work, so there is no reason to wait long.
+    /// For when nobody can be at work, so that there is no reason to wait long.
     pub fn stand_again_soon(&mut self, cx: &mut Context) {
-        self.next_attempt_at = cx.now + cx.rng.i64(MAX_JITTER / 10..MAX_JITTER);
+        let soon = cx.now + cx.rng.i64(MAX_JITTER / 10..MAX_JITTER);
+        self.next_attempt_at = self.next_attempt_at.min(soon);
     }
 
     /// Asks the peers whether the master is down, and during an election for their votes.
@@ -151,6 +158,12 @@ impl Group {
             let message =
                 format!("{} #quorum {count}/{}", self.describe(MASTER, cx), self.options.quorum);
             self.announce(Level::Warn, "+odown", message, cx);
+            if self.failover.is_none() && self.next_attempt_at > cx.now {
+                let wait = self.next_attempt_at - cx.now;
+                log::info!(
+                    "Next failover delay: this Sentinel starts none for {wait} ms, as it has voted."
+                );
+            }
         } else {
             self.announce_of(MASTER, Level::Warn, "-odown", cx);
         }

@@ -98,6 +98,10 @@ impl Group {
 
     pub fn abort_failover(&mut self, event: &'static str, cx: &mut Context) {
         self.announce_of(MASTER, Level::Warn, event, cx);
+        let was_planned = self.failover.is_some_and(|it| it.kind != FailoverKind::Automatic);
+        if was_planned && self.vote.leader.as_ref() == Some(&cx.id) {
+            self.stand_again_soon(cx);
+        }
         self.drop_failover(cx);
     }
 
@@ -168,7 +172,11 @@ impl Group {
                 && (kind != FailoverKind::Coordinated
                     || (report.is_link_up && replica.follows(&master.address, cx)))
         };
-        self.replicas().filter(|index| is_fit(&self.servers[*index])).min_by_key(|index| {
+        let fit = || self.replicas().filter(|index| is_fit(&self.servers[*index]));
+        if let Some(heir) = fit().find(|index| Some(*index) == self.heir(cx)) {
+            return Some(heir);
+        }
+        fit().min_by_key(|index| {
             let report = &self.servers[*index].report;
             // One that has not synced since it started may be empty, whatever its priority.
             (report.link_down_for < 0, report.priority, Reverse(report.offset), &report.run_id)
@@ -212,14 +220,11 @@ impl Group {
         {
             return self.complete_promotion(failover, chosen, peers, cx);
         }
-        let has_failed = if is_coordinated {
-            self.has_handover_failed(failover.stage_since, cx)
-        } else {
-            cx.now - failover.stage_since > self.options.failover_timeout
-        };
-        if has_failed {
+        if is_coordinated {
+            self.abort_if_handover_failed(failover.stage_since, cx);
+        } else if cx.now - failover.stage_since > self.options.failover_timeout {
             self.abort_failover("-failover-abort-slave-timeout", cx);
-        } else if !is_coordinated && replica.needs_order(cx) {
+        } else if replica.needs_order(cx) {
             self.servers[chosen].set_role(None, &self.options, cx);
         }
     }
@@ -243,7 +248,7 @@ impl Group {
         self.run_reconfig_script("leader", promoted, cx);
         if failover.kind == FailoverKind::Coordinated {
             self.end_handover(promoted, cx);
-        } else if self.master().is_reachable()
+        } else if self.master().commands.silence(cx) <= self.options.down_after
             && self.master().report.run_id != self.servers[promoted].report.run_id
         {
             // Whatever it takes from now on would be lost.

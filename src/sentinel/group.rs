@@ -37,6 +37,8 @@ pub struct Group {
     pub failover: Option<Failover>,
     /// It starts none before this, so as not to disturb one that may be under way.
     pub next_attempt_at: i64,
+    /// Until when a peer that it has voted for may be having the master hand over.
+    pub expects_handover_until: i64,
 }
 
 impl Group {
@@ -52,6 +54,7 @@ impl Group {
             agreed_down_since: None,
             failover: None,
             next_attempt_at: now,
+            expects_handover_until: now,
         }
     }
 
@@ -116,6 +119,7 @@ impl Group {
         // Its offset as a replica is from before it was the master.
         self.servers[new].report.offset = 0;
         (self.failover, self.agreed_down_since, self.next_attempt_at) = (None, None, cx.now);
+        self.expects_handover_until = cx.now;
         for server in &mut self.servers {
             (server.role_since, server.following_since) = (cx.now, cx.now);
             (server.down_since, server.rebooted_at, server.info_asked_at) = (None, None, None);

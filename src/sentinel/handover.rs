@@ -26,6 +26,16 @@ impl Group {
         self.options.down_after.min(self.options.failover_timeout).max(2000)
     }
 
+    /// From the vote until the master's writes are no longer paused.
+    pub fn longest_handover(&self) -> i64 {
+        self.catch_up_limit() + 2 * GRACE
+    }
+
+    /// Whether the master's writes may be paused, by this Sentinel or another.
+    pub fn expects_handover(&self, cx: &Context) -> bool {
+        self.is_handing_over() || cx.now < self.expects_handover_until
+    }
+
     pub fn begin_handover(&mut self, epoch: u64, chosen: usize, cx: &mut Context) {
         let target = self.servers[chosen].listed_address().clone();
         let limit = self.catch_up_limit();
@@ -64,13 +74,27 @@ impl Group {
         !master.report.is_handing_over && master.follows(self.servers[chosen].listed_address(), cx)
     }
 
-    /// Whether the master has given up, or has taken too long.
-    pub fn has_handover_failed(&self, began_at: i64, cx: &Context) -> bool {
-        let master = self.master();
+    /// The replica that the master has changed places with, though no failover has made that known:
+    /// its leader has died, or someone has run FAILOVER by hand.
+    pub fn heir(&self, cx: &Context) -> Option<usize> {
+        let followed = self.find(self.master().report.master.as_ref()?, cx)?;
+        self.servers[followed].report.is_master.then_some(followed)
+    }
+
+    pub fn abort_if_handover_failed(&mut self, began_at: i64, cx: &mut Context) {
+        let (master, waited) = (self.master(), cx.now - began_at);
         let has_given_up = master.has_reported_since(began_at + 1)
             && master.report.is_master
             && !master.report.is_handing_over;
-        has_given_up || cx.now - began_at > self.catch_up_limit() + GRACE
+        if has_given_up && waited < self.catch_up_limit() {
+            log::warn!(
+                "The master of {} has given up handing over, and its log says why. Does it have masterauth?",
+                self.name
+            );
+            self.abort_failover("-failover-abort-refused", cx);
+        } else if has_given_up || waited > self.catch_up_limit() + GRACE {
+            self.abort_failover("-failover-abort-slave-timeout", cx);
+        }
     }
 
     pub fn cancel_handover(&mut self, cx: &mut Context) {

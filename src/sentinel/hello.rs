@@ -87,7 +87,7 @@ impl Group {
             }
         }
         // A master whose writes are paused holds PUBLISH, and all that is sent after it.
-        for index in usize::from(self.is_handing_over())..self.servers.len() {
+        for index in usize::from(self.expects_handover(cx))..self.servers.len() {
             let link = &self.servers[index].commands.link;
             if let Some(local) = link.local_ip().filter(|_| link.has_room())
                 && cx.is_due(self.servers[index].hello_sent_at, period)

@@ -202,7 +202,7 @@ impl Link {
         let left = rest.len();
         socket.input.drain(..socket.input.len() - left);
         for (expect, value) in &replies {
-            let is_routine = *expect == Expect::Anything || value.shows_life();
+            let is_routine = matches!(expect, Expect::Anything | Expect::Id) || value.shows_life();
             if let (Value::Error(text), false) = (value, is_routine) {
                 // The error for an unknown command repeats its arguments, which may be a password.
                 let text = text.split(", with args").next().unwrap_or_default();

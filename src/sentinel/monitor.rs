@@ -61,10 +61,13 @@ impl Group {
         };
         let is_unsettled = if index == MASTER {
             // Replicas that start along with their master attach in its first seconds.
-            !server.report.is_master || cx.now - server.commands.link.opened_at() < usual
+            cx.now - server.commands.link.opened_at() < usual
+                || !server.report.is_master
+                || self.expects_handover(cx)
         } else {
             self.failover.is_some()
                 || self.master().down_since.is_some()
+                || !self.master().report.is_master
                 || !server.report.is_link_up
                 || !server.follows(&self.master().address, cx)
         };
@@ -226,11 +229,16 @@ impl Group {
 
     /// Decides which servers are down in this Sentinel's own view.
     pub fn judge_servers(&mut self, cx: &mut Context) {
+        // With an heir in place, there is nothing to wait for but a hello that says so.
+        let demotion_limit = match self.heir(cx) {
+            Some(_) => 2 * cx.timers.publish_period,
+            None => self.options.down_after + 2 * cx.timers.info_period,
+        };
         for index in 0..self.servers.len() {
             let (server, options) = (&mut self.servers[index], &self.options);
             let is_demoted = index == MASTER
                 && !server.report.is_master
-                && cx.now - server.role_since > options.down_after + 2 * cx.timers.info_period;
+                && cx.now - server.role_since > demotion_limit;
             let is_down = server.commands.silence(cx) > options.down_after
                 || is_demoted
                 || server.rebooted_at.is_some_and(|at| cx.now - at > options.reboot_down_after);

@@ -109,6 +109,9 @@ impl Group {
             let is_down = peers[&member.id].connection.silence(cx) > self.options.down_after;
             if is_down != member.down_since.is_some() {
                 member.down_since = is_down.then_some(cx.now);
+                if is_down && self.vote.leader.as_ref() == Some(&member.id) {
+                    self.stand_again_soon(cx);
+                }
                 let message = self.describe_peer(&self.members[index].id, peers, cx);
                 self.announce(Level::Warn, if is_down { "+sdown" } else { "-sdown" }, message, cx);
             }

@@ -26,7 +26,7 @@ impl Network {
         };
         let source =
             server.master.and_then(reach).filter(|it| it.master.is_none() || it.is_link_up);
-        let offset = source.map(|source| source.offset);
+        let offset = source.map(|it| if server.is_lagging { server.offset } else { it.offset });
         let heir = server.handover.map(|(target, _)| target).filter(|target| {
             reach(*target).is_some_and(|it| it.master == Some(index) && it.offset == server.offset)
         });
@@ -156,6 +156,8 @@ impl Network {
             }
             ["SUBSCRIBE", HELLO_CHANNEL] => connection.is_subscribed = true,
             ["PUBLISH", HELLO_CHANNEL, hello] => {
+                self.server(index).held_hellos +=
+                    usize::from(self.server(index).handover.is_some());
                 let message =
                     format!("*3\r\n{}{}{}", bulk("message"), bulk(HELLO_CHANNEL), bulk(hello));
                 for other in self.connections_to(index) {

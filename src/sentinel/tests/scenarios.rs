@@ -144,10 +144,11 @@ fn a_planned_failover_leaves_no_second_master_behind() {
 #[test]
 fn a_handover_to_a_replica_that_cannot_catch_up_is_given_up() {
     let mut network = Network::settled(16, 2, 3, 2, false);
-    network.machines[1].frozen_until = network.now + 6000;
+    network.server(1).is_lagging = true;
     network.run_for(300);
     assert_eq!(network.fail_over(2, FailoverKind::Coordinated), Some(Ok(())));
     assert_eq!((network.settle(), network.count("-failover-abort-slave-timeout")), (0, 1));
+    assert_eq!(network.server(0).held_hellos, 0, "each would hold up the pings behind it");
 }
 
 #[test]
@@ -171,4 +172,42 @@ fn a_master_that_comes_back_as_a_replica_is_replaced() {
     network.kill(0, true);
     network.start(0);
     assert_eq!(network.settle(), 1);
+}
+
+/// A coordinated failover by machine 3 that waits for its replicas, under Redis's default timeout.
+fn stalled_handover(seed: u64) -> Network {
+    let mut network = Network::settled(seed, 3, 3, 2, false);
+    for index in network.sentinels() {
+        network.act(index, |it| it.groups[0].options.failover_timeout = 180_000);
+    }
+    (1..3).for_each(|index| network.server(index).is_lagging = true);
+    network.run_for(300);
+    assert_eq!(network.fail_over(3, FailoverKind::Coordinated), Some(Ok(())));
+    network.run_for(500);
+    assert!(network.server(0).handover.is_some());
+    network
+}
+
+#[test]
+fn a_planned_failover_that_fails_does_not_hold_up_the_next() {
+    // The master dies in the middle or afterwards, and with or without the leader.
+    for (seed, (delay, killed)) in (20..).zip([(0, 1), (0, 2), (5000, 1), (5000, 2)]) {
+        let mut network = stalled_handover(seed);
+        network.run_for(delay);
+        [0, 3][..killed].iter().for_each(|index| network.kill(*index, true));
+        (1..3).for_each(|index| network.server(index).is_lagging = false);
+        network.run_for(DOWN_AFTER + 4000);
+        assert_ne!(network.master_of(4), Some(0), "seed {seed}");
+    }
+}
+
+#[test]
+fn a_handover_whose_leader_dies_is_completed_by_another() {
+    let mut network = stalled_handover(24);
+    let (heir, _) = network.server(0).handover.unwrap();
+    network.server(3 - heir).priority = 1;
+    network.kill(3, true);
+    (1..3).for_each(|index| network.server(index).is_lagging = false);
+    network.run_for(8000);
+    assert_eq!(network.agreed_master(), Some(heir));
 }

@@ -18,6 +18,10 @@ pub struct Server {
     pub handover: Option<(usize, i64)>,
     pub refuses_config: bool,
     pub is_loading: bool,
+    /// Its link is up, and brings nothing.
+    pub is_lagging: bool,
+    /// Those that were published while its writes were paused.
+    pub held_hellos: usize,
 }
 
 impl Server {

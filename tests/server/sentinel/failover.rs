@@ -13,6 +13,7 @@ use crate::support::{Folder, Server, Value, assert_mentions, wait_until};
 const WATCHER: &str = "watcher on >pw &__sentinel__:hello +multi +slaveof +ping +exec +subscribe \
     +config|rewrite +role +publish +info +client|setname +client|kill +script|kill \
     +failover +client|pause +client|unpause";
+const PEER: &str = "&__sentinel__:hello +ping +publish +client|setname +sentinel|myid +sentinel|is-master-down-by-addr";
 const TIMERS: &str = "SENTINEL DEBUG tilt-trigger 600000 ping-period 200 ask-period 200 publish-period 200 info-period 500";
 
 struct Deployment {
@@ -33,7 +34,7 @@ impl Deployment {
         servers.extend([(); 2].map(|()| server(&["--replicaof", "127.0.0.1", &port])));
         let text = format!(
             "sentinel monitor shop 127.0.0.1 {port} {}\nsentinel auth-user shop watcher\nsentinel auth-pass shop pw\n\
-             sentinel failover-timeout shop 15000\nuser peer on >pw &* +@all\nsentinel sentinel-user peer\nsentinel sentinel-pass pw\n{more}",
+             sentinel failover-timeout shop 15000\nuser peer on >pw {PEER}\nsentinel sentinel-user peer\nsentinel sentinel-pass pw\n{more}",
             sentinels / 2 + 1
         );
         let sentinels: Vec<_> = (0..sentinels).map(|_| builder(&text).start()).collect();
