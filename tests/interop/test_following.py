@@ -22,7 +22,8 @@ SEED = int(os.environ.get("FOLLOWING_SEED", "1"))
 def is_replicated_alike(command, master, replica):
     name = command[0].upper()
     # Valkey 9 takes fewer spellings of a float than Redis does, unless it is the target.
-    if replica.name == "valkey-9.1" and b"0x1p4" in command and "valkey-9" not in master.command:
+    is_spelt_oddly = any(word.lstrip(b"(").startswith((b"0x", b" ")) for word in command)
+    if replica.name == "valkey-9.1" and is_spelt_oddly and "valkey-9" not in master.command:
         return False
     # Redis's own replicas differ from it after these too: it propagates such a trim with another
     # length, and XDELEX not at all if it only drops the references to a deleted entry.

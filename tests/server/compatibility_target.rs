@@ -36,6 +36,7 @@ fn valkey_9_is_spared_the_floats_that_it_cannot_read() {
         ZADD z NX 1 0x10 0x10 m       => -ERR compatibility-target is valkey-9, which cannot take a number in hexadecimal, or with a leading space
         ZADD z NX 1 0x10 16 m         => 2
         ZREMRANGEBYSCORE z "( 1" 5    => -ERR compatibility-target is valkey-9, which cannot take a number in hexadecimal, or with a leading space
+        ZREMRANGEBYSCORE z "\t1" 5    => -ERR compatibility-target is valkey-9, which cannot take a number in hexadecimal, or with a leading space
         ZREMRANGEBYSCORE z 1 5        => 1
     "#,
     );

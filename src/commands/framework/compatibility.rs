@@ -121,6 +121,7 @@ fn floats<'a>(command: &Command, request: Request<'a>) -> impl Iterator<Item = &
 /// Whether it is a float, or the end of a range of them, that Redis reads and Valkey 9 does not.
 fn is_spelt_oddly(arg: &[u8]) -> bool {
     let number = arg.strip_prefix(b"(").unwrap_or(arg);
-    number.iter().any(|byte| b"xX ".contains(byte))
-        && parse_f64(number.trim_ascii_start()).is_some()
+    let spaces = number.iter().take_while(|byte| matches!(byte, b' ' | b'\t'..=b'\r')).count();
+    (spaces > 0 || number.iter().any(|byte| b"xX".contains(byte)))
+        && parse_f64(&number[spaces..]).is_some()
 }
