@@ -25,8 +25,14 @@ impl NodeConnection {
         let connect = AsyncTransport::connect(&contact.address, &settings.source_address, tls);
         let stream = timeout(time_limit, connect).await??;
         let mut connection = Self { stream, input: Vec::new(), time_limit };
-        connection.call(&contact.login).await?;
-        Ok(connection)
+        match connection.call(&contact.login).await {
+            Err(error) if error.to_string().contains("invalid username-password pair") => {
+                Err(io::Error::other(
+                    "it has no login for nodes, so it may be Valkey, whose protocol differs",
+                ))
+            }
+            reply => reply.map(|_| connection),
+        }
     }
 
     /// Gives the reply, which is one line or a short string.

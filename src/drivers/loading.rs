@@ -55,6 +55,7 @@ pub(super) fn insert(keyspace: &mut Keyspace, state: &mut State, restored: Resto
                 format!("A library of functions cannot be loaded: {}", error.message())
             })?;
         }
+        Restored::Imports(imports) => keyspace.note_loaded_imports(imports),
         Restored::Position(_) | Restored::Commands(_) | Restored::NextFile => {}
     }
     Ok(())

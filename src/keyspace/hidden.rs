@@ -46,6 +46,10 @@ pub(super) struct Import {
     pub is_damaged: bool,
     /// One of its commands is running.
     is_applying: bool,
+    /// What a snapshot tells replicas of it.
+    description: Option<String>,
+    /// What the snapshot that was loaded last has told of the master's imports.
+    loaded: Vec<String>,
 }
 
 impl Keyspace {
@@ -79,9 +83,22 @@ impl Keyspace {
         self.current_mut().entries_in_slot(slot, from.unwrap_or(0)).next().map(|(_, it)| it.key())
     }
 
-    /// Names the slots that are being imported, or none.
-    pub fn protect_import(&mut self, slots: Option<Arc<SlotSet>>) {
-        self.import = Import { slots: SlotFilter(slots), ..Import::default() };
+    /// Names the slots that are being imported, with the import's description, or none.
+    pub fn protect_import(&mut self, import: Option<(Arc<SlotSet>, String)>) {
+        let (slots, description) = import.unzip();
+        self.import = Import { slots: SlotFilter(slots), description, ..Import::default() };
+    }
+
+    pub fn import_description(&self) -> Option<String> {
+        self.import.description.clone()
+    }
+
+    pub fn note_loaded_imports(&mut self, descriptions: Vec<String>) {
+        self.import.loaded = descriptions;
+    }
+
+    pub fn take_loaded_imports(&mut self) -> Vec<String> {
+        mem::take(&mut self.import.loaded)
     }
 
     pub fn is_import_damaged(&self) -> bool {

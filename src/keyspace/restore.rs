@@ -17,6 +17,7 @@ impl Keyspace {
         self.clear_for_load();
         std::mem::swap(&mut self.dbs, &mut other.dbs);
         std::mem::swap(&mut self.libraries, &mut other.libraries);
+        self.note_loaded_imports(other.take_loaded_imports());
     }
 
     /// Has the data of another keyspace freed in the background.

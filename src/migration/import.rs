@@ -52,7 +52,6 @@ pub(super) struct Import {
     /// The acknowledgements at which the source may have begun to hold writes: when, and of what.
     acks: VecDeque<(i64, u64)>,
     acknowledged_at: i64,
-    announced_at: i64,
     /// Where the log's feed and the replicas' stood at the end of the stream.
     final_offsets: (u64, u64),
 }
@@ -119,7 +118,6 @@ impl Migration {
             applied: 0,
             acks: VecDeque::new(),
             acknowledged_at: 0,
-            announced_at: 0,
             final_offsets: (0, 0),
         }));
         Ok(id)
@@ -198,11 +196,9 @@ impl Migration {
     pub(super) fn advance_import(&mut self, condition: Condition, cx: &mut Context) {
         self.check_import_is_whole(cx);
         let Some(import) = &mut self.import else { return };
-        let is_second_over = |since: i64| !(0..1000).contains(&(cx.now - since));
         match import.task.stage {
             Stage::Failed if (0..RETRY_MILLIS).contains(&(cx.now - import.task.updated_at)) => {}
             Stage::Pending | Stage::Failed if condition.may_write => self.connect(condition, cx),
-            Stage::Pending | Stage::Failed | Stage::Connecting => {}
             Stage::Takeover if import.time_left(cx) < 0 => self.fail_attempt(
                 "It is too late to take over, as the source may write again".into(),
                 cx,
@@ -214,16 +210,12 @@ impl Migration {
                     self.take_over(cx);
                 }
             }
-            stage => {
-                if stage != Stage::ReceivingSnapshot && is_second_over(import.acknowledged_at) {
-                    self.link_orders.push(import.acknowledge(cx.now));
-                }
-                // This is for a replica whose stream has begun since.
-                if condition.may_write && is_second_over(import.announced_at) {
-                    import.announced_at = cx.now;
-                    self.announcements.push(protocol::describe(&import.task, stage));
-                }
+            Stage::ApplyingBuffer | Stage::ApplyingStream
+                if !(0..1000).contains(&(cx.now - import.acknowledged_at)) =>
+            {
+                self.link_orders.push(import.acknowledge(cx.now))
             }
+            _ => {}
         }
     }
 
@@ -242,7 +234,7 @@ impl Migration {
         task.retries += u64::from(task.started_at.is_some());
         task.source = cx.cluster.node(source).id;
         task.start(Stage::Connecting, cx.now);
-        (import.db, import.applied, import.announced_at) = (0, 0, cx.now);
+        (import.db, import.applied) = (0, 0);
         import.acks.clear();
         let limit = Some(cx.settings.output_limits[ClientClass::Replica].hard);
         self.link_orders.push(LinkOrder::Import(ImportPlan {
@@ -257,7 +249,8 @@ impl Migration {
             memory: self.input_memory.clone(),
         }));
         self.announcements.push(protocol::describe(task, Stage::Connecting));
-        cx.keyspace.protect_import(Some(slots));
+        let description = protocol::describe(task, Stage::ReceivingSnapshot);
+        cx.keyspace.protect_import(Some((slots, description)));
         self.review_stale_slots(cx);
     }
 

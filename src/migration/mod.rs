@@ -25,7 +25,7 @@ use std::sync::Arc;
 use export::Export;
 use import::Import;
 pub use import::{ImportEvent, ImportPlan};
-pub use protocol::{Contact, Exchange, INTERNAL_USER, Marker, Scope};
+pub use protocol::{Contact, Exchange, INTERNAL_USER, Marker, Scope, parse_import};
 use requests::Request;
 pub use task::{Stage, Task};
 use trim::Trim;

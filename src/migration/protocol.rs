@@ -11,6 +11,7 @@
 //!                    > CLUSTER SYNCSLOTS ACK state bytes-applied
 //!                    < CLUSTER SYNCSLOTS STREAM-EOF
 //! to replicas        CLUSTER SYNCSLOTS CONF ASM-TASK task:source:target:import:state:ranges
+//!                    and the same in a full sync's snapshot, as the field cluster-asm-task
 //! ```
 
 use std::sync::Arc;
@@ -134,6 +135,14 @@ pub(super) fn stats_request() -> Exchange {
 pub(super) fn describe(task: &Task, stage: Stage) -> String {
     let Task { id, source, target, slots, .. } = task;
     format!("{id}:{source}:{target}:import:{}:{slots}", stage.names()[0])
+}
+
+/// The id, the state and the slots of an import that a master has described.
+pub fn parse_import(description: &str) -> Option<(&str, &str, SlotSet)> {
+    match description.split(':').collect::<Vec<_>>()[..] {
+        [id, _, _, "import", state, slots, ..] => Some((id, state, SlotSet::parse(slots)?)),
+        _ => None,
+    }
 }
 
 pub(super) fn announce(description: &str, cx: &mut Context) {

@@ -8,7 +8,7 @@
 use std::collections::BTreeSet;
 use std::mem;
 
-use super::{Context, Migration};
+use super::{Context, Migration, parse_import};
 use crate::cluster::{MYSELF, SlotSet};
 use crate::keyspace::Keyspace;
 
@@ -130,6 +130,9 @@ impl Migration {
     pub(super) fn review_stale_slots(&mut self, cx: &mut Context) {
         let (cluster, keyspace) = (&mut *cx.cluster, &mut *cx.keyspace);
         let (is_replica, own) = (cluster.myself().is_replica, cluster.shard_master(MYSELF));
+        let loaded = keyspace.take_loaded_imports();
+        let loaded = loaded.iter().filter_map(|description| parse_import(description));
+        self.masters_imports.extend(loaded.map(|(id, _, slots)| (id.into(), slots)));
         self.masters_imports.retain(|_| is_replica);
         let announced = self.masters_imports.iter().flat_map(|(_, slots)| slots.iter());
         let arriving: SlotSet =

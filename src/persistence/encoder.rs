@@ -45,6 +45,7 @@ impl<W: Write> Encoder<W> {
         }
         let mut writer = rdb::Writer::new(out, rdb::Options { checksum: false, ..plan.options })?;
         plan.position.iter().try_for_each(|position| writer.position(position))?;
+        plan.import.iter().try_for_each(|task| writer.aux("cluster-asm-task", task))?;
         plan.libraries.iter().try_for_each(|source| writer.library(source))?;
         Ok(Self::Rdb(Box::new(writer)))
     }

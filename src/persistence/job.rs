@@ -93,6 +93,9 @@ impl Job {
             libraries: keyspace.libraries.sources(),
             usage: keyspace.usage(),
             position: keyspace.feed.position().filter(|_| purpose != Purpose::Rewrite),
+            import: keyspace
+                .import_description()
+                .filter(|_| matches!(purpose, Purpose::Replicas { .. })),
             is_cancelled: Arc::default(),
             key_delay: Arc::new(settings.key_save_delay.into()),
             spooled: Arc::default(),

@@ -42,6 +42,8 @@ pub struct Plan {
     pub libraries: Vec<Bytes>,
     pub usage: AccessClock,
     pub position: Option<rdb::StreamPosition>,
+    /// For replicas, the description of the import of slots that is under way.
+    pub import: Option<String>,
     /// Set by the engine. The writer then drops what it is given, even half-way through a value.
     pub is_cancelled: Arc<AtomicBool>,
     /// `rdb-key-save-delay`, which follows CONFIG SET.
@@ -175,6 +177,8 @@ pub enum Restored {
     Library(Bytes),
     /// Where the file says that it stands in a replication stream.
     Position(rdb::StreamPosition),
+    /// The imports of slots that the writer had under way.
+    Imports(Vec<String>),
     /// Commands that are known to exist, and to suit their arity.
     Commands(Vec<OwnedRequest>),
     /// Each file of commands starts in database 0.

@@ -32,8 +32,9 @@ BOTH_WAYS = [("troupe", NEWEST), (NEWEST, "troupe")]
 @pytest.fixture
 def cluster(node):  # noqa: F811
     def form(masters, replicas=(), flags=()):
-        """The first master has every slot but the last. Each replica follows the master of its rank."""
-        servers = [node(name, *PATIENT, *flags) for name in (*masters, *replicas)]
+        """The first master has all slots but one. Each replica follows the master of its rank."""
+        own_flags = [[it] if isinstance(it, str) else it for it in (*masters, *replicas)]
+        servers = [node(*it, *PATIENT, *flags) for it in own_flags]
         ask(servers[0], "CLUSTER", "ADDSLOTSRANGE", 0, 16382)
         ask(servers[1], "CLUSTER", "ADDSLOTS", 16383)
         for epoch, server in enumerate(servers, 1):
@@ -45,7 +46,7 @@ def cluster(node):  # noqa: F811
             ask(servers[0], "CLUSTER", "MEET", "127.0.0.1", server.port, bus)
         wait_until("they have met", lambda: all(len(layout(it)) == len(servers) for it in servers))
         settle(servers)
-        for replica, master in zip(servers[2:], servers, strict=False):
+        for replica, master in zip(servers[len(masters) :], servers, strict=False):
             ask(replica, "CLUSTER", "REPLICATE", identity(master))
             wait_until("it is in sync", lambda it=replica: info(it)["master_link_status"] == "up")
         settle(servers)
@@ -189,6 +190,34 @@ def test_slots_stay_if_redis_lacks_a_type_of_their_keys(part, cluster):
     reach(target, b"canceled")
     assert b"lack a type" in latest(source)[b"last_error"]
     assert ask(source, "TS.ADD", "series", 2, 2) == 2
+
+
+def test_slots_stay_if_redis_lacks_their_database(cluster):
+    source, target = cluster([("troupe", "--cluster-databases", "2"), NEWEST])
+    with closing(connect(source, db=1)) as client:
+        client.set("k", "v")
+        begin(source, target)
+        reach(target, b"canceled")
+        assert client.get("k") == b"v"
+
+
+@pytest.mark.parametrize("names", [("troupe", "troupe"), *BOTH_WAYS, (VALKEY, "troupe")])
+def test_a_replica_that_syncs_during_an_import_drops_it_when_promoted(names, cluster):
+    master, follower = names
+    source, target, replica = cluster([master, master, follower])
+    with closing(connect(source)) as client:
+        for index in range(100):
+            client.set(f"k{index}", b"x" * 50_000)
+    ask(source, "CONFIG", "SET", "rdb-key-save-delay", 20_000)
+    before = info(target)["used_memory"]
+    begin(source, target, at_source=master == VALKEY)
+    wait_until("some keys have come", lambda: info(target)["used_memory"] > before + 1_000_000)
+    source.process.send_signal(signal.SIGSTOP)
+    ask(replica, "CLUSTER", "REPLICATE", identity(target))
+    wait_until("it is in sync", lambda: info(replica).get("master_link_status") == "up")
+    assert "db0" in info(replica) and ask(replica, "KEYS", "*") == []
+    ask(replica, "CLUSTER", "FAILOVER", "TAKEOVER")
+    wait_until("it has dropped the keys", lambda: "db0" not in info(replica))
 
 
 def in_one_slot(command):

@@ -246,6 +246,7 @@ impl Loader<'_> {
             self.progress.used_memory = reader.used_memory;
             if mem::take(&mut is_first) && origin != Origin::LogBase {
                 self.send(Restored::Position(reader.position.clone()), offset)?;
+                self.send(Restored::Imports(mem::take(&mut reader.imports)), offset)?;
             }
             // Later commands, of a log or of a replication stream, may still refer to an expired key.
             let keeps_expired = origin != Origin::Dump

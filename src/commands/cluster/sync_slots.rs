@@ -5,6 +5,7 @@ use super::{cluster, migrate, read_slot, read_slot_ranges};
 use crate::clients::ReplyMode;
 use crate::cluster::{NodeId, SlotSet};
 use crate::commands::prelude::*;
+use crate::migration::parse_import;
 use crate::text::excerpt;
 use crate::text::number::parse_u64;
 
@@ -77,12 +78,8 @@ fn from_master(call: &mut Call) -> Outcome {
     let (id, slots, state) = match call.args.keyword().as_deref() {
         Some("CONF") if call.args.eat("ASM-TASK") => {
             let task = str::from_utf8(call.args.bytes()?).unwrap_or_default();
-            match task.split(':').collect::<Vec<_>>()[..] {
-                [id, _, _, "import", state, slots, ..] => {
-                    (id.as_bytes(), SlotSet::parse(slots), state)
-                }
-                _ => return Ok(()),
-            }
+            let Some((id, state, slots)) = parse_import(task) else { return Ok(()) };
+            (id.as_bytes(), Some(slots), state)
         }
         Some("ESTABLISH") => {
             let id = value_after(call.args.clone(), "NAME")?;

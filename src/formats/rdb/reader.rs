@@ -8,9 +8,10 @@ use crate::codec::rdb::codes::op;
 use crate::codec::rdb::{ModuleId, RdbType, Source, Version};
 use crate::codec::{DecodeError, DecodeResult, FormatError, ensure};
 use crate::settings::Settings;
+use crate::text::excerpt;
 use crate::text::number::parse_u64;
 use crate::text::user_data::loggable_key;
-use crate::types::{Decoder, Entry, Kind, read_hash_template};
+use crate::types::{Decoder, Entry, Kind, SLOTS, read_hash_template};
 
 /// No request can carry a longer string, and no record can hold a longer key.
 const MAX_STRING: usize = u32::MAX as usize;
@@ -40,6 +41,8 @@ pub struct Reader<R> {
     pub position: StreamPosition,
     /// The memory that the file's writer was using, or 0 if it does not say.
     pub used_memory: u64,
+    /// The imports of slots that the writer had under way, in the form of Redis's `cluster-asm-task`.
+    pub imports: Vec<String>,
     pub foreign: ForeignData,
 }
 
@@ -55,6 +58,7 @@ impl<R: BufRead> Reader<R> {
             has_ended: false,
             position: StreamPosition::default(),
             used_memory: 0,
+            imports: Vec::new(),
             foreign: ForeignData::new(settings.drop_unknown_module_data),
         })
     }
@@ -142,6 +146,7 @@ impl<R: BufRead> Reader<R> {
                     (b"repl-id", _) if value.len() == 40 && value.iter().all(u8::is_ascii_hexdigit) => position.id = String::from_utf8_lossy(value).into(),
                     (b"repl-offset", Some(offset @ ..0x4000_0000_0000_0000)) => position.offset = offset,
                     (b"repl-stream-db", Some(db)) if db < self.databases => position.db = db as usize,
+                    (b"cluster-asm-task", _) => self.imports = vec![String::from_utf8_lossy(value).into()],
                     (b"used-mem", Some(bytes)) => self.used_memory = bytes,
                     _ => {}
                 }
@@ -149,9 +154,14 @@ impl<R: BufRead> Reader<R> {
             }
             op::SLOT_INFO => (0..3).try_for_each(|_| source.number().map(drop)),
             op::VALKEY_SLOT_IMPORT if is_valkey => {
-                let _job_name = source.string()?;
-                (0..source.number()?)
-                    .try_for_each(|_| source.number().and(source.number()).map(drop))
+                let (name, mut ranges) = (excerpt(source.string()?, 64).to_string(), Vec::new());
+                for _ in 0..source.number()? {
+                    let (first, last) = (source.number()?, source.number()?);
+                    ranges.extend((ranges.len() < SLOTS).then(|| format!("{first}-{last}")));
+                }
+                let task = format!("{name}:::import:receiving-snapshot:{}", ranges.join(" "));
+                self.imports.extend((self.imports.len() < SLOTS).then_some(task));
+                Ok(())
             }
             op::HASH_TEMPLATE if !is_valkey => read_hash_template(&mut self.decoder),
             op::KEY_METADATA => Err("Troupe cannot hold a module's metadata for a key".into()),

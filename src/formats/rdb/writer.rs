@@ -67,11 +67,16 @@ impl<W: Write> Writer<W> {
             ("repl-id", id),
             ("repl-offset", &offset.to_string()),
         ] {
-            self.encoder.sink.byte(op::AUX);
-            self.encoder.sink.string(name.as_bytes())?;
-            self.encoder.sink.string(value.as_bytes())?;
+            self.aux(name, value)?;
         }
         Ok(())
+    }
+
+    /// A field about the whole file. A reader skips those that it does not know.
+    pub fn aux(&mut self, name: &str, value: &str) -> io::Result<()> {
+        self.encoder.sink.byte(op::AUX);
+        self.encoder.sink.string(name.as_bytes())?;
+        self.encoder.sink.string(value.as_bytes())
     }
 
     pub fn library(&mut self, source: &[u8]) -> io::Result<()> {
