@@ -16,10 +16,13 @@ use crate::platform::net::tls::Tls;
 
 const KEPT_FOR: Duration = Duration::from_secs(30);
 
+/// A connection that is logged in, and when it was last used.
+type Idle = (AsyncTransport, Instant);
+
 #[derive(Default)]
 pub struct Connections {
-    /// By host and port, each with when it was last used.
-    idle: RefCell<HashMap<(String, u16), Vec<(AsyncTransport, Instant)>>>,
+    /// By host and port.
+    idle: RefCell<HashMap<(String, u16), Vec<Idle>>>,
     /// The bytes that all running queries have received.
     received: Cell<usize>,
 }

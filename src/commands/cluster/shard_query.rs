@@ -59,7 +59,7 @@ impl Call<'_> {
         let own_master = cluster.shard_master(MYSELF);
         let slots = match context.as_deref() {
             Some(ShardContext::Asked { user, slots, .. }) if self.client.is_internal() => {
-                readable = self.readable_for(user)?;
+                readable = self.readable_for(user, cluster)?;
                 covered_slots(cluster, slots, MYSELF)?
             }
             _ if self.client.is_internal() => {
@@ -84,18 +84,18 @@ impl Call<'_> {
     }
 
     /// The keys that this node's user of that name may read with this command.
-    fn readable_for(&self, name: &[u8]) -> Outcome<KeyPatterns> {
+    fn readable_for(&self, name: &[u8], cluster: &Cluster) -> Outcome<KeyPatterns> {
         let (request, db) = (self.args.request(), self.client.db);
         let user = self.state.users.by_name().get(name).map(|user| user.borrow());
-        let user =
-            user.filter(|it| it.is_enabled && check_request(it, self.command, request, db).is_ok());
-        user.map(|user| allowed_keys(&user, self.command, request, db, ACCESS)).ok_or_else(|| {
-            let (user, command) = (excerpt(name, 256), self.command.name);
-            let message = format_args!(
-                "User {user} has no permissions to run the '{command}' command on another shard"
-            );
-            Error::with_code("NOPERM", message)
-        })
+        let fault = match user.filter(|user| user.is_enabled) {
+            Some(user) if check_request(&user, self.command, request, db).is_ok() => {
+                return Ok(allowed_keys(&user, self.command, request, db, ACCESS));
+            }
+            Some(_) => format!("has no permissions to run the '{}' command", self.command.name),
+            None => "does not exist or is disabled".into(),
+        };
+        let (user, node) = (excerpt(name, 256), cluster.myself().id);
+        Err(Error::with_code("NOPERM", format_args!("User {user} {fault} on node {node}")))
     }
 
     fn plan(&self, cluster: &Cluster, readable: &KeyPatterns) -> ShardQuery {

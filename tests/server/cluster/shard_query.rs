@@ -73,7 +73,7 @@ fn the_user_is_held_to_the_rules_of_both_nodes() {
         second.play(&format!("AUTH unknown-to-the-first ; ACL SETUSER u {rules} => OK ; OK"))
     };
     first.play(&format!("{ALL} \n ACL SETUSER u on >pw +@read ~* => OK"));
-    as_user("TS.QUERYINDEX kind=heat => -NOPERM User u has no permissions…on another shard");
+    as_user("TS.QUERYINDEX kind=heat => -NOPERM User u does not exist or is disabled on node …");
     on_second("on +@read ~b");
     as_user(&format!(r#"{denied} {} TS.QUERYLABELS LABELS => ["kind", "room"]"#, '\n'));
     on_second("~*");
@@ -81,7 +81,7 @@ fn the_user_is_held_to_the_rules_of_both_nodes() {
     first.play("ACL SETUSER u resetkeys ~b ~c => OK");
     as_user(denied);
     on_second("-ts.queryindex");
-    as_user("TS.QUERYINDEX kind=heat => -NOPERM …");
+    as_user("TS.QUERYINDEX kind=heat => -NOPERM User u has no permissions to run…");
     first.play(
         r#"CLUSTER SHARDQUERY default 2 0 "" * => -ERR CLUSTER SHARDQUERY is only for the nodes…"#,
     );
