@@ -68,6 +68,8 @@ def footprint(name: str, binary: Path) -> Figures:
         (sensor, 10_000, 100),
     ):
         with running(name, binary) as server:
+            # The first series also pays for the buffers that such a load leaves.
+            server.control.pour(filled("first", shape, 1, 200_000))
             before = int(server.control.info("used_memory"))
             server.control.pour(filled("series", shape, series, samples))
             used = int(server.control.info("used_memory")) - before
