@@ -21,6 +21,7 @@ from statistics import median
 import crowds
 import failover
 import footprint
+import json_documents
 import large_reads
 import latency
 import memory
@@ -188,6 +189,7 @@ def main() -> None:
         "replica": lambda: replication.compare(generator, binaries, rounds),
         "failover": lambda: failover.compare(binaries, rounds),
         "eviction": lambda: memory.compare_eviction(generator, binaries, rounds),
+        "json": lambda: json_documents.compare(generator, args.troupe, args.peers, rounds),
         "probabilistic": lambda: probabilistic.compare(generator, args.troupe, args.peers, rounds),
         "time-series": lambda: time_series.compare(generator, args.troupe, args.peers, rounds),
         "crowds": lambda: crowds.compare(binaries, rounds),

@@ -168,4 +168,8 @@ fn depth_and_size_have_limits() {
     let large = format!("\"{}\"", "x".repeat(600_000));
     let refusal = call(client, &["JSON.SET", "k", "$.*", &large]);
     assert_eq!(refusal, "-ERR the document would take more than 1 GB");
+    client.call("CONFIG SET maxmemory 50mb");
+    let large = format!("\"{}\"", "x".repeat(60_000));
+    assert!(call(client, &["JSON.SET", "k", "$.*", &large]).to_string().starts_with("-OOM"));
+    assert_eq!(call(client, &["JSON.SET", "k", "$[:100]", &large]), "OK");
 }

@@ -19,10 +19,12 @@ fn from_end(index: i64, len: usize) -> i64 {
 
 /// The rest of the arguments as new elements.
 fn elements(call: &mut Call) -> Outcome<(Vec<Node>, Effect)> {
+    const STEPS_PER_ELEMENT: usize = 4;
     let (reader, mut effect) = (ValueReader::new(call), Effect::default());
     let read = |text| {
         let value = reader.read(text)?;
         effect.bytes += value.node.as_ref().bytes();
+        effect.steps += STEPS_PER_ELEMENT;
         effect.depth = effect.depth.max(1 + value.depth);
         Ok(value.node)
     };
@@ -81,18 +83,12 @@ pub fn arrpop(call: &mut Call) -> Outcome {
         array.splice(position..position + 1, &[]);
         Some(element)
     };
-    // An empty array is left alone, yet it is what a legacy path replies for if it comes last.
-    let mut is_last_empty = false;
-    let not_empty = |_: &Location, value: ValueRef| {
-        let View::Array(len) = value.view() else { return Ok(None) };
-        is_last_empty = len == 0;
-        Ok((len > 0).then_some(()))
+    // Only for a legacy path does an empty array count as changed.
+    let poppable = |at: &Location, value: ValueRef| {
+        Ok(arrays(at, value)?.filter(|()| value.count() > 0 || path.is_legacy()))
     };
-    let write = ("json.arrpop", Effect::default());
-    let results = change_each(call, (key, &path), write, not_empty, pop)?;
-    if is_last_empty && path.is_legacy() {
-        return call.reply.null();
-    }
+    let results =
+        change_each(call, (key, &path), ("json.arrpop", Effect::default()), poppable, pop)?;
     let missing = || path.missing(NOT_AN_ARRAY);
     reply_each(&mut call.reply, &path, &results, missing, |reply, popped| match popped {
         Some(element) => format.reply(reply, Style::default(), element.as_ref()),

@@ -35,8 +35,8 @@ fn outermost(
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 enum Removal {
     Element(Reverse<usize>),
-    /// With its index among the matches.
-    Member(usize, Vec<u8>),
+    /// They go in the order of their names, which leaves the rest in the same order as in Redis.
+    Member(Vec<u8>),
 }
 
 pub fn del(call: &mut Call) -> Outcome {
@@ -54,28 +54,35 @@ pub fn del(call: &mut Call) -> Outcome {
         let mut seen = HashSet::new();
         locations.retain(|location| seen.insert(location.clone()));
     }
-    let describe = |(index, mut location): (usize, Location)| {
+    let describe = |mut location: Location| {
         let position = location.pop().expect("it is not the root") as usize;
         let parent = location.iter().try_fold(document.root(), |it, at| it.get(*at as usize));
         let removal = match parent.expect("it has been located") {
             array if matches!(array.view(), View::Array(_)) => Removal::Element(Reverse(position)),
             object => {
                 let name = object.items_from(position).next().expect("as above").0;
-                Removal::Member(index, name.into())
+                Removal::Member(name.into())
             }
         };
         (Reverse(location.len()), removal, location)
     };
-    let mut removals: Vec<_> = locations.into_iter().enumerate().map(describe).collect();
+    let mut removals: Vec<_> = locations.into_iter().map(describe).collect();
     if removals.is_empty() {
         return call.reply.int(0);
     }
     removals.sort_unstable();
     Effect::REMOVES.apply(&mut document, |root| {
-        for (_, removal, parent) in &removals {
-            root.edit(parent, &mut |parent| match removal {
-                Removal::Element(Reverse(position)) => parent.splice(*position..position + 1, &[]),
-                Removal::Member(_, name) => parent.remove(name),
+        // Neighbours in an array go in one cut.
+        let runs = removals.chunk_by(|(_, first, parent), (_, second, other)| {
+            matches!((first, second), (Removal::Element(a), Removal::Element(b)) if a.0 == b.0 + 1)
+                && parent == other
+        });
+        for run in runs {
+            root.edit(&run[0].2, &mut |parent| match &run[0].1 {
+                Removal::Element(Reverse(last)) => {
+                    parent.splice(last + 1 - run.len()..last + 1, &[])
+                }
+                Removal::Member(name) => parent.remove(name),
             });
         }
     });

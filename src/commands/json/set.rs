@@ -6,11 +6,9 @@ use indexmap::IndexMap;
 use smallvec::SmallVec;
 
 use super::arguments::{OUT_OF_BOUNDS, PathArg, ValueReader, WRONG_KEY_TYPE, budget};
-use super::targets::{Effect, open};
+use super::targets::{Effect, Limits, open};
 use crate::commands::prelude::*;
-use crate::types::json::{
-    Budget, FloatType, Json, LastStep, Location, Node, Parsed, ValueRef, View,
-};
+use crate::types::json::{FloatType, Json, LastStep, Location, Node, Parsed, ValueRef, View};
 use crate::types::{DataType, Entry};
 
 const NOT_AT_ROOT: Error = Error::fixed("ERR new objects must be created at the root");
@@ -21,6 +19,9 @@ enum Condition {
     IfMissing,
     IfPresent,
 }
+
+/// What a new value does to one that is there.
+type Change = fn(&mut Node, &Node);
 
 /// Where a value goes in a document that exists.
 struct Places<'a> {
@@ -33,11 +34,11 @@ impl<'a> Places<'a> {
     /// `None` if the condition fails, or a member has no object to go into.
     fn find(
         root: ValueRef,
-        (path, value): (&'a PathArg, &Parsed),
+        (path, mut effect): (&'a PathArg, Effect),
         condition: Condition,
-        (budget, is_replaying): (&mut Budget, bool),
+        limits: &mut Limits,
     ) -> Outcome<Option<Self>> {
-        let (path, mut effect) = (path.get()?, Effect::of_storing(value));
+        let (path, budget) = (path.get()?, &mut limits.budget);
         budget.allow_for(root);
         let (mut matches, mut new_member) = (path.locate(root, budget)?, None);
         let count = matches.values().len();
@@ -60,13 +61,13 @@ impl<'a> Places<'a> {
             locations.push(matches.location(index));
             budget.spend(locations[index].len())?;
         }
-        effect.check(root, locations.iter(), is_replaying)?;
+        effect.check(root, locations.iter(), limits)?;
         locations.sort_by_key(|location| Reverse(location.len()));
         Ok(Some(Self { locations, new_member }))
     }
 
     /// Adds the new member, or calls `change` on each value that is there, the deepest first.
-    fn store(&self, root: &mut Node, value: &Node, change: fn(&mut Node, &Node)) {
+    fn store(&self, root: &mut Node, value: &Node, change: Change) {
         for location in &self.locations {
             root.edit(location, &mut |node| match self.new_member {
                 Some(name) => node.insert(name, value.clone()),
@@ -133,15 +134,14 @@ impl<'a> Write<'a> {
         &self,
         call: &mut Call,
         value: Parsed,
-        (event, change): (&'static str, Option<fn(&mut Node, &Node)>),
+        (event, change): (&'static str, Option<Change>),
         exists: bool,
     ) -> Outcome<bool> {
-        let (mut budget, is_replaying) = (budget(call), call.db.is_replaying);
         if !exists || (self.path.is_root() && change.is_none()) {
             // An emptied document that a master has deleted may still be here; see JSON.DEL.
             let is_refused = match self.condition {
                 Condition::Always => false,
-                Condition::IfMissing => exists && !is_replaying,
+                Condition::IfMissing => exists && !call.db.is_replaying,
                 Condition::IfPresent => !exists,
             };
             if !is_refused {
@@ -150,9 +150,12 @@ impl<'a> Write<'a> {
             }
             return Ok(!is_refused);
         }
+        let limits = &mut Limits::new(budget(call), call.db, call.state);
         let mut document = open(call.db, self.key, event)?.expect("it exists");
-        let limits = (&mut budget, is_replaying);
-        let places = Places::find(document.root(), (&self.path, &value), self.condition, limits)?;
+        let mut effect = Effect::of_storing(&value);
+        // A merge goes through all of its patch at each target.
+        effect.steps = change.map_or(0, |_| effect.bytes);
+        let places = Places::find(document.root(), (&self.path, effect), self.condition, limits)?;
         let Some(places) = places else { return Ok(false) };
         let change = change.unwrap_or(Node::clone_from);
         Effect::REMOVES.apply(&mut document, |root| places.store(root, &value.node, change));
@@ -200,10 +203,10 @@ struct Staged<'a> {
 /// It works on copies, which are quick to make, so that it can fail at any of its values.
 pub fn mset(call: &mut Call) -> Outcome {
     const EVENT: &str = "json.mset";
-    if call.args.len() % 3 != 0 {
+    if !call.args.len().is_multiple_of(3) {
         return Err(call.wrong_arity());
     }
-    let (mut budget, is_replaying) = (budget(call), call.db.is_replaying);
+    let limits = &mut Limits::new(budget(call), call.db, call.state);
     let mut staged = IndexMap::<&[u8], Staged, std::hash::RandomState>::default();
     for mut args in call.args.chunks(3) {
         let (key, path, reader) = (args.key()?, PathArg::next(&mut args), ValueReader::new(call));
@@ -220,8 +223,9 @@ pub fn mset(call: &mut Call) -> Outcome {
         if path.is_root() {
             (document.root, document.is_replaced) = (value.node, true);
         } else {
-            let (root, limits) = (document.root.as_ref(), (&mut budget, is_replaying));
-            let places = Places::find(root, (&path, &value), Condition::Always, limits)?;
+            let root = document.root.as_ref();
+            let places =
+                Places::find(root, (&path, Effect::of_storing(&value)), Condition::Always, limits)?;
             let Some(places) = places else { continue };
             places.store(&mut document.root, &value.node, Node::clone_from);
         }

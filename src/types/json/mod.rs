@@ -7,6 +7,7 @@
 //! To read with no command around it, compile a [`Path`] once, [`Path::select`] from
 //! [`Json::root`], and take each match's [`ValueRef::view`].
 
+mod cbor;
 mod index;
 mod names;
 mod node;
@@ -95,7 +96,7 @@ impl Json {
 
 impl DataType for Json {
     const NAME: &'static str = "ReJSON-RL";
-    const RDB_TYPES: &'static [RdbType] = &[rdb::TYPE];
+    const RDB_TYPES: &'static [RdbType] = &[rdb::TYPE, rdb::NEWEST_TYPE];
 
     fn heap_bytes(&self, _: usize) -> usize {
         self.root().bytes() + if let Root::Boxed(_) = self.0 { size_of::<Boxed>() } else { 0 }

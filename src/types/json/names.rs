@@ -17,8 +17,11 @@ const LONGEST: usize = 27;
 /// A name gets a slot when it has come this often, so that ids used as names do not fill the table.
 const SIGHTINGS: u16 = 15;
 
+/// A length, and so many bytes.
+type Slot = OnceLock<(u8, [u8; LONGEST])>;
+
 struct Table {
-    slots: Box<[OnceLock<(u8, [u8; LONGEST])>]>,
+    slots: Box<[Slot]>,
     /// Twelve bits of a candidate's hash, above a count. A race can only lose a sighting.
     candidates: Box<[AtomicU16]>,
 }

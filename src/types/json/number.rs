@@ -16,6 +16,13 @@ pub enum Number {
     Float(f64),
 }
 
+impl From<u64> for Number {
+    #[inline]
+    fn from(value: u64) -> Self {
+        value.try_into().map_or(Self::Unsigned(value), Self::Int)
+    }
+}
+
 impl Number {
     pub fn finite(value: f64) -> Option<Self> {
         value.is_finite().then_some(Self::Float(value))
@@ -60,8 +67,11 @@ impl FloatType {
         if self == Self::F64 || nearest == 0.0 {
             return Some(nearest);
         }
+        if self == Self::F32 {
+            return ryu::Buffer::new().format_finite(nearest as f32).parse().ok();
+        }
         let leading = nearest.abs().log10().floor() as i32;
-        let mut decimals = (0..10).map(|digits| to_places(nearest, digits - leading));
+        let mut decimals = (0..5).map(|digits| to_places(nearest, digits - leading));
         Some(decimals.find(|decimal| self.nearest(*decimal) == Some(nearest)).unwrap_or(nearest))
     }
 

@@ -124,13 +124,18 @@ fn to_decimal(value: f64) -> Option<(i32, u8)> {
     if !(1e-5..1e9).contains(&magnitude) {
         return (value.to_bits() == 0).then_some((0, 0));
     }
-    let mut places = POWERS[..16].iter().rposition(|power| magnitude * power < 2e9)?;
+    // As many places as leave the digits within 31 bits. 77 / 256 is just below log10(2).
+    let spare_bits = 1023 + 30 - (magnitude.to_bits() >> 52) as usize;
+    let mut places = (spare_bits * 77) >> 8;
+    places += usize::from(magnitude * POWERS[places + 1] < 2e9);
     let mut digits = (magnitude * POWERS[places] + 0.5) as i32;
     if f64::from(digits) / POWERS[places] != magnitude {
         return None;
     }
-    while places > 0 && digits % 10 == 0 {
-        (digits, places) = (digits / 10, places - 1);
+    for (zeros, power) in [(8, 100_000_000), (4, 10_000), (2, 100), (1, 10)] {
+        if places >= zeros && digits % power == 0 {
+            (digits, places) = (digits / power, places - zeros);
+        }
     }
     Some((if value < 0.0 { -digits } else { digits }, places as u8))
 }

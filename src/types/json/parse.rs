@@ -41,20 +41,18 @@ pub struct Parsed {
 }
 
 pub fn parse(text: &str, options: ParseOptions) -> Result<Parsed, ParseError> {
-    let out = Vec::with_capacity(text.len().min(2 * MAX_BYTES) + 16);
-    let mut builder = Builder { out, hashes: SmallVec::new(), depth: 0, deepest: 0, options };
+    let mut builder = Builder::new(text.len(), options);
     let mut input = serde_json::Deserializer::from_str(text);
     input.disable_recursion_limit();
     let large = builder.deserialize(&mut input)?;
     if !options.ignores_rest {
         input.end()?;
     }
-    let node = large.map_or_else(|| Node::Packed(builder.out[..].into()), Node::Large);
-    Ok(Parsed { node, depth: builder.deepest })
+    Ok(builder.finish(large))
 }
 
-struct Builder {
-    out: Vec<u8>,
+pub(super) struct Builder {
+    pub out: Vec<u8>,
     /// Those of the names in each object that is open and still packed.
     hashes: SmallVec<[u32; 128]>,
     depth: usize,
@@ -63,33 +61,57 @@ struct Builder {
 }
 
 /// A value that has been read: `None` if it is packed at the end of the buffer.
-type Built = Option<Arc<Large>>;
+pub(super) type Built = Option<Arc<Large>>;
 
 /// An array or object that is being read.
-struct Open {
+pub(super) struct Open {
     is_object: bool,
     /// Where its header is in the buffer, and how many items follow that.
     start: usize,
     pending: usize,
     /// The items before those.
     leaves: Vec<Tree>,
+    /// Where the hashes of its names begin, and whether two of them are equal.
+    first_hash: usize,
+    may_repeat: bool,
 }
 
 impl Builder {
     #[inline]
-    fn open<E: de::Error>(&mut self, is_object: bool) -> Result<Open, E> {
+    pub fn new(input_len: usize, options: ParseOptions) -> Self {
+        let out = Vec::with_capacity(input_len.min(2 * MAX_BYTES) + 16);
+        Self { out, hashes: SmallVec::new(), depth: 0, deepest: 0, options }
+    }
+
+    #[inline]
+    pub fn finish(&self, root: Built) -> Parsed {
+        let node = root.map_or_else(|| Node::Packed(self.out[..].into()), Node::Large);
+        Parsed { node, depth: self.deepest }
+    }
+
+    #[inline]
+    pub fn note_name(&mut self, open: &mut Open, hash: u32) {
+        if open.leaves.is_empty() {
+            open.may_repeat |= self.hashes[open.first_hash..].contains(&hash);
+            self.hashes.push(hash);
+        }
+    }
+
+    #[inline]
+    pub fn open<E: de::Error>(&mut self, is_object: bool) -> Result<Open, E> {
         self.depth += 1;
         self.deepest = self.deepest.max(self.depth);
         if self.depth > self.options.max_depth {
             return Err(E::custom("recursion limit exceeded"));
         }
         self.out.extend_from_slice(&[0; HEADER]);
-        Ok(Open { is_object, start: self.out.len() - HEADER, pending: 0, leaves: Vec::new() })
+        let (start, first_hash) = (self.out.len() - HEADER, self.hashes.len());
+        Ok(Open { is_object, start, pending: 0, leaves: Vec::new(), first_hash, may_repeat: false })
     }
 
     /// Takes in the item that begins at `item` in the buffer.
     #[inline]
-    fn add(&mut self, open: &mut Open, item: usize, value: Built) {
+    pub fn add(&mut self, open: &mut Open, item: usize, value: Built) {
         if let Some(large) = value {
             self.cut_run(open, item);
             let name = open.start + HEADER;
@@ -112,10 +134,11 @@ impl Builder {
     }
 
     #[inline]
-    fn close(&mut self, mut open: Open, may_repeat: bool) -> Built {
+    pub fn close(&mut self, mut open: Open) -> Built {
+        self.hashes.truncate(open.first_hash);
         self.depth -= 1;
         let size = self.out.len() - open.start;
-        if open.leaves.is_empty() && size <= MAX_BYTES && !may_repeat {
+        if open.leaves.is_empty() && size <= MAX_BYTES && !open.may_repeat {
             let header = packed::header(open.is_object, size - HEADER, open.pending);
             self.out[open.start..][..HEADER].copy_from_slice(&header);
             return None;
@@ -142,13 +165,13 @@ impl Builder {
     }
 
     #[inline]
-    fn number<E>(&mut self, number: Number) -> Result<Built, E> {
+    pub fn number<E>(&mut self, number: Number) -> Result<Built, E> {
         packed::put_number(&mut self.out, number);
         Ok(None)
     }
 
     #[inline]
-    fn string<E>(&mut self, text: &str, is_plain: bool) -> Result<Built, E> {
+    pub fn string<E>(&mut self, text: &str, is_plain: bool) -> Result<Built, E> {
         if HEADER + text.len() > MAX_BYTES {
             return Ok(self.put(Node::string(text.as_bytes())));
         }
@@ -177,7 +200,7 @@ impl Builder {
             self.number(Number::Float(to.round(number).ok_or_else(too_large)?))?;
             self.add(&mut open, item, None);
         }
-        Ok(self.close(open, false))
+        Ok(self.close(open))
     }
 }
 
@@ -212,7 +235,7 @@ impl<'de> Visitor<'de> for &mut Builder {
     }
 
     fn visit_u64<E>(self, value: u64) -> Result<Built, E> {
-        self.number(value.try_into().map_or(Number::Unsigned(value), Number::Int))
+        self.number(value.into())
     }
 
     fn visit_f64<E>(self, value: f64) -> Result<Built, E> {
@@ -235,7 +258,7 @@ impl<'de> Visitor<'de> for &mut Builder {
             self.add(&mut open, item, value);
             item = self.out.len();
         }
-        let array = self.close(open, false);
+        let array = self.close(open);
         match self.options.float_type {
             Some(to) => self.round(start, array, to),
             None => Ok(array),
@@ -244,20 +267,15 @@ impl<'de> Visitor<'de> for &mut Builder {
 
     fn visit_map<A: MapAccess<'de>>(self, mut members: A) -> Result<Built, A::Error> {
         let mut open = self.open(true)?;
-        let (first_hash, mut may_repeat) = (self.hashes.len(), false);
         for position in 0.. {
             let item = self.out.len();
             let name = Name { out: &mut self.out, position };
             let Some(hash) = members.next_key_seed(name)? else { break };
-            if open.leaves.is_empty() {
-                may_repeat |= self.hashes[first_hash..].contains(&hash);
-                self.hashes.push(hash);
-            }
+            self.note_name(&mut open, hash);
             let value = members.next_value_seed(&mut *self)?;
             self.add(&mut open, item, value);
         }
-        self.hashes.truncate(first_hash);
-        Ok(self.close(open, may_repeat))
+        Ok(self.close(open))
     }
 }
 

@@ -2,17 +2,20 @@
 //!
 //! | encoding | written by | fields |
 //! | --- | --- | --- |
-//! | 3 | RedisJSON 2 and Redis 8 | the JSON text |
+//! | 4 | Redis from 8.8 on | a string of [`cbor`] |
+//! | 3 | RedisJSON 2, Redis up to 8.6, and Troupe | the JSON text |
 //! | 2 | previews of RedisJSON 2 | the text, a number, and two strings unless that is 0 |
 //! | 0 | RedisJSON 1 | a tree, in which each value is a code and then its content |
 
 use std::io::{self, BufRead};
 
-use super::{MAX_DEPTH, Node, Number, ParseOptions, ValueRef, parse};
+use super::{MAX_DEPTH, Node, Number, ParseOptions, ValueRef, cbor, parse};
 use crate::codec::rdb::{ModuleId, RdbType, Source};
 use crate::codec::{CommandWriter, DecodeError, DecodeResult, ensure};
 
 pub const TYPE: RdbType = RdbType::Module(ModuleId::new(b"ReJSON-RL", 3));
+pub const NEWEST_TYPE: RdbType = RdbType::Module(ModuleId::new(b"ReJSON-RL", 4));
+pub const TOO_DEEP: &str = "a JSON document is nested too deeply";
 
 mod code {
     pub const NULL: u64 = 0x01;
@@ -27,10 +30,12 @@ mod code {
 
 pub fn read(source: &mut Source<impl BufRead>, rdb_type: RdbType) -> DecodeResult<Node> {
     let RdbType::Module(id) = rdb_type else { unreachable!("it declares no other layout") };
-    if id.version() == 0 {
-        return read_tree(source, 0);
+    match id.version() {
+        0 => return read_tree(source, 0),
+        1 => return Err("a JSON document is in the unknown encoding 1".into()),
+        4 => return cbor::read(source.module_string()?),
+        _ => {}
     }
-    ensure(id.version() != 1, "a JSON document is in the unknown encoding 1")?;
     let parsed = parse(read_text(source)?, ParseOptions::default())
         .map_err(|error| DecodeError::new(format_args!("a JSON document is invalid: {error}")))?;
     if id.version() == 2 && source.module_integer()? > 0 {
@@ -54,7 +59,7 @@ fn read_tree(source: &mut Source<impl BufRead>, depth: usize) -> DecodeResult<No
         code::INTEGER => Number::Int(source.module_integer()? as i64).into(),
         code::BOOLEAN => source.module_string()?.starts_with(b"1").into(),
         code::OBJECT | code::ARRAY if depth == MAX_DEPTH => {
-            return Err("a JSON document is nested too deeply".into());
+            return Err(TOO_DEEP.into());
         }
         code::OBJECT => {
             let mut object = Node::object();

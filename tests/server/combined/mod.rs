@@ -299,6 +299,8 @@ impl Trial {
         let mut expected = vec!["ERR no such key", "ERR index out of range", "NOGROUP"];
         expected.extend(["CMS: key does not", "TopK: key does not", "ERR T-Digest: key does not"]);
         expected.push("ERR TSDB: the key does not exist");
+        expected
+            .extend(["ERR new objects must be", "ERR could not perform this operation on a key"]);
         expected.extend(["MISCONF", "EXECABORT", CLOSED].into_iter().filter(|_| fills_disk));
         let unexpected =
             errors.iter().find(|error| !expected.iter().any(|start| error.starts_with(start)));

@@ -20,7 +20,8 @@ pub struct Data {
 }
 
 /// Draws commands. In a template, `K` is a small key, `N` the number of a collection, `E` an
-/// element's name, `V` a value, `I` an index among the elements and `O` an offset in a huge string.
+/// element's name and `.E` its path, `V` a value, `J` one in JSON, `I` an index among the elements
+/// and `O` an offset in a huge string.
 pub struct Workload {
     pub data: Data,
     pub rng: Rng,
@@ -40,6 +41,7 @@ const STEADY: &[&[&str]] = &[
     &["BF.ADD bloom O", "CF.ADD cuckoo O", "CF.DEL cuckoo E"], &["CMS.INCRBY counts O 2", "TOPK.ADD top E O"],
     &["TDIGEST.ADD digest O I"], &["TDIGEST.ADD digest O", "TDIGEST.RANK digest O"],
     &["TS.ADD series:N I O ON_DUPLICATE SUM"], &["TS.DEL series:N I I", "TS.ADD series:N I O"], &["TS.INCRBY series:N O TIMESTAMP 9000000"],
+    &["JSON.SET json:N .E J"], &["JSON.DEL json:N .E", "JSON.SET json:N .E J"], &["JSON.ARRPOP json:N list I", "JSON.ARRAPPEND json:N list I"],
     &["SETBIT huge:N O 1"], &["SETRANGE huge:N O abcdef"], &["BITFIELD huge:N INCRBY u8 O 1"],
     &["MULTI", "HSET hash:N E V", "SET K V KEEPTTL", "EXEC"], &["EVAL redis.call('hset',KEYS[1],ARGV[1],1) 1 hash:N E"],
 ];
@@ -70,6 +72,7 @@ const DELETING: &[&str] = &[
     "SET huge:N x",
     "ARDELRANGE array:N 3 100000",
     "XTRIM stream:N MAXLEN 2",
+    "JSON.SET json:N $ {\"list\":[]}",
 ];
 
 impl Data {
@@ -109,6 +112,8 @@ impl Workload {
             "V" => self.value(self.data.value_len),
             "K" => format!("key:{}", self.rng.usize(..self.data.small_keys)).into(),
             "E" => format!("element:{index}").into(),
+            ".E" => format!(".element:{index}").into(),
+            "J" => format!("[{},\"{index:040}\"]", self.rng.f64()).into(),
             "I" => index.to_string().into(),
             "I-1" => format!("{index}-1").into(),
             "O" => self.rng.usize(..self.data.huge_len - 8).to_string().into(),
@@ -137,6 +142,7 @@ impl Workload {
                 "TS.CREATERULE series:N sums:N AGGREGATION sum 10",
             ];
             commands.extend(series.map(|template| self.command(template, number, 0)));
+            commands.push(self.command("JSON.SET json:N $ {\"list\":[]}", number, 0));
             for index in 0..self.data.elements {
                 let adds = [
                     "TS.ADD series:N I O",
@@ -151,6 +157,10 @@ impl Workload {
                 if index % 16 == 0 {
                     let add = "VADD vectors:N VALUES 2 I 50 E M 4 EF 4 SETATTR V";
                     commands.push(self.command(add, number, index));
+                }
+                if index % 4 == 0 {
+                    let adds = ["JSON.SET json:N .E J", "JSON.ARRAPPEND json:N list I"];
+                    commands.extend(adds.map(|template| self.command(template, number, index)));
                 }
                 if self.data.has_field_deadlines && index % 7 == 0 {
                     commands.push(self.command("HEXPIRE hash:N 100000 FIELDS 1 E", number, index));

@@ -18,7 +18,7 @@ fn a_released_file_opens_whole() {
 }
 
 #[test]
-fn the_encodings_of_earlier_modules_are_read() {
+fn the_encodings_of_other_versions_are_read() {
     let server = Server::builder().start();
     let client = &mut server.client();
     let mut restore = |version: u8, fields: &[u8]| {
@@ -34,9 +34,30 @@ fn the_encodings_of_earlier_modules_are_read() {
     assert_eq!(restore(0, tree), r#"{"a":[null,"x",7,true,1.5]}"#);
     assert_eq!(restore(2, b"\x05\x03[1]\x02\x00"), "[1]");
     assert_eq!(restore(2, b"\x05\x03[2]\x02\x01\x05\x01i\x05\x01j"), "[2]");
+    let string =
+        |bytes: &[u8]| [&[5, 0x40 | (bytes.len() >> 8) as u8, bytes.len() as u8], bytes].concat();
+    for (cbor, text) in [
+        // The examples of RFC 8949, appendix A.
+        (&b"\xa2\x61a\x01\x61b\x82\x02\x03"[..], r#"{"a":1,"b":[2,3]}"#),
+        (b"\x85\xf4\xf5\xf6\x39\x03\xe7\x62\"\\", r#"[false,true,null,-1000,"\"\\"]"#),
+        (b"\x83\xf9\x7b\xff\xf9\x00\x01\xf9\xc4\x00", "[65504.0,5.960464477539063e-8,-4.0]"),
+        (b"\x82\xfa\x47\xc3\x50\x00\xfb\x3f\xf1\x99\x99\x99\x99\x99\x9a", "[100000.0,1.1]"),
+        (b"\x1b\xff\xff\xff\xff\xff\xff\xff\xff", "18446744073709551615"),
+        // Typed arrays.
+        (b"\x82\xd8\x40\x42\x01\xff\xd8\x48\x42\x01\xff", "[[1,255],[1,-1]]"),
+        (b"\x82\xd8\x45\x42\x00\x80\xd8\x4e\x44\xfe\xff\xff\xff", "[[32768],[-2]]"),
+        (b"\x82\xd8\x54\x42\x66\x2e\xda\0\x01\0\0\x42\x49\x40", "[[0.1],[3.14]]"),
+        (b"\x82\xd8\x55\x44\xcd\xcc\xcc\x3d\xd8\x56\x48\0\0\0\0\0\0\xf8\x3f", "[[0.1],[1.5]]"),
+        (b"\xd8\x55\x43\0\0\0", "-ERR Bad data format"),
+        (b"\xf9\x7e\x00", "-ERR Bad data format"),
+        (b"\x9b\xff\xff\xff\xff\xff\xff\xff\xff", "-ERR Bad data format"),
+        (&[0x81; 9999], "-ERR Bad data format"),
+    ] {
+        assert_eq!(restore(4, &string(cbor)), text);
+    }
     let deep = b"\x02\x40\x40\x02\x01".repeat(9999);
     for (version, fields) in
-        [(0, &deep[..]), (0, &tree[..20]), (3, b"\x05\x02[1"), (4, b"\x05\x011")]
+        [(0, &deep[..]), (0, &tree[..20]), (3, b"\x05\x02[1"), (5, b"\x05\x011")]
     {
         assert_eq!(restore(version, fields), "-ERR Bad data format");
     }

@@ -223,7 +223,8 @@ fn order(left: View, right: View) -> Option<Ordering> {
 
 /// Integers stay integers, unless they are divided or the result is too large for one.
 fn calculate(operator: Operator, left: Number, right: Number) -> Option<Number> {
-    let (exact, float): (fn(i64, i64) -> Option<i64>, fn(f64, f64) -> f64) = match operator {
+    type Exact = fn(i64, i64) -> Option<i64>;
+    let (exact, float): (Exact, fn(f64, f64) -> f64) = match operator {
         Operator::Add => (i64::checked_add, |left, right| left + right),
         Operator::Subtract => (i64::checked_sub, |left, right| left - right),
         Operator::Multiply => (i64::checked_mul, |left, right| left * right),

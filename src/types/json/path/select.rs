@@ -200,10 +200,10 @@ impl<'a, 'b> Evaluator<'a, 'b> {
                     }
                 }
                 // As in Redis, a filter on a scalar tests that scalar.
-                (Selector::Filter(condition), _) if !segment.descends => {
-                    if self.test(condition, value)? {
-                        self.push(parent, out)?;
-                    }
+                (Selector::Filter(condition), _)
+                    if !segment.descends && self.test(condition, value)? =>
+                {
+                    self.push(parent, out)?;
                 }
                 _ => {}
             }
