@@ -113,7 +113,8 @@ fn picks_are_fair_between_the_two_tables() {
 fn a_field_whose_bucket_is_full_gets_a_record() {
     let mut table = FieldTable::default();
     let names = (0u32..).map(u32::to_le_bytes);
-    let colliding: Vec<_> = names.filter(|name| Key::new(name).hash % 64 == 0).take(90).collect();
+    let colliding: Vec<_> =
+        names.filter(|name| Key::new(name).hash.is_multiple_of(64)).take(90).collect();
     for name in &colliding {
         assert!(table.set(Field { name, value: "v".into(), deadline: None }));
     }

@@ -14,7 +14,7 @@ mod search;
 #[cfg(test)]
 mod tests;
 
-pub use rows::Rows;
+pub(super) use rows::Rows;
 pub use search::{Filter, Neighbour};
 
 use super::Defragmenter;
