@@ -66,7 +66,7 @@ fn what_a_cut_would_not_mend_is_left_alone() {
         ("one", &torn),
         ("two", &torn),
         ("notes", b"hello"),
-        ("foreign", b"*1\r\n$8\r\nJSON.SET\r\n"),
+        ("foreign", b"*1\r\n$11\r\nGRAPH.QUERY\r\n"),
         ("a.manifest", &MANIFEST[23..]),
         ("b.manifest", b"file ../one seq 1 type i\n"),
     ];
@@ -74,7 +74,7 @@ fn what_a_cut_would_not_mend_is_left_alone() {
     for (name, report) in [
         ("base", "base: cannot be loaded at byte 20: key \"s\": the data ends early"),
         ("notes", "notes: damaged at byte 0: expected a command, got 'h'"),
-        ("foreign", "foreign: cannot be loaded at byte 0: Unknown command 'JSON.SET'"),
+        ("foreign", "foreign: cannot be loaded at byte 0: Unknown command 'GRAPH.QUERY'"),
         ("a.manifest", "one: damaged at byte 20: "),
         ("b.manifest", "b.manifest: damaged at byte 0: a file is given by a path"),
         ("missing", "missing: No such file"),

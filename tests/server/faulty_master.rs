@@ -89,7 +89,7 @@ fn only_a_sync_that_the_replica_refuses_is_followed_by_a_pause() {
 }
 
 const BAD_COMMANDS: [&str; 3] =
-    ["MULTI ; SET half 1 ; JSON.SET k $ 1 ; EXEC", "LPUSH key:1 x", "SHUTDOWN"];
+    ["MULTI ; SET half 1 ; GRAPH.QUERY k $ 1 ; EXEC", "LPUSH key:1 x", "SHUTDOWN"];
 
 #[test]
 fn a_command_that_cannot_be_applied_closes_the_link_until_a_full_sync() {

@@ -71,8 +71,8 @@ fn the_later_versions_hold_idempotent_ids_and_released_entries() {
 
 #[test]
 fn a_cluster_node_opens_with_its_place_functions_and_counters() {
-    let flags =
-        "--cluster-enabled yes --cluster-node-timeout 600000 --maxmemory-policy allkeys-lfu";
+    let flags = "--cluster-enabled yes --cluster-node-timeout 600000 \
+        --maxmemory-policy allkeys-lfu --lfu-decay-time 0";
     let node = holding("cluster-node").args(flags.split(' ')).second_port("--cluster-port").start();
     node.play(
         r#"

@@ -221,6 +221,10 @@ def is_withheld(command: Command) -> bool:
     )
     # Its SELECTED_LABELS ignores the case of a name.
     has_capitals = not {b"ROOM", b"KIND", b"FLOOR"}.isdisjoint(command)
+    # It takes any word in the place of REDUCE.
+    words = [word.upper() for word in command]
+    if b"GROUPBY" in words and words[-2] != b"REDUCE":
+        return True
     return is_misfit or is_at_end_of_time or has_capitals or (is_keyword and name not in SELECTING)
 
 
