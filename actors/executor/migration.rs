@@ -36,6 +36,7 @@ impl Executor {
         }
     }
 
+    #[cold]
     fn send_slot_link_order(&mut self, order: LinkOrder) {
         let pool = self.pool.borrow();
         let start = || SlotLink::start(&self.registry, pool.executor.clone());

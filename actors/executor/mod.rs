@@ -90,6 +90,7 @@ pub struct Executor {
 
 impl Executor {
     /// Sends the workers the settings, if a command has changed them.
+    #[inline]
     fn share_settings(&mut self) {
         if !Arc::ptr_eq(&self.shared_settings, self.engine.settings()) {
             self.shared_settings = self.engine.settings().clone();

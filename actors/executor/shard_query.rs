@@ -2,7 +2,7 @@
 
 use actix::Context;
 use troupe_engine::resp::Error;
-use troupe_engine::shard_query::ShardContext;
+use troupe_engine::shard_query::{ShardContext, ShardQuery};
 
 use super::Executor;
 use super::messages::ShardsAnswered;
@@ -13,7 +13,14 @@ use crate::platform::mailbox::Receive;
 impl Executor {
     #[inline]
     pub(super) fn dispatch_shard_queries(&mut self) {
-        for query in self.engine.take_shard_queries().into_iter().flatten() {
+        if let Some(queries) = self.engine.take_shard_queries() {
+            self.send_shard_queries(queries);
+        }
+    }
+
+    #[cold]
+    fn send_shard_queries(&mut self, queries: Vec<ShardQuery>) {
+        for query in queries {
             let pool = self.pool.borrow();
             let start = || Coordinator::start(&self.registry, pool.executor.clone());
             match self.coordinator.take().map_or_else(start, Ok) {

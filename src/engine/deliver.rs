@@ -71,7 +71,14 @@ impl Engine {
 
     /// Carries out the follow-ups, and serves the clients whose keys are ready. Each can cause more,
     /// so this loops instead of recursing. No client may be lent out.
+    #[inline]
     pub(crate) fn run_follow_ups(&mut self) {
+        if self.has_follow_ups() {
+            self.run_each_follow_up();
+        }
+    }
+
+    fn run_each_follow_up(&mut self) {
         while self.has_follow_ups() {
             self.invalidate_checks();
             self.run_deferred();

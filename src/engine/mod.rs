@@ -125,6 +125,7 @@ impl Engine {
     }
 
     /// What is waiting to go to an IO worker.
+    #[inline]
     pub fn outbox(&mut self, route: usize) -> &mut Outbox {
         if route >= self.outboxes.len() {
             self.outboxes.resize_with(route + 1, Outbox::default);
@@ -235,6 +236,7 @@ impl Engine {
     }
 
     /// Sends a lent client its replies, tells its IO worker how to go on, and takes it back.
+    #[inline]
     pub(crate) fn hand_back(&mut self, client: Box<Client>) {
         let (id, is_closing) = (client.id, client.closing.is_some());
         self.outboxes[client.route].seal(id, Some(Status::of(&client, &self.state)));

@@ -12,7 +12,7 @@ import pytest
 import redis
 
 from datasets import connect, contents, fill
-from servers import NEWEST, PATIENCE, PEERS, program, wait_until
+from servers import NEWEST, PATIENCE, PEERS, WITH_MODULES, program, wait_until
 
 SAMPLES = (
     sorted(Path(os.environ["RDB_SAMPLES"]).glob("*.rdb")) if "RDB_SAMPLES" in os.environ else []
@@ -149,13 +149,17 @@ def test_hashes_with_templates_arrive_from_redis(start):
 
 
 def test_what_troupe_cannot_hold_is_named_and_stops_the_start(start):
-    peer = start("redis-8.8")
-    for command in "VADD k VALUES 1 1 e", "SAVE":
+    peer = start(WITH_MODULES)
+    for command in "FT.SUGADD k word 1", "SAVE":
         connect(peer).execute_command(*command.split())
-    cause = 'key "k": Troupe cannot hold a value of the module type vectorset'
+    cause = 'key "k": Troupe cannot hold a value of the module type trietype0'
     assert cause in check(peer.folder / "dump.rdb").stderr
     with pytest.raises((RuntimeError, redis.ConnectionError)):
         load(start, "troupe", peer.folder)
+    connect(peer).delete("k")
+    connect(peer).set("plain", "v")
+    connect(peer).save()
+    assert everything(load(start, "troupe", peer.folder)) == everything(peer)
 
 
 def libraries(server):
