@@ -206,12 +206,13 @@ def test_a_replica_that_syncs_during_an_import_drops_it_when_promoted(names, clu
     master, follower = names
     source, target, replica = cluster([master, master, follower])
     with closing(connect(source)) as client:
-        for index in range(100):
-            client.set(f"k{index}", b"x" * 50_000)
+        for index in range(400):
+            client.set(f"k{index}", b"x" * 100_000)
     ask(source, "CONFIG", "SET", "rdb-key-save-delay", 20_000)
     before = info(target)["used_memory"]
     begin(source, target, at_source=master == VALKEY)
-    wait_until("some keys have come", lambda: info(target)["used_memory"] > before + 1_000_000)
+    # Valkey takes over a megabyte before the first key.
+    wait_until("some keys have come", lambda: info(target)["used_memory"] > before + 5_000_000)
     source.process.send_signal(signal.SIGSTOP)
     ask(replica, "CLUSTER", "REPLICATE", identity(target))
     wait_until("it is in sync", lambda: info(replica).get("master_link_status") == "up")
