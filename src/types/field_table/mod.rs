@@ -16,6 +16,7 @@ use fastrand::Rng;
 use packed::{MAX_FIELD_BYTES, PackedTable};
 
 use super::capture::Fragment;
+use super::table::STAYS_IN_CACHE;
 use super::{
     Defragmenter, Key, NEVER, PREFETCH_WINDOW, Position, PrefetchStep, Record, Sweep, Table,
 };
@@ -240,7 +241,6 @@ impl FieldTable {
     /// Starts loading what lookups of a window of names will read, where that is likely to pay.
     #[inline]
     pub fn prefetch(&self, names: impl ExactSizeIterator<Item = impl AsRef<[u8]>>) {
-        const STAYS_IN_CACHE: usize = 4096;
         if names.len() > 1 && self.len() > STAYS_IN_CACHE {
             let hashes = names.take(PREFETCH_WINDOW).map(|name| Key::new(name.as_ref()).hash);
             let hashes: ArrayVec<u64, PREFETCH_WINDOW> = hashes.collect();

@@ -34,6 +34,8 @@ const MIN_KEYSPACE_LOAD: usize = 1;
 const TIDY_LOAD: usize = 3;
 /// How many lookups [`Table::prefetch`] overlaps.
 pub const PREFETCH_WINDOW: usize = 16;
+/// Prefetching gains nothing in a table of up to so many items.
+pub(super) const STAYS_IN_CACHE: usize = 4096;
 
 /// What a table holds: a thin pointer to something with a key.
 pub trait Item: Clone {
@@ -417,7 +419,6 @@ impl<T: Item> Table<T> {
     /// [`Self::prefetch`] for keys not hashed yet, where that is likely to pay.
     #[inline]
     pub fn prefetch_keys(&self, keys: impl ExactSizeIterator<Item = impl AsRef<[u8]>>) {
-        const STAYS_IN_CACHE: usize = 4096;
         if keys.len() > 1 && self.len > STAYS_IN_CACHE {
             self.prefetch(keys.map(|key| Key::new(key.as_ref()).hash));
         }
