@@ -23,6 +23,7 @@ pub mod persistence;
 pub mod replication;
 pub mod resp;
 pub mod scripting;
+pub mod search;
 pub mod sentinel;
 pub mod settings;
 pub mod shard_query;

@@ -1,0 +1,5 @@
+//! The query language.
+
+mod tree;
+
+pub use tree::*;

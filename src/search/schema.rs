@@ -1,0 +1,200 @@
+//! What FT.CREATE says of an index.
+
+use bitflags::bitflags;
+
+pub const MAX_FIELDS: usize = 1024;
+pub const MAX_TEXT_FIELDS: usize = 128;
+
+/// A field's position in [`Definition::fields`]. FT.ALTER only appends, so it never changes.
+pub type FieldId = usize;
+
+/// A set of text fields, with a bit for each, in the order of the schema.
+pub type TextFields = u128;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Definition {
+    pub name: Vec<u8>,
+    pub key_type: KeyType,
+    /// There is at least one. The empty prefix covers every key.
+    pub prefixes: Vec<Vec<u8>>,
+    /// An expression that a document must satisfy to be indexed.
+    pub filter: Option<Vec<u8>>,
+    pub language: Language,
+    pub score: f64,
+    /// The hash fields or JSON paths from which a document may give its own language, score and
+    /// payload.
+    pub language_field: Option<Vec<u8>>,
+    pub score_field: Option<Vec<u8>>,
+    pub payload_field: Option<Vec<u8>>,
+    pub flags: IndexFlags,
+    /// The index and its documents go after so many seconds without use.
+    pub idle_seconds: Option<u64>,
+    /// `None` stands for the default list.
+    pub stop_words: Option<Vec<Vec<u8>>>,
+    pub fields: Vec<Field>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum KeyType {
+    Hash,
+    Json,
+}
+
+bitflags! {
+    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+    pub struct IndexFlags: u8 {
+        const NO_OFFSETS = 1;
+        const NO_HIGHLIGHT = 1 << 1;
+        const NO_FIELDS = 1 << 2;
+        const NO_FREQUENCIES = 1 << 3;
+        const MAX_TEXT_FIELDS = 1 << 4;
+        const SKIP_INITIAL_SCAN = 1 << 5;
+        const INDEX_ALL = 1 << 6;
+    }
+
+    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+    pub struct FieldFlags: u8 {
+        const SORTABLE = 1;
+        /// A sortable value is kept as it is, not in lower case.
+        const UNNORMALISED = 1 << 1;
+        const NO_INDEX = 1 << 2;
+        const INDEX_EMPTY = 1 << 3;
+        const INDEX_MISSING = 1 << 4;
+        const SUFFIX_TRIE = 1 << 5;
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Field {
+    /// A hash's field, or a JSON path.
+    pub identifier: Vec<u8>,
+    /// What queries call it.
+    pub name: Vec<u8>,
+    pub kind: FieldKind,
+    pub flags: FieldFlags,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum FieldKind {
+    Text(TextOptions),
+    Tag(TagOptions),
+    Numeric,
+    Geo,
+    GeoShape(Coordinates),
+    Vector(VectorOptions),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct TextOptions {
+    pub weight: f64,
+    pub is_stemmed: bool,
+    pub is_phonetic: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct TagOptions {
+    /// A JSON string is one tag unless a separator is given.
+    pub separator: Option<u8>,
+    pub is_case_sensitive: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Coordinates {
+    Flat,
+    Spherical,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct VectorOptions {
+    pub element: ElementType,
+    pub dimensions: usize,
+    pub metric: Metric,
+    /// `None` for FLAT.
+    pub graph: Option<GraphOptions>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct GraphOptions {
+    pub m: usize,
+    pub ef_construction: usize,
+    pub ef_runtime: usize,
+    pub epsilon: f64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ElementType {
+    Float32,
+    Float64,
+    Float16,
+    BFloat16,
+    Int8,
+    UInt8,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Metric {
+    L2,
+    InnerProduct,
+    Cosine,
+}
+
+/// An index into [`Language::NAMES`].
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Language(u8);
+
+impl Language {
+    #[rustfmt::skip]
+    const NAMES: &[&str] = &[
+        "english", "arabic", "armenian", "basque", "catalan", "chinese", "danish", "dutch",
+        "finnish", "french", "german", "greek", "hindi", "hungarian", "indonesian", "irish",
+        "italian", "lithuanian", "nepali", "norwegian", "portuguese", "romanian", "russian",
+        "serbian", "spanish", "swedish", "tamil", "turkish", "yiddish",
+    ];
+
+    pub fn parse(name: &[u8]) -> Option<Self> {
+        let index = Self::NAMES.iter().position(|it| name.eq_ignore_ascii_case(it.as_bytes()))?;
+        Some(Self(index as u8))
+    }
+
+    pub fn name(self) -> &'static str {
+        Self::NAMES[usize::from(self.0)]
+    }
+}
+
+impl Definition {
+    /// An index of all keys of one type, with no fields yet.
+    pub fn new(name: &[u8], key_type: KeyType) -> Self {
+        Self {
+            name: name.into(),
+            key_type,
+            prefixes: vec![Vec::new()],
+            filter: None,
+            language: Language::default(),
+            score: 1.0,
+            language_field: None,
+            score_field: None,
+            payload_field: None,
+            flags: IndexFlags::empty(),
+            idle_seconds: None,
+            stop_words: None,
+            fields: Vec::new(),
+        }
+    }
+
+    pub fn field(&self, name: &[u8]) -> Option<(FieldId, &Field)> {
+        self.fields.iter().enumerate().find(|(_, field)| field.name == name)
+    }
+
+    /// The text fields, in the order of their bits in [`TextFields`].
+    pub fn text_fields(&self) -> impl Iterator<Item = (FieldId, TextOptions)> {
+        self.fields.iter().enumerate().filter_map(|(id, field)| match field.kind {
+            FieldKind::Text(options) => Some((id, options)),
+            _ => None,
+        })
+    }
+
+    /// It is empty for a field of another kind.
+    pub fn text_bit(&self, field: FieldId) -> TextFields {
+        self.text_fields().position(|(id, _)| id == field).map_or(0, |place| 1 << place)
+    }
+}
