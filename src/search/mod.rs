@@ -1,5 +1,6 @@
 //! Secondary indexes over hashes and JSON documents, and the queries that use them.
 
+pub mod analysis;
 pub mod query;
 pub mod schema;
 
