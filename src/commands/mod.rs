@@ -19,6 +19,7 @@ mod pubsub;
 mod replication;
 mod sampling;
 mod scripting;
+mod search;
 mod sentinel;
 mod server;
 mod sets;
@@ -80,6 +81,7 @@ const FAMILIES: &[Family] = &[
     (Group::PubSub, pubsub::commands),
     (Group::Scripting, scripting::eval::commands),
     (Group::Scripting, scripting::functions::commands),
+    (Group::Search, search::commands),
     (Group::Server, access::acl::commands),
     (Group::Server, cluster::slots::commands),
     (Group::Server, keys::dump::server_commands),

@@ -17,6 +17,7 @@ mod probabilistic;
 mod process;
 mod replication;
 mod saving;
+mod search;
 pub mod sources;
 mod table;
 mod time_series;
@@ -39,7 +40,8 @@ pub use parameter::Parameter;
 pub use process::{LogFormat, OomScoreMode, TimestampFormat};
 pub use replication::{Address, DisklessLoad, OnPropagationError};
 pub use saving::{FsyncPolicy, Preload, SaveRule, ShutdownOptions};
-pub use table::{SETTINGS, Settings};
+pub use search::{OLD_SEARCH_NAMES, OnOutOfMemory, OnTimeout, Scorer};
+pub use table::{SETTINGS, SearchSettings, Settings};
 pub use time_series::ChunkEncoding;
 pub use unsupported::{UNSUPPORTED_GROUPS, Unsupported, no_effect};
 

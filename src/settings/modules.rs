@@ -1,7 +1,8 @@
 //! The modules of Redis whose types are built in: how clients find them, and what a `loadmodule`
 //! line for one of them means.
 
-use super::{Directive, Problem, respell};
+use super::search::SEARCH_SWITCHES;
+use super::{Directive, Parameter, Problem, respell};
 
 pub(super) const LOAD_MODULE: &str = "loadmodule";
 
@@ -41,6 +42,13 @@ pub static MODULES: &[Module] = &[
         prefixes: &["ts-"],
     },
     Module {
+        name: "search",
+        version: 81000,
+        groups: &["search"],
+        libraries: &["redisearch"],
+        prefixes: &["search-"],
+    },
+    Module {
         name: "vectorset",
         version: 1,
         groups: &["vector_set"],
@@ -64,7 +72,9 @@ impl Module {
 
     /// `ERROR_RATE 0.1` means `bf-error-rate 0.1`.
     fn directive(&self, name: &[u8], value: &[u8], origin: &str) -> Directive {
-        let mut name = respell(&String::from_utf8_lossy(name));
+        let renamed = Parameter::by_old_search_name(name).filter(|_| self.name == "search");
+        let mut name =
+            renamed.map_or_else(|| respell(&String::from_utf8_lossy(name)), |it| it.name().into());
         if !self.prefixes.iter().any(|prefix| name.starts_with(prefix)) {
             name.insert_str(0, self.prefixes[0]);
         }
@@ -77,12 +87,17 @@ pub(super) fn module_arguments(layers: &[&[Directive]]) -> Result<Vec<Directive>
     let mut directives = Vec::new();
     for line in layers.iter().copied().flatten() {
         let Some(module) = Module::loaded_by(line) else { continue };
-        let (pairs, []) = line.args[1..].as_chunks() else {
-            let reason = format_args!("An argument of the module {} has no value.", module.name);
-            return Err(Problem::new(&line.origin, reason));
-        };
-        directives
-            .extend(pairs.iter().map(|[name, value]| module.directive(name, value, &line.origin)));
+        let mut args = line.args[1..].iter().map(Vec::as_slice);
+        while let Some(name) = args.next() {
+            let is_switch =
+                SEARCH_SWITCHES.iter().any(|switch| name.eq_ignore_ascii_case(switch.as_bytes()));
+            let Some(value) = is_switch.then_some(&b"yes"[..]).or_else(|| args.next()) else {
+                let reason =
+                    format_args!("An argument of the module {} has no value.", module.name);
+                return Err(Problem::new(&line.origin, reason));
+            };
+            directives.push(module.directive(name, value, &line.origin));
+        }
     }
     Ok(directives)
 }

@@ -11,6 +11,7 @@ use super::probabilistic::ErrorRate;
 use super::process::*;
 use super::replication::*;
 use super::saving::*;
+use super::search::*;
 use super::time_series::*;
 use super::{Directive, EventClasses, EvictionPolicy, Mutability, OutputLimits, Setting};
 use crate::types::time_series::{CompactionPolicy, DuplicatePolicy};
@@ -23,12 +24,38 @@ const fn accumulates<T, K: Kind<T>>(_: &K) -> bool {
     K::ACCUMULATES
 }
 
+macro_rules! setting {
+    ($($help:literal)+, $($field:ident).+: $type:ty = $names:expr, $default:literal, $kind:expr, $mutability:ident) => {
+        Setting {
+            names: &$names,
+            default: $default,
+            help: concat!($($help),+).trim_ascii(),
+            mutability: Mutability::$mutability,
+            is_list: is_list::<$type, _>(&$kind),
+            accumulates: accumulates::<$type, _>(&$kind),
+            set: |settings, text| $kind.parse(text, &settings.$($field).+).map(|value| settings.$($field).+ = value),
+            get: |settings| $kind.print(&settings.$($field).+),
+        }
+    };
+}
+
 /// Each row is `field: type = [name, aliases…], default, kind, mutability;` under its help text.
 macro_rules! settings {
-    ($($(#[doc = $help:literal])+ $field:ident: $type:ty = $names:expr, $default:literal, $kind:expr, $mutability:ident;)*) => {
+    (
+        $($(#[doc = $help:literal])+ $field:ident: $type:ty = $names:expr, $default:literal, $kind:expr, $mutability:ident;)*
+        search {
+            $($(#[doc = $s_help:literal])+ $s_field:ident: $s_type:ty = $s_names:expr, $s_default:literal, $s_kind:expr, Live;)*
+        }
+    ) => {
+        #[derive(Clone, Copy, Debug, Default, PartialEq)]
+        pub struct SearchSettings {
+            $($(#[doc = $s_help])+ pub $s_field: $s_type,)*
+        }
+
         #[derive(Clone, Debug, PartialEq)]
         pub struct Settings {
             $($(#[doc = $help])+ pub $field: $type,)*
+            pub search: SearchSettings,
             pub users: Vec<Directive>,
             pub renames: Vec<Directive>,
             /// The values given for unsupported directives, by their main names. Only CONFIG reads them.
@@ -40,20 +67,14 @@ macro_rules! settings {
 
         impl Settings {
             pub(super) fn blank() -> Self {
-                Self { $($field: Default::default(),)* users: Vec::new(), renames: Vec::new(), unsupported: BTreeMap::new(), default_max_memory: None, is_sentinel: false }
+                Self { $($field: Default::default(),)* search: Default::default(), users: Vec::new(), renames: Vec::new(), unsupported: BTreeMap::new(), default_max_memory: None, is_sentinel: false }
             }
         }
 
-        pub static SETTINGS: &[Setting] = &[$(Setting {
-            names: &$names,
-            default: $default,
-            help: concat!($($help),+).trim_ascii(),
-            mutability: Mutability::$mutability,
-            is_list: is_list::<$type, _>(&$kind),
-            accumulates: accumulates::<$type, _>(&$kind),
-            set: |settings, text| $kind.parse(text, &settings.$field).map(|value| settings.$field = value),
-            get: |settings| $kind.print(&settings.$field),
-        },)*];
+        pub static SETTINGS: &[Setting] = &[
+            $(setting!($($help)+, $field: $type = $names, $default, $kind, $mutability),)*
+            $(setting!($($s_help)+, search.$s_field: $s_type = $s_names, $s_default, $s_kind, Live),)*
+        ];
     };
 }
 
@@ -529,4 +550,30 @@ source_address: String = ["bind-source-addr"], "", HostName, Live;
     zset_packed_entries: usize = ["zset-max-listpack-entries", "zset-max-ziplist-entries"], "128", Int(0, LONG_MAX), Live;
     /// The longest member that a sorted set holds in its packed form.
     zset_packed_value: usize = ["zset-max-listpack-value", "zset-max-ziplist-value"], "64", Memory(0, LONG_MAX), Live;
+
+    search {
+        /// The milliseconds for which a query may run, unless it gives a `TIMEOUT`. 0 is no limit.
+        timeout: u64 = ["search-timeout"], "500", Int(0, LONG_MAX), Live;
+        /// With `return` or `return-strict`, a query that runs out of time gives what it has, with a
+        /// warning. With `fail`, or where the reply has no place for a warning, it gives an error.
+        on_timeout: OnTimeout = ["search-on-timeout"], "return", OneOf, Live;
+        /// With `fail`, queries are refused while memory is over `maxmemory`. With `ignore` or `return` they run.
+        on_out_of_memory: OnOutOfMemory = ["search-on-oom"], "ignore", OneOf, Live;
+        /// The syntax of a query that gives no `DIALECT`, from 1 to 4.
+        default_dialect: u8 = ["search-default-dialect"], "1", Int(1, 4), Live;
+        /// What scores a query that gives no `SCORER`.
+        default_scorer: Scorer = ["search-default-scorer"], "BM25STD", OneOf, Live;
+        /// The fewest characters in a query's prefix, suffix or infix.
+        min_prefix: usize = ["search-min-prefix"], "2", Int(1, LONG_MAX), Live;
+        /// The most terms that a prefix, suffix, infix or pattern stands for.
+        max_prefix_expansions: usize = ["search-max-prefix-expansions", "search-max-expansions"], "200", Int(1, LONG_MAX), Live;
+        /// The most results that the `LIMIT` of FT.SEARCH may reach. -1 is no limit.
+        max_search_results: usize = ["search-max-search-results"], "1000000", CountOrUnlimited, Live;
+        /// The same for FT.AGGREGATE.
+        max_aggregate_results: usize = ["search-max-aggregate-results"], "-1", CountOrUnlimited, Live;
+        /// The most milliseconds for which a cursor is kept without being read.
+        cursor_max_idle: u64 = ["search-cursor-max-idle"], "300000", Int(1, LONG_MAX), Live;
+        /// The most cursors that an index may have open.
+        cursor_limit: usize = ["search-index-cursor-limit"], "128", Int(0, LONG_MAX), Live;
+    }
 }

@@ -51,10 +51,35 @@ pub static UNSUPPORTED_GROUPS: &[UnsupportedGroup] = &[
         ignored: "lua-enable-insecure-api/lua-enable-deprecated-api=no",
     },
     UnsupportedGroup {
-        reason: "Troupe does not load modules, and has only JSON, Bloom, TimeSeries and vector sets built in",
+        reason: "Troupe does not load modules, and has only JSON, Search, Bloom, TimeSeries and vector sets built in",
         protections: "loadmodule",
-        ignored: "enable-module-command=no ts-num-threads ts-oss-global-password
+        ignored: "enable-module-command=no search-ext-load ts-num-threads ts-oss-global-password
             vset-force-single-threaded-execution",
+    },
+    UnsupportedGroup {
+        reason: "Troupe's search frees a deleted document at once, and has no garbage collector",
+        protections: "",
+        ignored: "search-fork-gc-clean-numeric-empty-nodes search-fork-gc-clean-threshold
+            search-fork-gc-retry-interval search-fork-gc-run-interval
+            search-fork-gc-sleep-before-exit search-gc-policy search-gc-scan-size search-no-gc",
+    },
+    UnsupportedGroup {
+        reason: "Troupe's search works in short steps, and has no pools of threads",
+        protections: "",
+        ignored: "search-_max-foreground-timeout-limit=0 search-bg-index-sleep-duration-us
+            search-bg-index-sleep-gap search-concurrent-write-mode search-conn-per-shard
+            search-index-threads search-io-threads search-min-operation-workers search-mt-mode
+            search-privileged-threads-num search-safemode search-threads search-worker-threads
+            search-workers=0 search-workers-priority-bias-threshold",
+    },
+    UnsupportedGroup {
+        reason: "Troupe's search has no such option",
+        protections: "",
+        ignored: "search-cursor-reply-threshold search-friso-ini search-max-doctablesize
+            search-min-phonetic-term-len=3 search-min-stem-len=4 search-multi-text-slop=100
+            search-no-mem-pools search-oss-global-password search-partial-indexed-docs
+            search-raw-docid-encoding search-tiered-hnsw-buffer-limit
+            search-topology-validation-timeout search-union-iterator-heap search-vss-max-resize",
     },
     UnsupportedGroup {
         reason: "Troupe manages its memory in another way",

@@ -48,6 +48,7 @@ mod replication;
 mod sandbox;
 mod saving;
 mod scripts;
+mod search;
 mod sentinel;
 mod sets;
 mod settings;

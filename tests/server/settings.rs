@@ -174,7 +174,7 @@ fn a_mistake_stops_start_up_and_says_where_it_is() {
 
 #[test]
 fn a_protection_that_would_not_work_is_refused() {
-    for flag in ["--rdma-port 7443", "--loadmodule search.so"] {
+    for flag in ["--rdma-port 7443", "--loadmodule redisgears.so"] {
         Folder::new().expect(flag, 1, &["is refused, as Troupe"]);
     }
     Folder::new().expect("--rdma-port 1 --loadmodule x", 1, &["'rdma-port' is", "'loadmodule' is"]);

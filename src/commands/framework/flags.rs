@@ -138,6 +138,7 @@ named_flags! {
         ACL_TOPK = "@topk",
         ACL_TDIGEST = "@tdigest",
         ACL_TIME_SERIES = "@timeseries",
+        ACL_SEARCH = "@search",
     }
 }
 

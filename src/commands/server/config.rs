@@ -98,10 +98,14 @@ fn concerns_all_clients(request: Request) -> bool {
         .any(|name| NAMES.contains(&name) || name.starts_with("tls-"))
 }
 
-/// Every change takes effect, or none does.
 fn set(call: &mut Call) -> Outcome {
-    let (mut new, mut ignored) = (Settings::clone(&call.state.settings), Vec::new());
     let changes = changes(call)?;
+    apply(call, changes)
+}
+
+/// Every change takes effect, or none does.
+pub fn apply(call: &mut Call, changes: Vec<(Parameter, &[u8])>) -> Outcome {
+    let (mut new, mut ignored) = (Settings::clone(&call.state.settings), Vec::new());
     let sets_password = changes.iter().any(|(parameter, _)| parameter.name() == "requirepass");
     let named: Vec<_> = changes.iter().map(|(parameter, _)| parameter.name()).collect();
     for (parameter, value) in changes {

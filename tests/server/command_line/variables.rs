@@ -123,7 +123,7 @@ fn what_cannot_be_honoured_stops_the_start() {
         ("TROUPE_REQUIREPASS_FILE=blank", "is empty"),
         ("REDIS_ARGS=--requirepass 'hunter2", "Unbalanced quotes"),
         ("REDIS_ARGS=--requirepas hunter2", "The nearest is 'requirepass'"),
-        ("REDIS_ARGS=--loadmodule search.so", "does not load modules"),
+        ("REDIS_ARGS=--loadmodule redisgears.so", "does not load modules"),
         ("REDIS_ACLFILE=missing", "Error loading ACLs"),
         ("REDIS_TLS_ENABLED=yes", "Failed to configure TLS"),
         ("REDIS_TLS_ENABLED=please", "'yes' or 'no'"),

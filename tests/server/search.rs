@@ -1,0 +1,3 @@
+//! Search on one server. `tests/interop` compares it with RediSearch.
+
+mod settings;
