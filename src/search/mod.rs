@@ -1,6 +1,7 @@
 //! Secondary indexes over hashes and JSON documents, and the queries that use them.
 
 pub mod analysis;
+pub mod fields;
 pub mod query;
 pub mod schema;
 

@@ -1,0 +1,3 @@
+//! The indexes of fields other than text.
+
+pub mod shape;
