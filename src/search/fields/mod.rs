@@ -1,3 +1,4 @@
 //! The indexes of fields other than text.
 
 pub mod shape;
+pub mod vector;

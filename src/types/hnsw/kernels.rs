@@ -3,34 +3,153 @@
 //! Each is a plain loop that the compiler vectorises. On x86 there is a copy for AVX-512 and one
 //! for AVX2, chosen at run time. NEON is always there on 64-bit ARM.
 
+use std::ops::{AddAssign, Mul, Sub};
+
+use half::slice::HalfFloatSliceExt;
+use half::{bf16, f16};
 use multiversion::multiversion;
 
 /// Float sums may not be reordered, so this many are kept side by side. That fills four of the
 /// widest registers, and gives the same result on every processor.
 const LANES: usize = 64;
+/// What does not fill the lanes is summed in groups of so many, and the rest one by one.
+const GROUP: usize = 16;
 
-#[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
-pub fn dot_f32(left: &[u8], right: &[u8]) -> f32 {
-    let product = |(a, b): (&[u8; 4], &[u8; 4])| f32::from_le_bytes(*a) * f32::from_le_bytes(*b);
-    let (left, left_rest) = left.as_chunks::<4>().0.as_chunks::<LANES>();
-    let (right, right_rest) = right.as_chunks::<4>().0.as_chunks::<LANES>();
-    let mut sums = [0.0; LANES];
-    for (left, right) in left.iter().zip(right) {
-        for lane in 0..LANES {
-            sums[lane] += product((&left[lane], &right[lane]));
+/// A floating-point type of which vectors are made.
+pub trait Float: Sized {
+    /// The type in which they are summed.
+    type Wide: Copy
+        + Default
+        + Into<f64>
+        + AddAssign
+        + Sub<Output = Self::Wide>
+        + Mul<Output = Self::Wide>;
+
+    /// Reads the first so many numbers.
+    fn read<const N: usize>(bytes: &[u8]) -> [Self::Wide; N];
+
+    /// Appends the nearest number of this type.
+    fn write(number: f64, out: &mut Vec<u8>);
+}
+
+#[inline(always)]
+fn read<T: Copy + Default, const SIZE: usize, const N: usize>(
+    bytes: &[u8],
+    convert: impl Fn([u8; SIZE]) -> T,
+) -> [T; N] {
+    let (mut numbers, bytes) = ([T::default(); N], &bytes.as_chunks().0[..N]);
+    for index in 0..N {
+        numbers[index] = convert(bytes[index]);
+    }
+    numbers
+}
+
+impl Float for f64 {
+    type Wide = f64;
+
+    #[inline(always)]
+    fn read<const N: usize>(bytes: &[u8]) -> [f64; N] {
+        read(bytes, f64::from_le_bytes)
+    }
+
+    fn write(number: f64, out: &mut Vec<u8>) {
+        out.extend(number.to_le_bytes());
+    }
+}
+
+impl Float for f32 {
+    type Wide = f32;
+
+    #[inline(always)]
+    fn read<const N: usize>(bytes: &[u8]) -> [f32; N] {
+        read(bytes, f32::from_le_bytes)
+    }
+
+    fn write(number: f64, out: &mut Vec<u8>) {
+        out.extend((number as f32).to_le_bytes());
+    }
+}
+
+impl Float for f16 {
+    type Wide = f32;
+
+    #[inline(always)]
+    fn read<const N: usize>(bytes: &[u8]) -> [f32; N] {
+        let mut wide = [0.0; N];
+        read::<_, _, N>(bytes, f16::from_le_bytes).convert_to_f32_slice(&mut wide);
+        wide
+    }
+
+    fn write(number: f64, out: &mut Vec<u8>) {
+        out.extend(f16::from_f32(number as f32).to_le_bytes());
+    }
+}
+
+impl Float for bf16 {
+    type Wide = f32;
+
+    /// It is the upper half of an `f32`. The crate's conversion would also test for NaN.
+    #[inline(always)]
+    fn read<const N: usize>(bytes: &[u8]) -> [f32; N] {
+        read(bytes, |bytes| f32::from_bits(u32::from(u16::from_le_bytes(bytes)) << 16))
+    }
+
+    fn write(number: f64, out: &mut Vec<u8>) {
+        out.extend(bf16::from_f32(number as f32).to_le_bytes());
+    }
+}
+
+/// Adds the terms of as many whole runs of `N` as there are, and leaves the rest of the vectors.
+#[inline(always)]
+fn add_runs<F: Float, const N: usize>(
+    sums: &mut [F::Wide; N],
+    (left, right): &mut (&[u8], &[u8]),
+    term: impl Fn(F::Wide, F::Wide) -> F::Wide,
+) {
+    let size = N * size_of::<F>();
+    for (left, right) in left.chunks_exact(size).zip(right.chunks_exact(size)) {
+        let (left, right) = (F::read::<N>(left), F::read::<N>(right));
+        for lane in 0..N {
+            sums[lane] += term(left[lane], right[lane]);
         }
     }
-    for (sum, pair) in sums.iter_mut().zip(left_rest.iter().zip(right_rest)) {
-        *sum += product(pair);
-    }
-    let mut width = LANES;
-    while width > 1 {
-        width /= 2;
-        for lane in 0..width {
-            sums[lane] += sums[lane + width];
+    (*left, *right) = (left.chunks_exact(size).remainder(), right.chunks_exact(size).remainder());
+}
+
+/// Adds up the runs of `TO` lanes.
+#[inline(always)]
+fn fold<T: Copy + Default + AddAssign, const TO: usize>(lanes: &[T]) -> [T; TO] {
+    let mut sums = [T::default(); TO];
+    for run in lanes.as_chunks::<TO>().0 {
+        for lane in 0..TO {
+            sums[lane] += run[lane];
         }
     }
-    sums[0]
+    sums
+}
+
+#[inline(always)]
+fn sum<F: Float>(
+    mut vectors: (&[u8], &[u8]),
+    term: impl Fn(F::Wide, F::Wide) -> F::Wide + Copy,
+) -> F::Wide {
+    let mut lanes = [F::Wide::default(); LANES];
+    add_runs::<F, LANES>(&mut lanes, &mut vectors, term);
+    let mut group = fold(&lanes);
+    add_runs::<F, GROUP>(&mut group, &mut vectors, term);
+    let mut total = fold(&fold::<_, 4>(&group));
+    add_runs::<F, 1>(&mut total, &mut vectors, term);
+    total[0]
+}
+
+#[multiversion(targets("x86_64+avx512f+avx512bw+f16c", "x86_64+avx2+f16c"))]
+pub fn dot<F: Float>(left: &[u8], right: &[u8]) -> F::Wide {
+    sum::<F>((left, right), |a, b| a * b)
+}
+
+#[multiversion(targets("x86_64+avx512f+avx512bw+f16c", "x86_64+avx2+f16c"))]
+pub fn squared_distance<F: Float>(left: &[u8], right: &[u8]) -> F::Wide {
+    sum::<F>((left, right), |a, b| (a - b) * (a - b))
 }
 
 /// It cannot overflow below 131,072 dimensions.
@@ -38,6 +157,12 @@ pub fn dot_f32(left: &[u8], right: &[u8]) -> f32 {
 pub fn dot_i8(left: &[u8], right: &[u8]) -> i32 {
     let product = |(a, b): (&u8, &u8)| i32::from(a.cast_signed()) * i32::from(b.cast_signed());
     left.iter().zip(right).map(product).sum()
+}
+
+/// It cannot overflow up to 65,536 dimensions.
+#[multiversion(targets("x86_64+avx512bw+avx512vnni", "x86_64+avx512bw", "x86_64+avx2"))]
+pub fn dot_u8(left: &[u8], right: &[u8]) -> u32 {
+    left.iter().zip(right).map(|(a, b)| u32::from(*a) * u32::from(*b)).sum()
 }
 
 /// The number of bits that differ, in whole words of 8 bytes.

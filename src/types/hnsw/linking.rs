@@ -10,19 +10,25 @@ const REPAIR_EFFORT: usize = 64;
 const MAX_PAIRED: usize = 64;
 
 impl Hnsw {
-    /// Adds a node, and links it to some of the `effort` nearest that a search finds.
+    /// Adds a node, and links it.
     pub fn insert(&mut self, vector: &[u8], level: usize, effort: usize) -> NodeId {
-        let (entry, top) = (self.entry, self.top_level());
-        let node = self.push(vector, level);
-        if node > 0 {
-            let mut nearby = vec![self.descend(vector, entry, level)];
-            for layer in (0..=level.min(top)).rev() {
-                let effort = effort.clamp(self.m, MAX_EFFORT);
-                nearby = self.search_layer(vector, &nearby, layer, effort, None);
+        let node = self.push_unlinked(vector, level);
+        self.link(node, effort);
+        node
+    }
+
+    /// Links a node to some of the `effort` nearest that a search finds.
+    pub fn link(&mut self, node: NodeId, effort: usize) {
+        if let Some(entry) = self.entry {
+            let (level, effort) = (self.level(node), effort.clamp(self.m, MAX_EFFORT));
+            let mut nearby = vec![self.descend(self.vector(node), entry, level)];
+            for layer in (0..=level.min(self.top_level())).rev() {
+                let budget = &mut self.max_comparisons();
+                nearby = self.search_layer(self.vector(node), &nearby, layer, effort, None, budget);
                 self.connect(node, &nearby, layer);
             }
         }
-        node
+        self.mark_linked(node);
     }
 
     /// No link is taken from a node that has only so many, unless another would be left with none.
@@ -84,11 +90,12 @@ impl Hnsw {
 
     /// Removes a node. The last one takes its id.
     pub fn remove(&mut self, node: NodeId) {
-        if node == self.entry {
-            // The highest of its neighbours, or else any other node.
+        if self.entry == Some(node) {
+            // The highest of its neighbours, or else any other linked node.
             let mut layers = (0..=self.level(node)).rev();
             let heir = layers.find_map(|layer| self.links(node, layer).first().copied());
-            self.entry = heir.unwrap_or(NodeId::from(node == 0));
+            let other = || (0..self.node_count()).find(|it| *it != node && self.is_linked(*it));
+            self.entry = heir.or_else(other);
         }
         let orphans: Vec<_> =
             (0..=self.level(node)).map(|it| self.links(node, it).to_vec()).collect();
@@ -131,11 +138,12 @@ impl Hnsw {
     fn reconnect(&mut self, node: NodeId, layer: usize) {
         let vector = self.vector(node);
         let mut starts = vec![self.distance_to(vector, node)];
-        if self.top_level() >= layer {
-            starts.push(self.descend(vector, self.entry, layer));
+        if let Some(entry) = self.entry.filter(|entry| self.level(*entry) >= layer) {
+            starts.push(self.descend(vector, entry, layer));
             starts.dedup();
         }
-        let nearby = self.search_layer(vector, &starts, layer, REPAIR_EFFORT, None);
+        let budget = &mut self.max_comparisons();
+        let nearby = self.search_layer(vector, &starts, layer, REPAIR_EFFORT, None, budget);
         self.connect(node, &nearby, layer);
     }
 }

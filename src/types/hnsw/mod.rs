@@ -6,6 +6,8 @@
 //! Unlike in the paper, every link goes both ways. So a node knows all that point at it, and can be
 //! removed outright: its neighbours are linked to each other, and the last node takes its id. There
 //! are no tombstones and no holes. Redis's files need such links too.
+//!
+//! A node may be stored first and linked later. Searches do not find it meanwhile.
 
 pub mod kernels;
 mod linking;
@@ -14,7 +16,8 @@ mod search;
 #[cfg(test)]
 mod tests;
 
-pub(super) use rows::Rows;
+use roaring::RoaringBitmap;
+pub use rows::Rows;
 pub use search::{Filter, Neighbour};
 
 use super::Defragmenter;
@@ -28,10 +31,14 @@ pub type Distance = fn(&[u8], &[u8]) -> f32;
 pub const MAX_LEVEL: usize = 16;
 /// A larger M acts as this one. Beyond it, recall does not rise, and every node would pay.
 const MAX_M: usize = 256;
+/// A walk on the executor may compare so many bytes of vectors, which takes a few milliseconds.
+const MAX_WALK_BYTES: usize = 32 << 20;
 
 #[derive(Clone)]
 pub struct Hnsw {
     distance: Distance,
+    /// How much of a vector, from its start, the distance usually reads.
+    compared_bytes: usize,
     /// A node has at most so many links in each layer, and twice as many in the bottom one.
     m: usize,
     vectors: Rows<u8>,
@@ -39,8 +46,9 @@ pub struct Hnsw {
     bottom: Rows<NodeId>,
     /// For each node, its lists in the other layers, end to end.
     upper: Rows<Box<[NodeId]>>,
-    /// Where searches start, unless there is no node.
-    entry: NodeId,
+    /// Where searches start, unless no node is linked.
+    entry: Option<NodeId>,
+    unlinked: RoaringBitmap,
 }
 
 impl Hnsw {
@@ -48,7 +56,19 @@ impl Hnsw {
     pub fn new(vector_bytes: usize, distance: Distance, m: usize) -> Self {
         let m = m.min(MAX_M);
         let (vectors, bottom) = (Rows::new(vector_bytes), Rows::new(1 + 2 * m));
-        Self { distance, m, vectors, bottom, upper: Rows::new(1), entry: 0 }
+        let (upper, unlinked) = (Rows::new(1), RoaringBitmap::new());
+        let compared_bytes = vector_bytes;
+        Self { distance, compared_bytes, m, vectors, bottom, upper, entry: None, unlinked }
+    }
+
+    /// For a distance that seldom reads more than the first so many bytes.
+    pub fn comparing(self, compared_bytes: usize) -> Self {
+        Self { compared_bytes, ..self }
+    }
+
+    /// How many comparisons a walk may make while other clients wait.
+    pub fn max_comparisons(&self) -> usize {
+        (MAX_WALK_BYTES / self.compared_bytes).clamp(4096, 65_536)
     }
 
     #[inline]
@@ -72,7 +92,7 @@ impl Hnsw {
     }
 
     pub fn top_level(&self) -> usize {
-        if self.node_count() == 0 { 0 } else { self.level(self.entry) }
+        self.entry.map_or(0, |entry| self.level(entry))
     }
 
     /// The level for a new node. It comes from a hash of something that names the node, so that a
@@ -104,14 +124,31 @@ impl Hnsw {
 
     /// Adds a node with no links. Only a loader leaves it so, to go on with [`Self::try_link`].
     pub fn push(&mut self, vector: &[u8], level: usize) -> NodeId {
+        let node = self.push_unlinked(vector, level);
+        self.mark_linked(node);
+        node
+    }
+
+    /// Adds a node that awaits [`Self::link`].
+    pub fn push_unlinked(&mut self, vector: &[u8], level: usize) -> NodeId {
         let node = self.node_count();
-        if node == 0 || level > self.top_level() {
-            self.entry = node;
-        }
         self.vectors.push().copy_from_slice(vector);
         self.bottom.push();
         self.upper.push()[0] = vec![0; level * (1 + self.m)].into();
+        self.unlinked.insert(node);
         node
+    }
+
+    pub fn is_linked(&self, node: NodeId) -> bool {
+        !self.unlinked.contains(node)
+    }
+
+    /// Says that a node has the links that it needs.
+    pub fn mark_linked(&mut self, node: NodeId) {
+        self.unlinked.remove(node);
+        if self.entry.is_none() || self.level(node) > self.top_level() {
+            self.entry = Some(node);
+        }
     }
 
     /// Links two nodes in a layer, unless they are the same or linked already, or either is not
@@ -153,8 +190,12 @@ impl Hnsw {
                 self.list_mut(neighbour, layer)[place] = node;
             }
         }
-        if self.entry == last {
-            self.entry = node;
+        if self.entry == Some(last) {
+            self.entry = Some(node);
+        }
+        self.unlinked.remove(node);
+        if self.unlinked.remove(last) {
+            self.unlinked.insert(node);
         }
         self.vectors.swap_remove(node);
         self.bottom.swap_remove(node);
@@ -164,7 +205,13 @@ impl Hnsw {
     /// A copy that shares every chunk until either writes to it.
     pub fn share(&mut self) -> Self {
         let (vectors, bottom) = (self.vectors.share(), self.bottom.share());
-        Self { vectors, bottom, upper: self.upper.share(), ..*self }
+        Self {
+            vectors,
+            bottom,
+            upper: self.upper.share(),
+            unlinked: self.unlinked.clone(),
+            ..*self
+        }
     }
 
     pub fn heap_bytes(&self) -> usize {

@@ -106,7 +106,19 @@ impl Hnsw {
         if self.node_count() as usize <= wanted {
             return self.search_exactly(query, wanted, filter);
         }
-        self.search_layer(query, &[self.descend(query, self.entry, 0)], 0, wanted, filter)
+        self.search_within(query, wanted, filter, &mut { usize::MAX })
+    }
+
+    /// Takes the comparisons that it makes from `budget`. If that reaches 0, it was cut short.
+    pub fn search_within(
+        &self,
+        query: &[u8],
+        wanted: usize,
+        filter: Option<Filter>,
+        budget: &mut usize,
+    ) -> Vec<Neighbour> {
+        let start = self.entry.map(|entry| self.descend(query, entry, 0));
+        self.search_layer(query, start.as_slice(), 0, wanted, filter, budget)
     }
 
     /// Compares the query with every node, whatever the filter's effort.
@@ -145,7 +157,8 @@ impl Hnsw {
 
     #[inline]
     pub(super) fn prefetch_vector(&self, node: NodeId) {
-        self.vector(node).iter().step_by(64).take(PREFETCHED_LINES).for_each(|line| prefetch(line));
+        let lines = self.vector(node)[..self.compared_bytes].iter().step_by(64);
+        lines.take(PREFETCHED_LINES).for_each(|line| prefetch(line));
     }
 
     /// Looks around the nearest node that it has met and not yet looked around, until that is
@@ -157,6 +170,7 @@ impl Hnsw {
         layer: usize,
         wanted: usize,
         mut filter: Option<Filter>,
+        budget: &mut usize,
     ) -> Vec<Neighbour> {
         let mut visited = VISITED.take();
         visited.bits.resize(visited.bits.len().max(self.node_count() as usize / 64 + 1), 0);
@@ -180,6 +194,9 @@ impl Hnsw {
                 break;
             };
             let known = visited.nodes.len();
+            if known >= *budget {
+                break;
+            }
             self.links(from.node(), layer).iter().for_each(|node| visited.add(*node));
             // All the vectors are asked for first, so that their cache misses overlap.
             visited.nodes[known..].iter().for_each(|node| self.prefetch_vector(*node));
@@ -190,6 +207,7 @@ impl Hnsw {
                 meet(self.distance_to(query, *node), &mut nearest, &mut frontier);
             }
         }
+        *budget = budget.saturating_sub(visited.nodes.len());
         visited.clear();
         VISITED.set(visited);
         nearest.heap.into_sorted_vec()

@@ -60,8 +60,11 @@ fn recall_holds_through_churn_and_after_most_nodes_are_removed() {
         let (copy, copied) = (graph.share(), model.clone());
         for (removals, refills) in [(0, false), (1500, true), (1350, false)] {
             for _ in 0..removals {
-                let node =
-                    if rng.u8(..20) == 0 { graph.entry } else { rng.u32(..graph.node_count()) };
+                let node = if rng.u8(..20) == 0 {
+                    graph.entry.unwrap()
+                } else {
+                    rng.u32(..graph.node_count())
+                };
                 graph.remove(node);
                 model.swap_remove(node as usize);
                 if refills {
@@ -109,7 +112,7 @@ fn kernels_agree_with_plain_sums_at_every_length() {
         assert_eq!(kernels::dot_i8(&bytes(&a), &bytes(&b)), dot);
         let floats =
             |it: &[i8]| it.iter().flat_map(|it| f32::from(*it).to_le_bytes()).collect::<Vec<_>>();
-        assert_eq!(kernels::dot_f32(&floats(&a), &floats(&b)), dot as f32);
+        assert_eq!(kernels::dot::<f32>(&floats(&a), &floats(&b)), dot as f32);
         let differing = a.iter().zip(&b).take(len / 8 * 8).map(|(a, b)| (a ^ b).count_ones());
         assert_eq!(kernels::hamming(&bytes(&a), &bytes(&b)), differing.sum::<u32>());
     }

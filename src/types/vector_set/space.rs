@@ -78,7 +78,7 @@ impl Space {
 
     pub(super) fn distance(&self) -> Distance {
         match self.quantization {
-            Quantization::None => |a, b| from_cosine(kernels::dot_f32(a, b)),
+            Quantization::None => |a, b| from_cosine(kernels::dot::<f32>(a, b)),
             Quantization::Byte => |a, b| {
                 let ((a, a_range), (b, b_range)) = (split_range(a), split_range(b));
                 from_cosine(kernels::dot_i8(a, b) as f32 * ((a_range / 127.0) * (b_range / 127.0)))
