@@ -2,8 +2,12 @@
 
 use bitflags::bitflags;
 
+use crate::settings::Choice;
+
 pub const MAX_FIELDS: usize = 1024;
 pub const MAX_TEXT_FIELDS: usize = 128;
+/// The most text fields of an index without [`IndexFlags::MAX_TEXT_FIELDS`].
+pub const FEW_TEXT_FIELDS: usize = 32;
 
 /// A field's position in [`Definition::fields`]. FT.ALTER only appends, so it never changes.
 pub type FieldId = usize;
@@ -119,6 +123,37 @@ pub struct GraphOptions {
     pub ef_construction: usize,
     pub ef_runtime: usize,
     pub epsilon: f64,
+    pub vamana: Option<VamanaOptions>,
+}
+
+impl GraphOptions {
+    pub const DEFAULT: Self =
+        Self { m: 16, ef_construction: 200, ef_runtime: 10, epsilon: 0.01, vamana: None };
+}
+
+/// A field of the algorithm SVS-VAMANA has the same graph as one of HNSW, and whole vectors. These
+/// are kept only for FT.INFO and for files.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct VamanaOptions {
+    /// Twice `m`, or one less.
+    pub max_degree: usize,
+    /// One of [`Self::COMPRESSIONS`].
+    pub compression: Option<(&'static str, u64)>,
+    pub training_threshold: usize,
+    pub reduced_dimensions: usize,
+}
+
+impl VamanaOptions {
+    /// Each name, with its number in files.
+    pub const COMPRESSIONS: &[(&str, u64)] = &[
+        ("GlobalSQ8", 1),
+        ("LVQ4", 4),
+        ("LVQ8", 8),
+        ("LVQ4x4", 0x404),
+        ("LVQ4x8", 0x804),
+        ("LeanVec4x8", 0x1_0804),
+        ("LeanVec8x8", 0x1_0808),
+    ];
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -138,6 +173,51 @@ pub enum Metric {
     Cosine,
 }
 
+// Each list of words is in the order of the numbers that files have for them.
+
+impl Choice for KeyType {
+    const WORDS: &[(&str, Self)] = &[("HASH", Self::Hash), ("JSON", Self::Json)];
+}
+
+impl Choice for Coordinates {
+    const WORDS: &[(&str, Self)] = &[("FLAT", Self::Flat), ("SPHERICAL", Self::Spherical)];
+}
+
+impl Choice for ElementType {
+    const WORDS: &[(&str, Self)] = &[
+        ("FLOAT32", Self::Float32),
+        ("FLOAT64", Self::Float64),
+        ("BFLOAT16", Self::BFloat16),
+        ("FLOAT16", Self::Float16),
+        ("INT8", Self::Int8),
+        ("UINT8", Self::UInt8),
+    ];
+}
+
+impl Choice for Metric {
+    const WORDS: &[(&str, Self)] =
+        &[("L2", Self::L2), ("IP", Self::InnerProduct), ("COSINE", Self::Cosine)];
+}
+
+impl FieldKind {
+    pub fn word(&self) -> &'static str {
+        match self {
+            Self::Text(_) => "TEXT",
+            Self::Tag(_) => "TAG",
+            Self::Numeric => "NUMERIC",
+            Self::Geo => "GEO",
+            Self::GeoShape(_) => "GEOSHAPE",
+            Self::Vector(_) => "VECTOR",
+        }
+    }
+}
+
+impl VectorOptions {
+    pub fn algorithm(&self) -> &'static str {
+        self.graph.map_or("FLAT", |it| if it.vamana.is_some() { "SVS-VAMANA" } else { "HNSW" })
+    }
+}
+
 /// An index into [`Language::NAMES`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Language(u8);
@@ -148,7 +228,7 @@ impl Language {
         "english", "arabic", "armenian", "basque", "catalan", "chinese", "danish", "dutch",
         "finnish", "french", "german", "greek", "hindi", "hungarian", "indonesian", "irish",
         "italian", "lithuanian", "nepali", "norwegian", "portuguese", "romanian", "russian",
-        "serbian", "spanish", "swedish", "tamil", "turkish", "yiddish",
+        "serbian", "spanish", "swedish", "tamil", "turkish", "yiddish", "malay", "tagalog",
     ];
 
     pub fn parse(name: &[u8]) -> Option<Self> {
