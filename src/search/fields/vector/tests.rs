@@ -6,7 +6,7 @@ use super::*;
 use crate::search::schema::{ElementType, GraphOptions, Metric};
 
 const GRAPH: GraphOptions =
-    GraphOptions { m: 6, ef_construction: 24, ef_runtime: 10, epsilon: 0.01 };
+    GraphOptions { m: 6, ef_construction: 24, ef_runtime: 10, epsilon: 0.01, vamana: None };
 const METRICS: [Metric; 3] = [Metric::L2, Metric::InnerProduct, Metric::Cosine];
 
 pub(super) fn options(dimensions: usize, metric: Metric) -> VectorOptions {
