@@ -12,9 +12,10 @@ use actix::{Actor, ActorFutureExt, AsyncContext, Context, WrapFuture};
 
 use crate::bio::messages::{BioMailbox, MaintainHeap};
 use crate::executor::messages::{ExecutorMailbox, Tick};
-use crate::platform::mailbox;
 use crate::platform::process::{allocator, clock};
+use crate::platform::runtime;
 use crate::platform::stats::{ActorId, Meter, Registry};
+use crate::platform::timers::Timers;
 
 const METER_WINDOW: Duration = Duration::from_secs(1);
 
@@ -32,7 +33,8 @@ impl Cron {
         bio: BioMailbox,
     ) -> io::Result<()> {
         let cron = Self { meter: registry.register(ActorId::Cron), registry, executor, bio };
-        Self::start_in_arbiter(&mailbox::thread(&ActorId::Cron.name())?, |_| cron);
+        runtime::thread(&ActorId::Cron.name())?
+            .spawn_fn(|| _ = runtime::spawn(Context::new().into_future(cron)));
         Ok(())
     }
 
@@ -40,7 +42,7 @@ impl Cron {
     /// message, and how late it fires as the time in the queue.
     fn after(ctx: &mut Context<Self>, delay: Duration, action: fn(&mut Self, &mut Context<Self>)) {
         let due = clock::nanos() + delay.as_nanos() as u64;
-        ctx.run_later(delay, move |cron, ctx| {
+        ctx.run_after(delay, move |cron, ctx| {
             cron.meter.posted();
             let started = cron.meter.received(due);
             action(cron, ctx);

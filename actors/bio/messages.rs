@@ -1,7 +1,5 @@
 //! The messages that the Bio actors accept, and which of them takes which.
 
-use std::fs::File;
-use std::os::fd::OwnedFd;
 use std::sync::Arc;
 
 use bytes::Bytes;
@@ -12,6 +10,7 @@ use troupe_engine::sentinel::Line;
 use troupe_engine::settings::Settings;
 use troupe_engine::users::UserLine;
 
+use crate::platform::fs::File;
 use crate::platform::mailbox::{Ack, Barrier, mailbox};
 use crate::platform::net::tls::Tls;
 use crate::platform::storage::{NodesFile, SentinelFile};
@@ -42,7 +41,7 @@ pub struct BioMailboxes {
 pub struct LoadData(pub Source, pub Arc<Settings>);
 
 /// Close this file. The last close of a deleted file waits for the disk.
-pub struct Close(pub OwnedFd);
+pub struct Close(pub File);
 
 /// From Cron, once a second: give free pages back to the system, and make huge pages of full ranges.
 pub struct MaintainHeap;

@@ -8,12 +8,10 @@ pub mod messages;
 
 use std::collections::VecDeque;
 use std::io;
-use std::os::fd::OwnedFd;
 use std::sync::Arc;
 
 use actix::{Actor, Context};
 use futures::channel::oneshot;
-use futures::executor::block_on;
 use messages::{
     BioMailboxes, Close, Free, Fsync, FsyncAof, LoadData, LoadFullSync, MaintainHeap, OwnNodesFile,
     Purge, SaveNodesFile, SaveSentinelFile,
@@ -23,8 +21,10 @@ use troupe_engine::persistence::tasks::{
 };
 
 use crate::executor::messages::{AofLost, ExecutorMailbox, Freed, MasterEvent, Restore};
-use crate::platform::mailbox::{self, Barrier, Mailbox, Receive};
+use crate::platform::fs::File;
+use crate::platform::mailbox::{Barrier, Mailbox, Receive};
 use crate::platform::process::{affinity, allocator, huge_pages, priority, usage};
+use crate::platform::runtime::{self, block_on};
 use crate::platform::stats::{ActorId, Meter, Registry};
 use crate::platform::storage::{self, AofWriter, NodesFile, SnapshotFile};
 
@@ -62,7 +62,7 @@ impl Bio {
         let bios = BioMailboxes { aof, close, fsync, full_sync, lazy_free, snapshot };
         for (id, meter, inbox) in inboxes {
             let (registry, executor, peers) = (registry.clone(), executor.clone(), bios.clone());
-            let (thread, cpus) = (mailbox::thread(&id.name())?, cpus.clone());
+            let (thread, cpus) = (runtime::thread(&id.name())?, cpus.clone());
             thread.spawn_fn(move || {
                 affinity::pin(&cpus);
                 priority::lower(niceness(id));
@@ -183,7 +183,7 @@ impl Receive<SnapshotTask> for Bio {
                 let written = self.snapshot.as_mut().expect("a snapshot has begun").write(task);
                 self.executor.send(Report::SliceWritten(written));
                 // On a core that it shares with the executor, clients go first.
-                std::thread::yield_now();
+                runtime::yield_thread();
             }
             SnapshotTask::Finish => self.executor.send(Report::SnapshotEnded(
                 self.snapshot.take().expect("a snapshot has begun").finish(),
@@ -273,7 +273,7 @@ impl Receive<LoadFullSync> for Bio {
 }
 
 impl Bio {
-    fn close_all(&self, files: Vec<OwnedFd>) {
+    fn close_all(&self, files: Vec<File>) {
         files.into_iter().for_each(|file| self.peers.close.send(Close(file)));
     }
 }

@@ -10,15 +10,14 @@ use bytes::Bytes;
 use futures::StreamExt;
 use futures::channel::mpsc;
 use futures::future::select;
-use socket2::{SockAddr, Socket};
-use tokio::task::JoinHandle;
-use tokio::time::timeout;
+use socket2::SockAddr;
 use troupe_engine::cluster::{BusEvent, Host, LinkId, Packet};
 use troupe_engine::settings::Address;
 
 use super::Shared;
-use crate::platform::net::{AsyncTransport, Transport, set_tcp_options};
+use crate::platform::net::{AsyncTransport, Socket, Transport, set_tcp_options};
 use crate::platform::process::clock;
+use crate::platform::runtime::{self, JoinHandle, timeout};
 use crate::platform::stats::{Counter, Registry};
 
 /// The actor's handle on the task that serves a link. Dropping it closes the socket.
@@ -89,7 +88,7 @@ impl Link {
         let time_limit =
             Duration::from_millis(shared.config.borrow().0.node_timeout.max(1000) as u64);
         let (own, backlog) = (shared.clone(), unsent.clone());
-        let task = actix_rt::spawn(async move {
+        let task = runtime::spawn(async move {
             let serve = async {
                 let (stream, event) = timeout(time_limit, connect).await??;
                 own.report(vec![event]).await;

@@ -8,7 +8,6 @@ mod link;
 pub mod messages;
 
 use std::cell::RefCell;
-use std::collections::HashMap;
 use std::io;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -19,16 +18,19 @@ use bytes::Bytes;
 use link::Link;
 use messages::{BusMailbox, BusOrders};
 use tokio::io::Interest;
+use troupe_engine::clients::IdMap;
 use troupe_engine::cluster::{BusEvent, LinkId, Order};
 use troupe_engine::settings::Settings;
 
 use crate::bio::messages::{BioMailbox, OwnNodesFile, SaveNodesFile};
 use crate::executor::messages::{BusEvents, BusOrdersDone, ExecutorMailbox};
-use crate::platform::mailbox::{self, Mailbox, Receive};
+use crate::platform::mailbox::{Mailbox, Receive};
 use crate::platform::net::tls::Tls;
 use crate::platform::net::{Port, readiness};
+use crate::platform::runtime;
 use crate::platform::stats::{ActorId, Meter, Registry};
 use crate::platform::storage::NodesFile;
+use crate::platform::timers::Timers;
 
 const TICK: Duration = Duration::from_millis(100);
 /// For `cluster-link-sendbuf-limit 0`.
@@ -42,7 +44,7 @@ struct Shared {
     registry: Arc<Registry>,
     executor: ExecutorMailbox,
     config: RefCell<(Arc<Settings>, Tls)>,
-    links: RefCell<HashMap<LinkId, Link>>,
+    links: RefCell<IdMap<Link>>,
 }
 
 pub struct ClusterBus {
@@ -97,7 +99,7 @@ impl Shared {
 
     async fn tick_forever(self: Rc<Self>) {
         loop {
-            tokio::time::sleep(TICK).await;
+            runtime::sleep(TICK).await;
             self.report(vec![BusEvent::Tick]).await;
         }
     }
@@ -117,10 +119,10 @@ impl Shared {
                 Ok(_) => {}
                 Err(error) => {
                     log::debug!("Accepting a cluster node: {error}");
-                    tokio::time::sleep(TICK).await;
+                    runtime::sleep(TICK).await;
                 }
             }
-            tokio::task::yield_now().await;
+            runtime::yield_now().await;
         }
         Ok(())
     }
@@ -138,7 +140,7 @@ impl ClusterBus {
         let (mailbox, inbox) = Mailbox::new(registry.register(ActorId::ClusterBus));
         let meter = mailbox.meter.clone();
         bio_fsync.send(OwnNodesFile(file));
-        inbox.start_on(&mailbox::thread(&ActorId::ClusterBus.name())?, || {
+        inbox.start_on(&runtime::thread(&ActorId::ClusterBus.name())?, || {
             let shared = Shared {
                 meter,
                 registry,
@@ -156,12 +158,12 @@ impl Actor for ClusterBus {
     type Context = Context<Self>;
 
     fn started(&mut self, _: &mut Context<Self>) {
-        actix_rt::spawn(self.shared.clone().tick_forever());
-        actix_rt::spawn(keep_file_in_place(self.bio_fsync.clone()));
+        runtime::spawn(self.shared.clone().tick_forever());
+        runtime::spawn(keep_file_in_place(self.bio_fsync.clone()));
         // Each port numbers its links with odd numbers of its own.
         let step = 2 * self.ports.len();
         for (port, first_link) in self.ports.drain(..).zip((1..).step_by(2)) {
-            actix_rt::spawn(self.shared.clone().accept_from(port, first_link, step));
+            runtime::spawn(self.shared.clone().accept_from(port, first_link, step));
         }
     }
 }
@@ -174,7 +176,7 @@ async fn keep_file_in_place(bio_fsync: BioMailbox) {
             log::warn!("The cluster config file has gone, and cannot be put back: {error}");
         }
         last = outcome;
-        tokio::time::sleep(10 * TICK).await;
+        runtime::sleep(10 * TICK).await;
     }
 }
 
@@ -199,7 +201,7 @@ impl Receive<BusOrders> for ClusterBus {
                 log::error!(
                     "The node keeps silent on the bus, as it cannot save its configuration: {error}"
                 );
-                ctx.run_later(10 * TICK, |bus, _| {
+                ctx.run_after(10 * TICK, |bus, _| {
                     bus.shared.executor.send(BusOrdersDone(Some(outcome)))
                 });
             } else {

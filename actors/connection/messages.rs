@@ -3,12 +3,11 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use socket2::Socket;
 use troupe_engine::clients::Peer;
 
 use crate::io_worker::IoConfig;
 use crate::platform::mailbox::mailbox;
-use crate::platform::net::{Transport, WriteQueue};
+use crate::platform::net::{Socket, Transport, WriteQueue};
 use crate::platform::stats::ClientSlot;
 
 mailbox!(ConnectionMailbox accepts ConnectionMessage: SetTimer, Handshake, Drain, Stop);

@@ -16,14 +16,15 @@ use actix::{Actor, ActorContext, ActorFutureExt, AsyncContext, Context, SpawnHan
 use futures::channel::mpsc;
 use futures::future::{Either, FusedFuture, FutureExt, select};
 use messages::{ConnectionMailbox, Drain, Handshake, NewClient, SetTimer, Stop};
-use tokio::time::timeout;
 use troupe_engine::clients::ClientId;
 
 use crate::io_worker::messages::{HandshakeDone, TimerFired, WorkerMailbox};
 use crate::platform::event_loop;
 use crate::platform::mailbox::{Mailbox, Receive};
 use crate::platform::net::{AsyncTransport, Transport, WriteQueue, set_tcp_options};
+use crate::platform::runtime::timeout;
 use crate::platform::stats::{ClientSlot, Registry};
+use crate::platform::timers::Timers;
 
 /// A closing client that reads nothing for this long loses the rest of its replies.
 const DRAIN_STALL: Duration = Duration::from_secs(30);
@@ -113,7 +114,7 @@ impl Receive<Handshake> for Connection {
 
 impl Receive<SetTimer> for Connection {
     fn receive(&mut self, SetTimer(timer, delay): SetTimer, ctx: &mut Context<Self>) {
-        let armed = ctx.run_later(delay, move |connection, _| {
+        let armed = ctx.run_after(delay, move |connection, _| {
             connection.worker.send(TimerFired(connection.client, timer))
         });
         if let Some(earlier) = self.timers[timer as usize].replace(armed) {

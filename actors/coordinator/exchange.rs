@@ -1,18 +1,18 @@
 //! Sends a query to each shard, over connections that are kept for the next.
 
 use std::cell::{Cell, RefCell};
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 use std::io;
 use std::time::Duration;
 
 use bytes::Bytes;
 use futures::future::try_join_all;
-use tokio::time::{Instant, timeout_at};
 use troupe_engine::resp::{Error, Outcome, REPLY_TOO_LARGE, ReplyScanner};
 use troupe_engine::shard_query::{MIGRATING, Shard, ShardQuery};
 
 use crate::platform::net::AsyncTransport;
 use crate::platform::net::tls::Tls;
+use crate::platform::runtime::{Instant, timeout_at};
 
 const KEPT_FOR: Duration = Duration::from_secs(30);
 
@@ -22,7 +22,7 @@ type Idle = (AsyncTransport, Instant);
 #[derive(Default)]
 pub struct Connections {
     /// By host and port.
-    idle: RefCell<HashMap<(String, u16), Vec<Idle>>>,
+    idle: RefCell<BTreeMap<(String, u16), Vec<Idle>>>,
     /// The bytes that all running queries have received.
     received: Cell<usize>,
 }

@@ -12,12 +12,13 @@ use std::time::Duration;
 use actix::{Actor, ActorFutureExt, AsyncContext, Context, WrapFuture};
 use exchange::Connections;
 use messages::{AskShards, CoordinatorMailbox};
-use tokio::time::Instant;
 use troupe_engine::shard_query::ShardContext;
 
 use crate::executor::messages::{ExecutorMailbox, ShardsAnswered};
-use crate::platform::mailbox::{self, Mailbox, Receive};
+use crate::platform::mailbox::{Mailbox, Receive};
+use crate::platform::runtime::{self, Instant};
 use crate::platform::stats::{ActorId, Registry};
+use crate::platform::timers::Timers;
 
 /// So many queries run at once, and so it has at most so many connections to each shard.
 const MAX_RUNNING: usize = 16;
@@ -32,7 +33,7 @@ pub struct Coordinator {
 
 impl Coordinator {
     pub fn start(registry: &Registry, executor: ExecutorMailbox) -> io::Result<CoordinatorMailbox> {
-        let thread = mailbox::thread(&ActorId::Coordinator.name())?;
+        let thread = runtime::thread(&ActorId::Coordinator.name())?;
         let (mailbox, inbox) = Mailbox::new(registry.register(ActorId::Coordinator));
         inbox.start_on(&thread, || Self {
             executor,
@@ -41,6 +42,11 @@ impl Coordinator {
             queued: VecDeque::new(),
         });
         Ok(mailbox)
+    }
+
+    fn close_idle(&mut self, ctx: &mut Context<Self>) {
+        self.connections.close_idle();
+        ctx.run_after(Duration::from_secs(1), Self::close_idle);
     }
 
     fn run_next(&mut self, ctx: &mut Context<Self>) {
@@ -70,9 +76,7 @@ impl Actor for Coordinator {
     type Context = Context<Self>;
 
     fn started(&mut self, ctx: &mut Context<Self>) {
-        ctx.run_interval(Duration::from_secs(1), |coordinator, _| {
-            coordinator.connections.close_idle()
-        });
+        self.close_idle(ctx);
     }
 }
 

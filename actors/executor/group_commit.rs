@@ -11,6 +11,7 @@ use actix::{AsyncContext, Context, SpawnHandle};
 
 use super::Executor;
 use crate::platform::process::clock;
+use crate::platform::timers::Timers;
 
 /// A quicker fsync is not worth waiting for, and timers are no finer than this.
 const MIN_FSYNC: Duration = Duration::from_millis(1);
@@ -52,7 +53,7 @@ impl Executor {
             self.group_commit.skips -= 1;
             return;
         }
-        let timer = ctx.run_later(took.min(MAX_WAIT), |executor, ctx| {
+        let timer = ctx.run_after(took.min(MAX_WAIT), |executor, ctx| {
             let wait = executor.group_commit.wait.take();
             if wait.is_some_and(|wait| executor.held.count() < wait.worthwhile) {
                 executor.group_commit.skips = SKIPPED_AFTER_MISS;

@@ -24,6 +24,7 @@ use crate::platform::net::Port;
 use crate::platform::net::tls::Tls;
 use crate::platform::process::affinity::io_thread_count;
 use crate::platform::process::{allocator, clock, logging, oom_score, open_files, usage};
+use crate::platform::runtime;
 use crate::platform::stats::Registry;
 
 pub struct ProcessHost {
@@ -195,7 +196,7 @@ impl Host for ProcessHost {
     }
 
     fn fill_with_secret(&self, bytes: &mut [u8]) -> Result<(), String> {
-        getrandom::fill(bytes).map_err(|error| error.to_string())
+        runtime::fill_random(bytes).map_err(|error| error.to_string())
     }
 
     fn used_memory(&self) -> usize {
@@ -243,7 +244,7 @@ impl Host for ProcessHost {
 
     fn migrate_and_wait(&self, job: MigrateJob) -> MigrateResult {
         let receipt = self.pool.borrow_mut().migrate(job);
-        futures::executor::block_on(receipt)
+        runtime::block_on(receipt)
     }
 
     fn bus_backlog(&self, link: LinkId) -> u64 {
@@ -251,6 +252,6 @@ impl Host for ProcessHost {
     }
 
     fn sleep(&self, duration: Duration) {
-        std::thread::sleep(duration);
+        runtime::sleep_thread(duration);
     }
 }

@@ -4,6 +4,7 @@ use troupe_engine::state::Info;
 
 use super::host::ProcessHost;
 use crate::platform::process::{clock, usage};
+use crate::platform::runtime;
 use crate::platform::stats::{ActorId, Registry, info_threads};
 
 pub fn write(host: &ProcessHost, section: &str, info: &mut Info) {
@@ -33,7 +34,7 @@ fn server(host: &ProcessHost, info: &mut Info) {
         [system.sysname(), system.release(), system.machine()].map(|part| part.to_string_lossy());
     info.field("os", format_args!("{name} {release} {machine}"))
         .field("multiplexing_api", if cfg!(target_os = "linux") { "epoll" } else { "kqueue" })
-        .field("process_id", std::process::id())
+        .field("process_id", runtime::process_id())
         .field("io_threads_active", u8::from(host.pool.borrow().threads() > 1));
     host.startup.describe(info);
     for (index, port) in host.pool.borrow().ports.iter().enumerate() {

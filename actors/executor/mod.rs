@@ -44,7 +44,9 @@ use crate::io_worker::messages::Replies;
 use crate::platform::event_loop;
 use crate::platform::mailbox::{Ack, Barrier, Receive};
 use crate::platform::process::{allocator, clock};
+use crate::platform::runtime;
 use crate::platform::stats::{Meter, Registry};
+use crate::platform::timers::Timers;
 use crate::reader::messages::ReaderMailbox;
 use crate::sentinel::messages::SentinelMailbox;
 
@@ -83,7 +85,7 @@ pub struct Executor {
     signal: Option<&'static str>,
     /// See [`Self::reclaim_freed_pages`].
     reclaim_at: u64,
-    tls_reloaded_at: std::time::Instant,
+    tls_reloaded_at: runtime::Instant,
     /// Where to answer `WaitForLoad`.
     load_waiter: Option<Ack<DiskResult>>,
 }
@@ -212,7 +214,7 @@ impl Executor {
         if self.wait_timer.is_some_and(|(set_for, _)| set_for <= deadline) {
             return;
         }
-        let timer = ctx.run_later(self.engine.time_until(deadline), |executor, ctx| {
+        let timer = ctx.run_after(self.engine.time_until(deadline), |executor, ctx| {
             let started = clock::nanos();
             executor.wait_timer = None;
             executor.engine.end_due_waits();

@@ -8,13 +8,13 @@
 use std::pin::pin;
 use std::time::Duration;
 
-use actix::{ActorFutureExt, AsyncContext, Context, System, WrapFuture};
+use actix::{ActorFutureExt, AsyncContext, Context, WrapFuture};
 use futures::future::{Either, select};
-use tokio::time::{sleep, timeout};
 
 use super::Executor;
 use crate::platform::process::affinity::io_thread_count;
 use crate::platform::process::{clock, supervisor};
+use crate::platform::runtime::{self, sleep, timeout};
 use crate::platform::stats::Registry;
 
 /// At exit, the last replies are given up when nobody has read any for this long.
@@ -140,7 +140,7 @@ impl Executor {
             }
             let unwritten = unwritten.or(nodes_saved.await.err());
             unwritten.iter().for_each(|what| log::error!("Exiting with status 1, as {what}"));
-            System::current().stop_with_code(unwritten.is_some().into());
+            runtime::stop(unwritten.is_some().into());
             // Nothing more may run before the process ends.
             std::future::pending().await
         };

@@ -25,6 +25,7 @@ use crate::metrics::Metrics;
 use crate::platform::event_loop::EventLoop;
 use crate::platform::mailbox::Mailbox;
 use crate::platform::process::affinity::{self, io_thread_count};
+use crate::platform::runtime;
 use crate::platform::stats::{ActorId, Registry};
 use crate::sentinel::Sentinel;
 
@@ -87,7 +88,7 @@ impl Executor {
         let sentinel = sentinel_file.map(start).transpose()?;
         Cron::start(registry.clone(), mailbox.clone(), bios.close.clone())?;
         Metrics::start(metrics_ports, &registry, &mailbox)?;
-        let (meter, seed) = (mailbox.meter.clone(), getrandom::u64()?);
+        let (meter, seed) = (mailbox.meter.clone(), runtime::random_u64()?);
         inbox.start_in(&thread, move || {
             let pool = Rc::new(RefCell::new(pool));
             let host = ProcessHost::new(registry.clone(), pool.clone(), bios.clone(), startup);
@@ -115,7 +116,7 @@ impl Executor {
                 signal: None,
                 load_waiter: None,
                 reclaim_at: 0,
-                tls_reloaded_at: std::time::Instant::now(),
+                tls_reloaded_at: runtime::Instant::now(),
             }
         });
         mailbox.ask(Tick).await.map_err(io::Error::other)?;

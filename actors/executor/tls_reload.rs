@@ -7,6 +7,7 @@ use actix::{ActorFutureExt, AsyncContext, Context, WrapFuture};
 
 use super::Executor;
 use crate::bio::messages::LoadTls;
+use crate::platform::runtime;
 
 impl Executor {
     pub(super) fn reload_tls_if_due(&mut self, ctx: &mut Context<Self>) {
@@ -15,7 +16,7 @@ impl Executor {
         if interval == 0 || self.tls_reloaded_at.elapsed().as_secs() < interval {
             return;
         }
-        self.tls_reloaded_at = std::time::Instant::now();
+        self.tls_reloaded_at = runtime::Instant::now();
         let loaded = self.bios.close.ask(|ack| LoadTls(settings.clone(), ack));
         ctx.spawn(loaded.into_actor(self).map(move |loaded, executor, _| match loaded {
             // A CONFIG SET in the meantime may have named other files.

@@ -6,7 +6,7 @@ use std::os::fd::AsRawFd;
 use std::sync::Arc;
 
 use mio::unix::SourceFd;
-use mio::{Interest, Registry as Poller, Token};
+use mio::{Interest, Token};
 use troupe_engine::clients::ClientId;
 use troupe_engine::clients::ClientTraffic;
 use troupe_engine::engine::{Decoder, Status};
@@ -15,6 +15,7 @@ use troupe_engine::settings::Settings;
 use troupe_engine::state::LinkReport;
 
 use crate::connection::messages::NewClient;
+use crate::platform::event_loop::Registry as Poller;
 use crate::platform::net::tls::Certificate;
 use crate::platform::net::{MAX_WRITE, Transport, WriteQueue};
 use crate::platform::stats::ClientSlot;

@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use socket2::Socket;
 use troupe_engine::clients::ClientId;
 use troupe_engine::engine::Batch;
 
 use super::{Client, IoConfig};
 use crate::connection::messages::{NewClient, Timer};
 use crate::platform::mailbox::{Ack, Barrier, mailbox};
+use crate::platform::net::Socket;
 
 mailbox!(WorkerMailbox accepts WorkerMessage:
     Replies, Accepted, HandshakeDone, TimerFired, Pause, Resume, Reconfigure, ReleaseClients,

@@ -8,23 +8,25 @@ use std::io::{self, ErrorKind};
 use std::os::fd::AsRawFd;
 use std::sync::Arc;
 use std::task::{self, Poll};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use actix::{Actor, AsyncContext, Context};
 use messages::ListenerMailbox;
 use messages::{Pause, Resume};
-use socket2::{SockAddr, Socket};
+use socket2::SockAddr;
 use tokio::io::Interest;
-use tokio::io::unix::AsyncFd;
 use troupe_engine::clients::Peer;
 
 use crate::connection::messages::NewClient;
 use crate::io_worker::messages::{Accepted, WorkerMailbox};
-use crate::platform::mailbox::{self, Mailbox, Receive};
-use crate::platform::net::{Port, readiness};
+use crate::platform::mailbox::{Mailbox, Receive};
+use crate::platform::net::readiness::AsyncFd;
+use crate::platform::net::{Port, Socket, readiness};
 use crate::platform::on_wake::OnWake;
 use crate::platform::process::clock;
+use crate::platform::runtime::{self, Instant};
 use crate::platform::stats::{ActorId, ClientSlot, Meter, Registry};
+use crate::platform::timers::Timers;
 
 /// After so many accepts from one port, the other ports and the mailbox get their turn.
 const ACCEPTS_PER_TURN: usize = 64;
@@ -49,7 +51,7 @@ impl Listener {
     pub fn start(registry: Arc<Registry>) -> io::Result<ListenerMailbox> {
         let (mailbox, inbox) = Mailbox::new(registry.register(ActorId::Listener));
         let meter = mailbox.meter.clone();
-        inbox.start_on(&mailbox::thread(&ActorId::Listener.name())?, || Self {
+        inbox.start_on(&runtime::thread(&ActorId::Listener.name())?, || Self {
             meter,
             registry,
             ports: Vec::new(),
@@ -111,7 +113,7 @@ impl Listener {
             log::warn!("Accepting client connection: {error}");
         }
         self.is_backing_off = true;
-        ctx.run_later(BACK_OFF, |listener, ctx| {
+        ctx.run_after(BACK_OFF, |listener, ctx| {
             listener.is_backing_off = false;
             // A new future makes the context poll the ports again.
             ctx.spawn(actix::fut::ready(()));

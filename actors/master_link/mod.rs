@@ -20,7 +20,8 @@ use troupe_engine::replication::LinkOrder;
 
 use crate::bio::messages::BioMailbox;
 use crate::executor::messages::ExecutorMailbox;
-use crate::platform::mailbox::{self, Mailbox, Receive};
+use crate::platform::mailbox::{Mailbox, Receive};
+use crate::platform::runtime;
 use crate::platform::stats::{ActorId, Meter, Registry};
 
 /// With this many unsent, further acknowledgements are dropped. Another is due within a second.
@@ -50,7 +51,7 @@ impl MasterLink {
         executor: ExecutorMailbox,
         loader: BioMailbox,
     ) -> io::Result<MasterLinkMailbox> {
-        let thread = mailbox::thread(&ActorId::MasterLink.name())?;
+        let thread = runtime::thread(&ActorId::MasterLink.name())?;
         let (mailbox, inbox) = Mailbox::new(registry.register(ActorId::MasterLink));
         let meter = mailbox.meter.clone();
         inbox.start_on(&thread, || Self {

@@ -9,7 +9,6 @@ use std::time::Duration;
 use futures::channel::{mpsc, oneshot};
 use futures::future::select;
 use futures::{FutureExt, StreamExt};
-use tokio::time::timeout;
 use troupe_engine::clients::Peer;
 use troupe_engine::commands::lookup_replicated;
 use troupe_engine::persistence::tasks::DiskResult;
@@ -23,6 +22,7 @@ use crate::executor::messages::MasterEvent;
 use crate::platform::net::AsyncTransport;
 use crate::platform::net::tls::Tls;
 use crate::platform::process::clock;
+use crate::platform::runtime::timeout;
 
 pub(super) struct MasterConnection {
     pub context: Rc<SessionContext>,

@@ -8,11 +8,11 @@ use bytes::Bytes;
 use futures::channel::mpsc;
 use futures::future::{Either, select, try_join};
 use futures::{SinkExt, TryFutureExt};
-use tokio::time::{sleep, timeout};
 use troupe_engine::replication::LinkEvent;
 
 use super::session::{MasterConnection, outcome};
 use crate::bio::messages::LoadFullSync;
+use crate::platform::runtime::{sleep, timeout};
 
 const PIECES_AHEAD: usize = 16;
 const MARK_LEN: usize = 40;

@@ -20,9 +20,9 @@ use tokio::time::timeout;
 use troupe_engine::drivers::EngineMetrics;
 
 use crate::executor::messages::{CollectMetrics, ExecutorMailbox};
-use crate::platform::mailbox;
 use crate::platform::net::Port;
 use crate::platform::process::clock;
+use crate::platform::runtime;
 use crate::platform::stats::{ActorId, Meter, Registry};
 
 const MAX_CONNECTIONS: usize = 32;
@@ -61,7 +61,7 @@ impl Metrics {
             .collect::<io::Result<Vec<_>>>()?;
         let (meter, registry, executor) =
             (registry.register(ActorId::Metrics), registry.clone(), executor.clone());
-        mailbox::thread(&ActorId::Metrics.name())?.spawn_fn(|| {
+        runtime::thread(&ActorId::Metrics.name())?.spawn_fn(|| {
             let metrics = Rc::new(Self {
                 meter,
                 registry,

@@ -7,20 +7,21 @@ pub mod messages;
 
 use std::io;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use actix::{Actor, ActorFutureExt, AsyncContext, Context, WrapFuture};
 use messages::{Migrate, MigratorMailbox};
-use tokio::time::timeout;
 use troupe_engine::formats::rdb::payload;
 use troupe_engine::resp::{Error, encode_request};
 use troupe_engine::settings::Address;
 use troupe_engine::state::{MigrateJob, MigrateResult};
 
-use crate::platform::mailbox::{self, Mailbox, Receive};
+use crate::platform::mailbox::{Mailbox, Receive};
 use crate::platform::net::AsyncTransport;
 use crate::platform::net::tls::Tls;
+use crate::platform::runtime::{self, Instant, timeout};
 use crate::platform::stats::{ActorId, Registry};
+use crate::platform::timers::Timers;
 
 const CACHED_FOR: Duration = Duration::from_secs(10);
 const MAX_CACHED: usize = 64;
@@ -35,7 +36,7 @@ pub struct Migrator {
 
 impl Migrator {
     pub fn start(registry: Arc<Registry>) -> io::Result<MigratorMailbox> {
-        let thread = mailbox::thread(&ActorId::Migrator.name())?;
+        let thread = runtime::thread(&ActorId::Migrator.name())?;
         let (mailbox, inbox) = Mailbox::new(registry.register(ActorId::Migrator));
 
         inbox.start_on(&thread, || Self { registry, cached: Vec::new() });
@@ -45,7 +46,7 @@ impl Migrator {
     fn close_idle(&mut self, ctx: &mut Context<Self>) {
         self.cached.retain(|(.., used)| used.elapsed() < CACHED_FOR);
         self.registry.migrate_cached_sockets.set(self.cached.len() as u64);
-        ctx.run_later(CACHED_FOR / 10, Self::close_idle);
+        ctx.run_after(CACHED_FOR / 10, Self::close_idle);
     }
 }
 

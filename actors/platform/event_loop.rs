@@ -19,6 +19,7 @@ use std::time::Duration;
 use std::{future, io, mem};
 
 use actix::System;
+pub use mio::Registry;
 use mio::event::Event;
 use mio::{Events, Token};
 
@@ -282,7 +283,7 @@ impl PollState {
 
 /// A loop's epoll or kqueue. One task registers sockets with it, and reads their events.
 pub struct Poller {
-    pub registry: mio::Registry,
+    pub registry: Registry,
     state: RefCell<PollState>,
 }
 

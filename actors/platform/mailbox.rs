@@ -9,16 +9,17 @@
 //! hold a fixed number of batches; docs/architecture.md lists the bounds.
 
 use std::collections::VecDeque;
+use std::mem;
 use std::pin::Pin;
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 use std::task::{self, Poll, Waker};
-use std::{io, mem};
 
-use actix::{Actor, ActorFuture, Arbiter, ArbiterHandle, AsyncContext, Context};
+use actix::{Actor, ActorFuture, AsyncContext, Context};
 use futures::channel::oneshot;
 
 use super::event_loop::{self, EventLoop};
 use super::process::{allocator, clock};
+use super::runtime::{self, Thread};
 use super::stats::Meter;
 
 /// After this many messages in a row, the actor's timers and its thread's other actors get to run.
@@ -192,13 +193,13 @@ impl<M> Inbox<M> {
     /// The same, on an arbiter's thread.
     pub fn start_on<A: Actor<Context = Context<A>>>(
         self,
-        thread: &ArbiterHandle,
+        thread: &Thread,
         create: impl FnOnce() -> A + Send + 'static,
     ) where
         M: Dispatch<A> + Send,
     {
         thread.spawn_fn(|| {
-            actix_rt::spawn(self.into_task(create()));
+            runtime::spawn(self.into_task(create()));
             allocator::publish();
         });
     }
@@ -270,10 +271,4 @@ impl<M> Drop for Inbox<M> {
         drop(queue);
         drop(unread);
     }
-}
-
-/// Starts an arbiter: a thread with a tokio runtime of its own, under a name that `top -H` shows.
-pub fn thread(name: &str) -> io::Result<ArbiterHandle> {
-    let name = name.to_owned();
-    Ok(Arbiter::builder().name(move |_, _| name.clone()).try_build()?.handle())
 }

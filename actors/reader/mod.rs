@@ -12,8 +12,9 @@ use troupe_engine::clients::IdMap;
 use troupe_engine::offload::{ReadOrder, RunningRead};
 
 use crate::executor::messages::{ExecutorMailbox, ReadProgress};
-use crate::platform::mailbox::{self, Mailbox, Receive};
+use crate::platform::mailbox::{Mailbox, Receive};
 use crate::platform::process::clock;
+use crate::platform::runtime;
 use crate::platform::stats::{ActorId, Registry};
 
 pub struct Reader {
@@ -23,7 +24,7 @@ pub struct Reader {
 
 impl Reader {
     pub fn start(registry: &Registry, executor: ExecutorMailbox) -> io::Result<ReaderMailbox> {
-        let thread = mailbox::thread(&ActorId::Reader.name())?;
+        let thread = runtime::thread(&ActorId::Reader.name())?;
         let (mailbox, inbox) = Mailbox::new(registry.register(ActorId::Reader));
         inbox.start_on(&thread, || Self { executor, suspended: IdMap::default() });
         Ok(mailbox)

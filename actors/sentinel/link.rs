@@ -16,6 +16,7 @@ use super::report;
 use crate::executor::messages::ExecutorMailbox;
 use crate::platform::net::AsyncTransport;
 use crate::platform::net::tls::Tls;
+use crate::platform::runtime;
 
 /// The actor's handle on the task that serves a link. Dropping it ends the task.
 pub struct Link {
@@ -57,7 +58,7 @@ impl Link {
             report(&executor, Event::Closed(id)).await;
         };
         // `serve` is polled first, so what was sent just before the close still leaves.
-        actix_rt::spawn(async { _ = select(pin!(serve), closed).await });
+        runtime::spawn(async { _ = select(pin!(serve), closed).await });
         Self { requests, _keep_open: keep_open }
     }
 

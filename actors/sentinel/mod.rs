@@ -9,7 +9,6 @@ pub mod messages;
 mod script;
 
 use std::cell::RefCell;
-use std::collections::HashMap;
 use std::io;
 use std::rc::Rc;
 use std::time::Duration;
@@ -18,12 +17,15 @@ use actix::{Actor, ActorFutureExt, AsyncContext, Context, WrapFuture};
 use futures::channel::oneshot;
 use link::Link;
 use messages::{SentinelMailbox, SentinelOrders};
-use troupe_engine::sentinel::{Event, Line, LinkId, Order, ScriptId};
+use troupe_engine::clients::IdMap;
+use troupe_engine::sentinel::{Event, Line, Order, ScriptId};
 use troupe_engine::users::UserLine;
 
 use crate::bio::messages::{BioMailbox, SaveSentinelFile};
 use crate::executor::messages::{ExecutorMailbox, SentinelEvent};
-use crate::platform::mailbox::{self, Mailbox, Receive};
+use crate::platform::mailbox::{Mailbox, Receive};
+use crate::platform::net::lookup_host;
+use crate::platform::runtime;
 use crate::platform::stats::{ActorId, Registry};
 use crate::platform::storage::SentinelFile;
 
@@ -36,9 +38,9 @@ pub struct Sentinel {
     bio_fsync: BioMailbox,
     /// Bio has it during a save.
     file: Option<SentinelFile>,
-    links: HashMap<LinkId, Link>,
+    links: IdMap<Link>,
     /// Dropping a script's sender kills it.
-    scripts: Rc<RefCell<HashMap<ScriptId, oneshot::Sender<()>>>>,
+    scripts: Rc<RefCell<IdMap<oneshot::Sender<()>>>>,
 }
 
 /// Sends the executor an event. The future ends once the engine has taken it in.
@@ -54,11 +56,11 @@ impl Sentinel {
         bio_fsync: BioMailbox,
     ) -> io::Result<SentinelMailbox> {
         let (mailbox, inbox) = Mailbox::new(registry.register(ActorId::Sentinel));
-        inbox.start_on(&mailbox::thread(&ActorId::Sentinel.name())?, || Self {
+        inbox.start_on(&runtime::thread(&ActorId::Sentinel.name())?, || Self {
             executor,
             bio_fsync,
             file: Some(file),
-            links: HashMap::new(),
+            links: IdMap::default(),
             scripts: Rc::default(),
         });
         Ok(mailbox)
@@ -67,8 +69,8 @@ impl Sentinel {
     /// The system's resolver blocks, so each lookup has a thread until it ends.
     fn resolve(&self, name: String) {
         let executor = self.executor.clone();
-        actix_rt::spawn(async move {
-            let found = tokio::net::lookup_host((&*name, 0)).await.into_iter().flatten();
+        runtime::spawn(async move {
+            let found = lookup_host((&*name, 0)).await.into_iter().flatten();
             let found = found.map(|address| address.ip()).collect();
             report(&executor, Event::Resolved(name, found)).await;
         });
@@ -94,7 +96,7 @@ impl Sentinel {
         let ((keep, killed), executor, scripts) =
             (oneshot::channel(), self.executor.clone(), self.scripts.clone());
         scripts.borrow_mut().insert(id, keep);
-        actix_rt::spawn(async move {
+        runtime::spawn(async move {
             let started = |pid| drop(report(&executor, Event::ScriptStarted(id, pid)));
             let exit = script::run(&argv, started, killed).await;
             scripts.borrow_mut().remove(&id);
@@ -108,10 +110,10 @@ impl Actor for Sentinel {
 
     fn started(&mut self, _: &mut Context<Self>) {
         let executor = self.executor.clone();
-        actix_rt::spawn(async move {
+        runtime::spawn(async move {
             loop {
                 report(&executor, Event::Tick).await;
-                tokio::time::sleep(TICK).await;
+                runtime::sleep(TICK).await;
             }
         });
     }

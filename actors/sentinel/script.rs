@@ -9,6 +9,8 @@ use std::process::{Command, Stdio};
 use futures::channel::oneshot;
 use troupe_engine::sentinel::ScriptExit;
 
+use crate::platform::runtime;
+
 /// What a script that cannot be started counts as. It is not tried again.
 const NOT_RUN: ScriptExit = ScriptExit::Code(2);
 
@@ -30,7 +32,7 @@ pub async fn run(
     };
     started(child.id());
     loop {
-        tokio::time::sleep(super::TICK / 4).await;
+        runtime::sleep(super::TICK / 4).await;
         match child.try_wait() {
             Ok(Some(status)) => {
                 let signal = || ScriptExit::Signal(status.signal().unwrap_or_default());

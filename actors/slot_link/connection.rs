@@ -3,11 +3,11 @@
 use std::io;
 use std::time::Duration;
 
-use tokio::time::timeout;
 use troupe_engine::migration::{Contact, Exchange};
 
 use crate::platform::net::AsyncTransport;
 use crate::platform::net::tls::Tls;
+use crate::platform::runtime::timeout;
 
 pub(super) struct NodeConnection {
     pub stream: AsyncTransport,

@@ -9,7 +9,6 @@ use bytes::Bytes;
 use futures::channel::mpsc;
 use futures::future::{pending, select};
 use futures::{FutureExt, StreamExt};
-use tokio::time::timeout;
 use troupe_engine::commands::lookup_replicated;
 use troupe_engine::migration::{ImportEvent, ImportPlan, Marker};
 use troupe_engine::replication::StreamParser;
@@ -18,6 +17,7 @@ use super::connection::NodeConnection;
 use crate::executor::messages::{ExecutorMailbox, SlotEvent};
 use crate::platform::net::tls::Tls;
 use crate::platform::process::clock;
+use crate::platform::runtime::timeout;
 use crate::platform::stats::Meter;
 
 /// About how much the executor applies in one step.

@@ -18,7 +18,8 @@ use messages::{SlotLinkMailbox, SlotLinkOrder};
 use troupe_engine::migration::LinkOrder;
 
 use crate::executor::messages::{ExecutorMailbox, TargetAnswered};
-use crate::platform::mailbox::{self, Mailbox, Receive};
+use crate::platform::mailbox::{Mailbox, Receive};
+use crate::platform::runtime;
 use crate::platform::stats::{ActorId, Meter, Registry};
 
 /// With this many unsent, further acknowledgements are dropped. Another is due within a second.
@@ -33,7 +34,7 @@ pub struct SlotLink {
 
 impl SlotLink {
     pub fn start(registry: &Registry, executor: ExecutorMailbox) -> io::Result<SlotLinkMailbox> {
-        let thread = mailbox::thread(&ActorId::SlotLink.name())?;
+        let thread = runtime::thread(&ActorId::SlotLink.name())?;
         let (mailbox, inbox) = Mailbox::new(registry.register(ActorId::SlotLink));
         let meter = mailbox.meter.clone();
         inbox.start_on(&thread, || Self { meter, executor, session: None });

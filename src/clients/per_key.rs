@@ -1,9 +1,10 @@
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 
 use super::Name;
+use crate::types::KeyedMap;
 
 /// A value for some of the keys of some of the databases.
-pub struct PerKey<V>(BTreeMap<usize, HashMap<Name, V>>);
+pub struct PerKey<V>(BTreeMap<usize, KeyedMap<Name, V>>);
 
 impl<V> Default for PerKey<V> {
     fn default() -> Self {
@@ -18,7 +19,7 @@ impl<V: Default> PerKey<V> {
     }
 
     pub fn len(&self) -> usize {
-        self.0.values().map(HashMap::len).sum()
+        self.0.values().map(KeyedMap::len).sum()
     }
 
     pub fn get(&self, db: usize, key: &[u8]) -> Option<(&Name, &V)> {

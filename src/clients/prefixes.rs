@@ -1,15 +1,16 @@
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 
 use super::Name;
+use crate::types::KeyedMap;
 
 /// Values filed under prefixes. Finding those that a text starts with takes one lookup for each
 /// length in use, however many prefixes there are.
 #[derive(Default)]
-pub struct Prefixes<V>(BTreeMap<usize, HashMap<Name, V>>);
+pub struct Prefixes<V>(BTreeMap<usize, KeyedMap<Name, V>>);
 
 impl<V: Default> Prefixes<V> {
     pub fn len(&self) -> usize {
-        self.0.values().map(HashMap::len).sum()
+        self.0.values().map(KeyedMap::len).sum()
     }
 
     pub fn get(&self, prefix: &[u8]) -> Option<&V> {

@@ -1,10 +1,11 @@
 //! Channels, patterns and shard channels, and who subscribes to them.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::BTreeSet;
 
 use super::prefixes::Prefixes;
 use super::{Audience, Client, ClientId, Clients, FollowUp, NAME_OVERHEAD, Name, Push};
 use crate::text::{Blob, glob};
+use crate::types::KeyedMap;
 
 /// What can be subscribed to.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -46,7 +47,7 @@ impl Subscriptions {
 
 #[derive(Default)]
 pub struct PubSub {
-    audiences: [HashMap<Name, Audience>; 3],
+    audiences: [KeyedMap<Name, Audience>; 3],
     /// Each pattern, under the text that any match begins with.
     patterns: Prefixes<BTreeSet<Name>>,
     clients: BTreeSet<ClientId>,

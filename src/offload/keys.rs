@@ -2,14 +2,14 @@
 //! scans it in short steps, and watches the database for keys that change meanwhile. The command's
 //! instant is the end of the scan. The reader then merges the two lists, and writes the reply.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 
 use crate::clients::{ClientId, Clients};
 use crate::keyspace::{Keyspace, SlotFilter};
 use crate::resp::{Outcome, Reply};
 use crate::text::glob;
 use crate::types::capture::{Row, Rows};
-use crate::types::{Key, NEVER};
+use crate::types::{Key, KeyedMap, NEVER};
 
 /// A scan starts again when its database is flushed or swapped. After this many restarts, it
 /// finishes in a single step.
@@ -21,7 +21,7 @@ pub struct KeyList {
     /// Names and deadlines, in one buffer for each step.
     scanned: Vec<Rows>,
     /// The keys that have changed since the scan began, each with its deadline if it exists.
-    changed: HashMap<Vec<u8>, Option<i64>>,
+    changed: KeyedMap<Vec<u8>, Option<i64>>,
     /// A scan may visit a key twice if the table shrinks under it.
     may_repeat: bool,
     /// The slots that were not served at the end of the scan.

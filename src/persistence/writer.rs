@@ -5,7 +5,7 @@
 //! its turn. What is in order waits there too, for as long as its reader is slow. So the writer
 //! never waits for one value or for a replica, and neither does a client.
 
-use std::collections::{BTreeMap, HashMap, VecDeque};
+use std::collections::{BTreeMap, VecDeque};
 use std::io::{self, Write};
 use std::mem;
 
@@ -18,6 +18,7 @@ use crate::keyspace::{
     AccessClock, DbSize, KeyHeader, LargeValuePart, Slice, WalkProgress, WholeKeys,
 };
 use crate::settings::CompatibilityTarget;
+use crate::types::KeyedMap;
 
 /// What must wait for another value may fill half of this before it goes to the file. The rest is
 /// for what is in order, which then need never touch that file.
@@ -43,7 +44,7 @@ pub struct Writer<F: SpillFile> {
     /// Each is told the first time that its database comes up.
     sizes: Vec<DbSize>,
     selected: Option<usize>,
-    assemblies: HashMap<u64, Assembly>,
+    assemblies: KeyedMap<u64, Assembly>,
     /// The large value whose head is in order, and the whole keys that have come since.
     current: Option<(u64, Vec<Extent>)>,
     in_order: VecDeque<Extent>,
@@ -61,7 +62,7 @@ impl<F: SpillFile> Writer<F> {
             target: plan.settings.compatibility_target,
             sizes: plan.sizes.clone(),
             selected: None,
-            assemblies: HashMap::new(),
+            assemblies: KeyedMap::default(),
             current: None,
             in_order: VecDeque::new(),
             in_order_bytes: 0,

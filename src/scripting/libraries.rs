@@ -1,6 +1,6 @@
 //! FUNCTION's libraries. They are data: saved, logged and replicated with the keys.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, HashSet};
 use std::rc::Rc;
 
 use bytes::Bytes;
@@ -12,6 +12,7 @@ use super::lua::{Handle, Vm};
 use super::run::{self, Program};
 use super::{registration, sandbox};
 use crate::resp::{Error, Outcome};
+use crate::types::KeyedMap;
 
 pub struct Library {
     pub source: Bytes,
@@ -34,7 +35,7 @@ pub struct Libraries {
     vm: Option<Rc<Vm>>,
     by_name: BTreeMap<String, Library>,
     /// By the function's name in lower case, with its library's.
-    functions: HashMap<Box<[u8]>, (Handle, ScriptFlags, String)>,
+    functions: KeyedMap<Box<[u8]>, (Handle, ScriptFlags, String)>,
     source_bytes: usize,
 }
 

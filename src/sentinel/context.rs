@@ -1,7 +1,5 @@
 //! What all groups share: this Sentinel's identity and options, the time, and the orders.
 
-use std::collections::HashMap;
-
 use log::Level;
 
 use super::clock::Clock;
@@ -11,6 +9,7 @@ use super::options::{GlobalOptions, Timers};
 use super::scripts::Scripts;
 use super::{Name, Order};
 use crate::settings::{Address, Settings};
+use crate::types::KeyedMap;
 
 /// Peers read epochs as signed numbers.
 pub const MAX_EPOCH: u64 = i64::MAX as u64;
@@ -32,7 +31,7 @@ pub struct Context {
     pub scripts: Scripts,
     pub file: FileVersions,
     /// The owner of each link that is open.
-    pub routes: HashMap<LinkId, Route>,
+    pub routes: KeyedMap<LinkId, Route>,
     pub last_link: LinkId,
     pub orders: Vec<Order>,
     /// A bit for each of [`super::CRASH_POINTS`].
@@ -100,7 +99,7 @@ impl Context {
             names: Names::default(),
             scripts: Scripts::default(),
             file: FileVersions::default(),
-            routes: HashMap::new(),
+            routes: KeyedMap::default(),
             last_link: 0,
             orders: Vec::new(),
             crash_points: 0,

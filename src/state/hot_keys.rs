@@ -1,9 +1,10 @@
 //! HOTKEYS: which keys cost the most, in bounded memory.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use super::Host;
+use crate::types::KeyedMap;
 
 /// At twice this many keys, the lighter half is forgotten. A key with more than a thousandth of
 /// the cost cannot be in that half for long.
@@ -12,7 +13,7 @@ const KEPT_KEYS: usize = 2048;
 const MAX_KEY: usize = 1024;
 
 #[derive(Default)]
-pub struct TopKeys(HashMap<Vec<u8>, u64>);
+pub struct TopKeys(KeyedMap<Vec<u8>, u64>);
 
 impl TopKeys {
     pub fn add(&mut self, key: &[u8], cost: u64) {

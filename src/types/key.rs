@@ -4,7 +4,7 @@ use std::hash::{BuildHasher, Hasher};
 use std::ops::Deref;
 use std::sync::OnceLock;
 
-use ahash::RandomState;
+use ahash::{AHasher, RandomState};
 
 static HASHER: OnceLock<RandomState> = OnceLock::new();
 
@@ -18,6 +18,25 @@ pub fn seed_hash([a, b, c, d]: [u64; 4]) {
         .expect("the hash is seeded before its first use");
 }
 
+/// The hash that [`seed_hash`] keys. The standard one takes a new key from the system for each map.
+#[derive(Clone, Copy, Default)]
+pub struct KeyedHash;
+
+impl BuildHasher for KeyedHash {
+    type Hasher = AHasher;
+
+    #[inline]
+    fn build_hasher(&self) -> AHasher {
+        // The fixed seed serves tests, which must repeat.
+        HASHER.get_or_init(|| RandomState::with_seeds(1, 2, 3, 4)).build_hasher()
+    }
+}
+
+/// A map whose order and size follow from the seed. One that is iterated, or that outlives a
+/// command, must be of this kind for a simulation to replay.
+pub type KeyedMap<K, V> = std::collections::HashMap<K, V, KeyedHash>;
+pub type KeyedSet<T> = std::collections::HashSet<T, KeyedHash>;
+
 /// A key, field or member, with its hash.
 #[derive(Clone, Copy, Debug)]
 pub struct Key<'a> {
@@ -28,8 +47,7 @@ pub struct Key<'a> {
 impl<'a> Key<'a> {
     #[inline]
     pub fn new(bytes: &'a [u8]) -> Self {
-        // The fixed seed serves tests, which must repeat.
-        let mut hasher = HASHER.get_or_init(|| RandomState::with_seeds(1, 2, 3, 4)).build_hasher();
+        let mut hasher = KeyedHash.build_hasher();
         hasher.write(bytes);
         Self { bytes, hash: hasher.finish() }
     }

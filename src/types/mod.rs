@@ -46,7 +46,7 @@ pub use field_table::Field;
 use field_table::FieldTable;
 use footprint::extrapolate;
 pub use hash::{Hash, HashLimits, read_template as read_hash_template};
-pub use key::{Key, SLOTS, hash_tag, seed_hash, slot_of};
+pub use key::{Key, KeyedHash, KeyedMap, KeyedSet, SLOTS, hash_tag, seed_hash, slot_of};
 pub use list::{End, List, ListLimit};
 pub use packed::{Packed, PackedIter};
 pub use prefetch::prefetch;

@@ -1,7 +1,6 @@
 //! Reads a settings file, and the files that it includes.
 
 use std::ffi::OsStr;
-use std::fs::File;
 use std::io::{self, Read};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
@@ -9,6 +8,8 @@ use std::path::{Path, PathBuf};
 use troupe_engine::settings::sources::fallbacks::Files;
 use troupe_engine::settings::sources::{Syntax, encoding};
 use troupe_engine::settings::{Directive, Problem};
+
+use crate::platform::fs::{self, File};
 
 const MAX_FILE_BYTES: u64 = 64 << 20;
 const MAX_INCLUDE_DEPTH: usize = 16;
@@ -76,7 +77,7 @@ impl<'a> Reader<'a> {
                 "Includes may be {MAX_INCLUDE_DEPTH} deep and {MAX_INCLUDES} in all. Does a file include itself?"
             )));
         }
-        path.metadata().map_err(|error| {
+        fs::metadata(path).map_err(|error| {
             directive.problem(format_args!("Can't open {}: {error}", path.display()))
         })?;
         (self.depth, self.includes) = (self.depth + 1, self.includes + 1);

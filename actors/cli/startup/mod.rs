@@ -21,6 +21,7 @@ use troupe_engine::settings::sources::flags;
 use troupe_engine::settings::{Choice, Directive, Problem, SENTINEL, Settings, load};
 use troupe_engine::state::Info;
 
+use crate::platform::fs;
 use crate::platform::process::{logging, supervisor, title};
 
 /// The settings that the server was started with, and where they came from.
@@ -94,12 +95,12 @@ impl StartupConfig {
 
 /// The text of a file of settings or users.
 pub fn read_file(path: &Path) -> io::Result<Vec<u8>> {
-    files::read_text(std::fs::File::open(path)?)
+    files::read_text(fs::File::open(path)?)
 }
 
 /// Makes `dir` the working directory, and absolute.
 pub fn enter_directory(settings: &mut Settings) -> io::Result<()> {
-    settings.dir.iter().try_for_each(env::set_current_dir)?;
-    settings.dir = Some(env::current_dir()?);
+    settings.dir.iter().try_for_each(fs::set_current_dir)?;
+    settings.dir = Some(fs::current_dir()?);
     Ok(())
 }

@@ -13,6 +13,7 @@ use crate::platform::net::Port;
 use crate::platform::net::tls::Tls;
 use crate::platform::process::affinity::io_thread_count;
 use crate::platform::process::{clock, oom_score, open_files};
+use crate::platform::runtime;
 use crate::platform::storage::{self, NodesFile, SentinelFile};
 
 /// The ports, files and users that have been opened and checked, for the actors to start with.
@@ -41,7 +42,7 @@ fn prepare_node(settings: &mut Settings) -> Result<Node, Box<dyn Error>> {
     let port = settings.bus_port().ok_or("The port is too high for the cluster bus to be 10000 above it. Choose one up to 55535, or set cluster-port.")?;
     let (file, text) = NodesFile::open(settings)
         .map_err(|error| format!("Cannot use the cluster config file: {error}"))?;
-    let rng = fastrand::Rng::with_seed(getrandom::u64()?);
+    let rng = fastrand::Rng::with_seed(runtime::random_u64()?);
     let cluster =
         Cluster::from_file(&text, Arc::new(settings.clone()), clock::unix_micros() / 1000, rng)
             .map_err(|fault| {

@@ -1,12 +1,10 @@
 //! CONFIG REWRITE and ACL SAVE: each replaces its file in one step, or leaves it alone.
 
 use std::error::Error;
-use std::fs::{self, File};
 use std::io::{self, ErrorKind, Write};
-use std::os::unix::fs::{MetadataExt, fchown};
+use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
-use tempfile::NamedTempFile;
 use troupe_engine::commands::access::CurrentAccess;
 use troupe_engine::settings::sources::Syntax;
 use troupe_engine::settings::{Directive, Parameter, Settings, preview};
@@ -15,6 +13,7 @@ use troupe_engine::users::UserLine;
 use super::files::{Reader, read_text};
 use super::{StartupConfig, read_file};
 use crate::bio::messages::{BioMailboxes, Close, Fsync};
+use crate::platform::fs::{self, File, NamedTempFile, fchown};
 
 pub fn rewrite(
     startup: &StartupConfig,
@@ -97,7 +96,7 @@ pub fn replace(
     let text = compose(&text)?;
 
     // A symbolic link stays, and its target is replaced.
-    let target = if old.is_some() { path.canonicalize()? } else { std::path::absolute(path)? };
+    let target = if old.is_some() { fs::canonicalize(path)? } else { std::path::absolute(path)? };
     let folder = target.parent().ok_or("the file has no folder")?;
     let mut new = NamedTempFile::with_prefix_in(".troupe-rewrite-", folder)?;
     new.write_all(&text)?;
@@ -110,7 +109,7 @@ pub fn replace(
 
     bios.fsync.send(Fsync(folder));
     if let Some(old) = old {
-        bios.close.send(Close(old.into()));
+        bios.close.send(Close(old));
     }
     Ok(())
 }

@@ -13,7 +13,9 @@ use troupe_engine::settings::sources::flags::CommandLine;
 use troupe_engine::settings::{Directive, Problem, SENTINEL, Settings};
 
 use super::{StartupConfig, files};
+use crate::platform::fs;
 use crate::platform::process::clock;
+use crate::platform::runtime;
 use crate::platform::storage::SentinelFile;
 
 const ORIGIN: &str = "Sentinel mode";
@@ -43,7 +45,7 @@ pub fn parse_file(file: Option<&Path>, flags: &[Directive]) -> Result<Vec<Direct
             ORIGIN,
             "A Sentinel's file has the syntax of sentinel.conf, and cannot be TOML.",
         )),
-        Some(file) if !file.exists() && flags.iter().any(is_monitor) => Ok(Vec::new()),
+        Some(file) if fs::metadata(file).is_err() && flags.iter().any(is_monitor) => Ok(Vec::new()),
         Some(file) => files::parse_file(file),
     }
 }
@@ -81,14 +83,14 @@ impl StartupConfig {
         let Some(path) = self.sources.file.as_ref().filter(|_| self.settings.is_sentinel) else {
             return Ok(None);
         };
-        use_sentinel_commands();
+        use_sentinel_commands(true);
         let sentinel = Sentinel::load(Startup {
             directives: &self.sentinel_directives,
             file: &path.display().to_string(),
             settings: &self.settings,
             is_executable: &is_executable,
             now: clock::unix_micros() / 1000,
-            rng: fastrand::Rng::with_seed(getrandom::u64()?),
+            rng: fastrand::Rng::with_seed(runtime::random_u64()?),
         })
         .map_err(|problem| format!("*** FATAL CONFIG FILE ERROR ***\n{problem}"))?;
         let file = SentinelFile::create(path, &sentinel.lines()).map_err(|error| {

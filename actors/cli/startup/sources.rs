@@ -12,6 +12,7 @@ use troupe_engine::settings::{Directive, Problem};
 use troupe_engine::state::default_max_memory;
 
 use super::files::{self, Reader};
+use crate::platform::fs;
 use crate::platform::process::usage;
 
 pub struct Sources {
@@ -38,7 +39,7 @@ pub struct Layers {
 
 impl Sources {
     pub fn gather(line: CommandLine) -> Result<Self, Problem> {
-        let first_dir = env::current_dir().unwrap_or_default();
+        let first_dir = fs::current_dir().unwrap_or_default();
         let absolute =
             |path: Vec<u8>| first_dir.join(OsStr::from_bytes(&path)).components().collect();
         let variables = env::vars_os()

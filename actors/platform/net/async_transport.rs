@@ -4,26 +4,17 @@ use std::io::{self, ErrorKind};
 use std::time::Duration;
 
 use tokio::io::Interest;
-use tokio::io::unix::AsyncFd;
-use tokio::net::{TcpSocket, TcpStream, lookup_host};
-use tokio::time::timeout;
 use troupe_engine::settings::Address;
 
+use super::readiness::{self, AsyncFd};
 use super::tls::Tls;
-use super::{Transport, readiness};
+use super::{Transport, connect};
+use crate::platform::runtime::timeout;
 
 const READ_SIZE: usize = 64 * 1024;
 
 /// A transport that the thread's runtime watches, so that a task can await it.
 pub struct AsyncTransport(AsyncFd<Transport>);
-
-async fn connect_from(source: &str, target: (&str, u16)) -> io::Result<TcpStream> {
-    let source = lookup_host((source, 0)).await?.next().ok_or(ErrorKind::AddrNotAvailable)?;
-    let target = lookup_host(target).await?.find(|target| target.is_ipv4() == source.is_ipv4());
-    let socket = if source.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
-    socket.bind(source)?;
-    socket.connect(target.ok_or(ErrorKind::AddrNotAvailable)?).await
-}
 
 impl AsyncTransport {
     pub fn new(transport: Transport) -> io::Result<Self> {
@@ -40,15 +31,9 @@ impl AsyncTransport {
         source: &str,
         tls: Option<(&Tls, &str)>,
     ) -> io::Result<Self> {
-        let target = (address.host.as_str(), address.port);
-        let stream = if source.is_empty() {
-            TcpStream::connect(target).await?
-        } else {
-            connect_from(source, target).await?
-        };
-        stream.set_nodelay(true)?;
+        let socket = connect(address, source).await?;
         let session = tls.map(|(tls, name)| tls.connect(name)).transpose()?;
-        let stream = Self::new(Transport::new(stream.into_std()?.into(), session))?;
+        let stream = Self::new(Transport::new(socket, session))?;
         stream.handshake().await.map(|()| stream)
     }
 

@@ -6,7 +6,7 @@ use std::os::fd::AsRawFd;
 use std::sync::Arc;
 
 use tokio::io::Interest;
-use tokio::io::unix::AsyncFd;
+pub use tokio::io::unix::AsyncFd;
 
 use super::{Port, Transport};
 

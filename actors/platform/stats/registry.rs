@@ -1,15 +1,18 @@
 //! The registry: the one structure that the actors share. It has their meters, the counters of INFO,
 //! and the sizes of the clients' buffers, so that all of these can be read while an actor is busy.
 
+use std::hash::BuildHasherDefault;
 use std::sync::{Arc, Mutex};
 
-use dashmap::DashMap;
 use troupe_engine::clients::ClientId;
 use troupe_engine::state::{LinkReport, Rate};
 
 use super::client_sizes::ClientSizes;
 use super::counter::RecentPeak;
 use super::{Counter, Meter};
+
+/// No client chooses the keys, so the hash needs no secret.
+type DashMap<K, V> = dashmap::DashMap<K, V, BuildHasherDefault<ahash::AHasher>>;
 
 /// Names an actor, in the order of INFO THREADS.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -8,6 +8,7 @@ use rustix::process::{getegid, geteuid};
 use troupe_engine::settings::{Settings, ShutdownOptions};
 
 use super::in_dir;
+use crate::platform::fs;
 
 /// Tries each folder that the settings have the server write in.
 pub fn check_writable(settings: &Settings) -> Result<(), String> {
@@ -24,7 +25,9 @@ pub fn check_writable(settings: &Settings) -> Result<(), String> {
     let folders = [
         (saves.then(|| dir.clone()), no_persistence),
         (
-            settings.append_only.then(|| if log_folder.is_dir() { log_folder } else { dir }),
+            settings.append_only.then(|| {
+                if fs::metadata(&log_folder).is_ok_and(|it| it.is_dir()) { log_folder } else { dir }
+            }),
             no_persistence,
         ),
         (nodes_folder, elsewhere),
@@ -40,7 +43,7 @@ pub fn check_writable(settings: &Settings) -> Result<(), String> {
 
 /// A full disk passes: the data can still be read, and a save that fails stops the writes.
 fn try_writing(folder: &Path) -> io::Result<()> {
-    match tempfile::Builder::new().prefix("temp-probe-").tempfile_in(folder) {
+    match fs::TempBuilder::new().prefix("temp-probe-").tempfile_in(folder) {
         Err(error)
             if !matches!(error.kind(), ErrorKind::StorageFull | ErrorKind::QuotaExceeded) =>
         {
@@ -53,7 +56,9 @@ fn try_writing(folder: &Path) -> io::Result<()> {
 fn explain(folder: &Path, error: &io::Error, otherwise: &str) -> String {
     let (path, user, group) = (folder.display(), geteuid().as_raw(), getegid().as_raw());
     let problem = format!("Cannot save in the folder {path}: {error}.");
-    let Ok(found) = folder.metadata() else { return format!("{problem} Create it, {otherwise}.") };
+    let Ok(found) = fs::metadata(folder) else {
+        return format!("{problem} Create it, {otherwise}.");
+    };
     let remedy = match error.kind() {
         ErrorKind::ReadOnlyFilesystem => "Mount it read-write".into(),
         _ if found.uid() == user => format!("Run 'chmod u+rwx {path}'"),

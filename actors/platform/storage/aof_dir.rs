@@ -3,9 +3,7 @@
 //! The manifest is replaced atomically, and only ever names files that are already synced. So a
 //! crash at any point leaves a folder that loads.
 
-use std::fs::{self, File, TryLockError};
 use std::io::{self, ErrorKind, Seek, SeekFrom, Write};
-use std::os::fd::OwnedFd;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -17,6 +15,7 @@ use troupe_engine::settings::Settings;
 use super::aof_file::AppendFile;
 use super::file_stamp::{FileStamp, is_detached};
 use super::{at, in_dir, rename_durably, sync_parent};
+use crate::platform::fs::{self, File, TryLockError};
 use crate::platform::process::clock;
 
 pub struct AofDir {
@@ -106,7 +105,7 @@ impl AofDir {
     }
 
     /// Goes on appending after the files that have just been loaded.
-    pub fn resume(&mut self) -> io::Result<Vec<OwnedFd>> {
+    pub fn resume(&mut self) -> io::Result<Vec<File>> {
         let stamped =
             |path: PathBuf| FileStamp::of(&path).map_err(at(&path)).map(|it| (path.clone(), it));
         self.stamps = self.files().into_iter().map(stamped).collect::<io::Result<_>>()?;
@@ -242,7 +241,7 @@ impl AofDir {
     }
 
     /// Makes the finished snapshot the base. Returns the files that it replaces, unlinked and open.
-    pub fn commit(&mut self, snapshot: &Path, is_rdb: bool) -> io::Result<Vec<OwnedFd>> {
+    pub fn commit(&mut self, snapshot: &Path, is_rdb: bool) -> io::Result<Vec<File>> {
         let base = self
             .next_file(self.manifest.base.as_ref(), if is_rdb { "base.rdb" } else { "base.aof" });
         let (base_path, stamp) =
@@ -270,7 +269,7 @@ impl AofDir {
     }
 
     /// Freeing a large file's blocks is slow, and happens at its last close, so that is left to the caller.
-    fn drop_history(&mut self) -> Vec<OwnedFd> {
+    fn drop_history(&mut self) -> Vec<File> {
         let live = self.files();
         let doomed = self
             .manifest
@@ -280,7 +279,6 @@ impl AofDir {
             .filter(|path| !live.contains(path));
         let unlinked = doomed
             .filter_map(|path| File::open(&path).ok().filter(|_| fs::remove_file(&path).is_ok()))
-            .map(OwnedFd::from)
             .collect();
         if !self.manifest.history.is_empty()
             && let Err(error) =

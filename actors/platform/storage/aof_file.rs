@@ -1,8 +1,9 @@
 //! The incremental file that writes are appended to.
 
-use std::fs::File;
 use std::io::{self, Write};
 use std::sync::Arc;
+
+use crate::platform::fs::File;
 
 /// What appending needs of a file. Tests put a faulty one in its place.
 pub trait Storage {

@@ -2,15 +2,16 @@
 //! closing it if someone else has changed them.
 
 use std::io;
-use std::os::fd::OwnedFd;
 use std::path::PathBuf;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use troupe_engine::formats::aof::{AofFile, Manifest};
 use troupe_engine::persistence::tasks::{BackupStep, Increment, Step};
 use troupe_engine::settings::Settings;
 
 use super::{AofDir, backup_dir};
+use crate::platform::fs::{self, File};
+use crate::platform::runtime::Instant;
 
 /// Between appends, the paths are looked up no more often than this.
 const CHECK_EVERY: Duration = Duration::from_millis(100);
@@ -19,7 +20,7 @@ const CHECK_EVERY: Duration = Duration::from_millis(100);
 #[derive(Default)]
 pub struct Stepped {
     /// The files that it has removed, still open, since the last close of a large file is slow.
-    pub unlinked: Vec<OwnedFd>,
+    pub unlinked: Vec<File>,
     /// The backup's files, if it has added to them.
     pub backup_files: Vec<PathBuf>,
 }
@@ -77,7 +78,7 @@ impl AofWriter {
                 stepped.unlinked = folder
                     .and_then(|folder| folder.commit(&snapshot, is_rdb))
                     .inspect(|_| self.own_files = None)
-                    .inspect_err(|_| _ = std::fs::remove_file(&snapshot))?;
+                    .inspect_err(|_| _ = fs::remove_file(&snapshot))?;
             }
             Step::Backup(BackupStep::Prepare) => {
                 backup_dir::prepare(settings)?;

@@ -1,8 +1,6 @@
 //! The folder that BACKUP fills, with hard links to append-only files and a manifest for them.
 
-use std::fs::{self, File};
 use std::io::{self, ErrorKind, Write};
-use std::os::fd::OwnedFd;
 use std::path::{Path, PathBuf};
 
 use troupe_engine::formats::aof::Manifest;
@@ -10,6 +8,7 @@ use troupe_engine::persistence::temporary_log_folder;
 use troupe_engine::settings::Settings;
 
 use super::{at, in_dir, sync_parent};
+use crate::platform::fs::{self, File};
 
 fn list(folder: &Path) -> io::Result<Vec<PathBuf>> {
     match fs::read_dir(folder) {
@@ -36,7 +35,7 @@ pub fn link(files: &[PathBuf], settings: &Settings) -> io::Result<Vec<PathBuf>> 
     let folder = in_dir(settings, &settings.backup_folder);
     let link = |file: &PathBuf| {
         let linked = folder.join(file.file_name().unwrap_or_default());
-        if !linked.exists() {
+        if fs::metadata(&linked).is_err() {
             fs::hard_link(file, &linked).map_err(at(&linked))?;
         }
         sync_parent(&linked).map(|()| linked)
@@ -60,24 +59,24 @@ pub fn write_manifest(manifest: &Manifest, settings: &Settings) -> io::Result<Pa
 
 /// Unlinks the files in `folder` that are named as append-only files are, and leaves any others.
 /// They are returned open, since the last close of a large file is slow.
-fn unlink(folder: &Path, settings: &Settings) -> io::Result<Vec<OwnedFd>> {
+fn unlink(folder: &Path, settings: &Settings) -> io::Result<Vec<File>> {
     let is_ours = |path: &PathBuf| {
         let name = path.file_name().unwrap_or_default().to_string_lossy();
         name.strip_prefix("temp-").unwrap_or(&name).starts_with(&settings.aof_name)
     };
     let unlink = |path: PathBuf| {
         let file = File::open(&path).and_then(|file| fs::remove_file(&path).map(|()| file));
-        file.map(OwnedFd::from).map_err(at(&path))
+        file.map_err(at(&path))
     };
     list(folder).map_err(at(folder))?.into_iter().filter(is_ours).map(unlink).collect()
 }
 
-pub fn remove(settings: &Settings) -> io::Result<Vec<OwnedFd>> {
+pub fn remove(settings: &Settings) -> io::Result<Vec<File>> {
     unlink(&in_dir(settings, &settings.backup_folder), settings)
 }
 
 /// Removes the log that a backup keeps for itself under `appendonly no`.
-pub fn remove_temporary_log(settings: &Settings) -> io::Result<Vec<OwnedFd>> {
+pub fn remove_temporary_log(settings: &Settings) -> io::Result<Vec<File>> {
     let folder = in_dir(settings, &temporary_log_folder(settings));
     unlink(&folder, settings).inspect(|_| _ = fs::remove_dir(&folder))
 }

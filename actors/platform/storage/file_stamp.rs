@@ -3,11 +3,12 @@
 //! A path that cannot be looked at, as after a `chmod` of its folder, counts as unchanged: the
 //! file is most likely there, and writing to it still keeps the data.
 
-use std::fs::{self, File};
 use std::io::{self, ErrorKind};
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::time::SystemTime;
+
+use crate::platform::fs::{self, File};
 
 /// What a closed file looked like. Inode numbers are no use here: some file systems change those of
 /// closed files, and others give a deleted file's to the next.

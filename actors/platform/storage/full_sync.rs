@@ -1,25 +1,26 @@
 //! Loads a master's snapshot into a replica, from the socket or by way of a file. With a file, the old
 //! data is dropped only once the new is known to be sound.
 
-use std::fs::{File, Permissions};
 use std::io::{self, BufRead, BufReader, Read, Seek};
 use std::os::unix::fs::PermissionsExt;
 
 use bytes::{Buf, Bytes};
+use futures::StreamExt;
 use futures::channel::mpsc;
-use futures::executor::{BlockingStream, block_on_stream};
 use troupe_engine::persistence::tasks::DiskResult;
 use troupe_engine::replication::LinkEvent;
 use troupe_engine::settings::{DisklessLoad, Settings};
 
 use super::loader::{READ_BUFFER, decode_snapshot};
 use super::{at, in_dir, sync_parent};
+use crate::platform::fs::{self, File, Permissions};
+use crate::platform::runtime::block_on;
 
 /// Takes each event. `None` asks it to wait until every one so far has been applied.
 pub type Report<'a> = &'a mut dyn FnMut(Option<LinkEvent>) -> DiskResult;
 
 struct Pieces {
-    incoming: BlockingStream<mpsc::Receiver<Bytes>>,
+    incoming: mpsc::Receiver<Bytes>,
     current: Bytes,
     is_whole: bool,
 }
@@ -27,9 +28,7 @@ struct Pieces {
 impl BufRead for Pieces {
     fn fill_buf(&mut self) -> io::Result<&[u8]> {
         if self.current.is_empty() && !self.is_whole {
-            self.current = self
-                .incoming
-                .next()
+            self.current = block_on(self.incoming.next())
                 .ok_or_else(|| io::Error::other("the transfer has broken off"))?;
             self.is_whole = self.current.is_empty();
         }
@@ -67,8 +66,7 @@ pub fn load_full_sync(
     has_data: bool,
     report: Report,
 ) -> DiskResult {
-    let mut pieces =
-        Pieces { incoming: block_on_stream(pieces), current: Bytes::new(), is_whole: false };
+    let mut pieces = Pieces { incoming: pieces, current: Bytes::new(), is_whole: false };
     let described = |error: io::Error| error.to_string();
     let drops_data =
         matches!(settings.diskless_load, DisklessLoad::FlushDb | DisklessLoad::FlushBeforeLoad);
@@ -81,7 +79,7 @@ pub fn load_full_sync(
     }
     let folder = in_dir(settings, "");
     // It becomes the dump, and so has the mode of one.
-    let mut file = tempfile::Builder::new()
+    let mut file = fs::TempBuilder::new()
         .prefix("temp-sync-")
         .permissions(Permissions::from_mode(0o666))
         .tempfile_in(&folder)

@@ -2,12 +2,11 @@
 //!
 //! No file is changed until all of them have been read without damage.
 
-use std::fs::File;
 use std::io::{BufRead, BufReader, ErrorKind};
 use std::mem;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use troupe_engine::drivers::needs_replay;
 use troupe_engine::formats::aof::{self, Manifest, Unit};
@@ -17,7 +16,9 @@ use troupe_engine::settings::{Preload, Settings};
 use troupe_engine::types::Key;
 
 use super::{AofWriter, cut_after_copying, in_dir};
+use crate::platform::fs::{self, File};
 use crate::platform::process::clock;
+use crate::platform::runtime::{self, Instant};
 
 /// The executor gets pieces of about this size, so that it can answer clients between them.
 const PIECE_ITEMS: usize = 2048;
@@ -54,7 +55,7 @@ pub fn load(
     };
     let has_log = source == Source::Log && loader.load_log(log)?;
     let dump = in_dir(settings, &settings.dump_name);
-    let origin = match dump.metadata() {
+    let origin = match fs::metadata(&dump) {
         _ if has_log => "append only file",
         _ if let (Source::Preload, Some(preload)) = (source, &settings.preload) => {
             loader.preload(preload)?;
@@ -131,7 +132,7 @@ impl Loader<'_> {
         let (listed, old_style) = (folder.files(), in_dir(self.settings, &self.settings.aof_name));
         if !listed.is_empty() {
             self.read_files(&listed, Files::Log)?;
-        } else if old_style.exists() {
+        } else if fs::metadata(&old_style).is_ok() {
             self.read_files(std::slice::from_ref(&old_style), Files::Log)?;
             folder.adopt(&old_style).map_err(|error| error.to_string())?;
         } else {
@@ -144,7 +145,7 @@ impl Loader<'_> {
         log::warn!("Loading {} in place of the usual files, as preload-file says.", path.display());
         let mut paths = vec![path.clone()];
         if *is_aof && path.extension().is_some_and(|extension| extension == "manifest") {
-            let manifest = std::fs::read(path)
+            let manifest = fs::read(path)
                 .and_then(|text| Manifest::parse(&text).map_err(std::io::Error::other))
                 .map_err(|error| format!("{} cannot be opened: {error}", path.display()))?;
             paths = manifest.live_files().map(|file| path.with_file_name(&file.name)).collect();
@@ -155,7 +156,7 @@ impl Loader<'_> {
     fn read_files(&mut self, paths: &[PathBuf], files: Files) -> DiskResult {
         let is_log = files != Files::Dump;
         let size = |path: &PathBuf| {
-            path.metadata()
+            fs::metadata(path)
                 .map(|file| file.len())
                 .map_err(|error| format!("{} cannot be opened: {error}", path.display()))
         };
@@ -227,7 +228,7 @@ impl Loader<'_> {
     fn is_piece_full(&self, items: usize, offset: u64) -> bool {
         let delay = self.settings.key_load_delay;
         if delay > 0 {
-            std::thread::sleep(Duration::from_micros(delay));
+            runtime::sleep_thread(Duration::from_micros(delay));
         }
         items >= PIECE_ITEMS
             || self.bytes_before + offset >= self.progress.loaded_bytes + PIECE_BYTES

@@ -13,7 +13,6 @@ mod nodes_file;
 mod sentinel_file;
 mod snapshot_file;
 
-use std::fs::{self, File};
 use std::io::{self, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 
@@ -26,6 +25,8 @@ pub use nodes_file::NodesFile;
 pub use sentinel_file::SentinelFile;
 pub use snapshot_file::SnapshotFile;
 use troupe_engine::settings::Settings;
+
+use crate::platform::fs::{self, File};
 
 fn in_dir(settings: &Settings, name: &str) -> PathBuf {
     settings.dir.clone().unwrap_or_default().join(name)

@@ -1,15 +1,14 @@
 //! nodes.conf on disk. It is locked, since two servers with one id would ruin a cluster.
 
-use std::fs::{File, Permissions, TryLockError};
 use std::io::{self, Read, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
-use tempfile::NamedTempFile;
 use troupe_engine::settings::Settings;
 
 use super::file_stamp::is_detached;
 use super::{at, sync_parent};
+use crate::platform::fs::{self, File, NamedTempFile, Permissions, TryLockError};
 use crate::platform::process::file_modes::SHARED_WRITE;
 
 pub struct NodesFile {
@@ -38,7 +37,7 @@ impl NodesFile {
         lock(&path, &locked)?;
         let mut text = String::new();
         (&locked).take(MAX_BYTES).read_to_string(&mut text).map_err(at(&path))?;
-        Ok((Self { path: path.canonicalize()?, locked, text: text.clone() }, text))
+        Ok((Self { path: fs::canonicalize(path)?, locked, text: text.clone() }, text))
     }
 
     /// With no text, it writes the last one again if the file has been deleted, moved or changed.

@@ -1,17 +1,16 @@
 //! sentinel.conf on disk. It is locked, since two Sentinels with one id could each give its vote.
 
-use std::fs::{File, TryLockError};
 use std::io::{self, ErrorKind, Write};
-use std::os::unix::fs::{FileExt, MetadataExt, fchown};
+use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
-use tempfile::NamedTempFile;
 use troupe_engine::sentinel::{Line, rewrite};
 use troupe_engine::settings::sources::Syntax;
 use troupe_engine::users::UserLine;
 
 use super::{at, sync_parent};
 use crate::cli::startup::read_file;
+use crate::platform::fs::{self, File, NamedTempFile, TryLockError, fchown};
 
 pub struct SentinelFile {
     path: PathBuf,
@@ -26,7 +25,7 @@ impl SentinelFile {
     /// Writes the file, which shows that it can be, and keeps the id of a new Sentinel.
     pub fn create(path: &Path, lines: &[Line]) -> io::Result<Self> {
         // A symbolic link stays, and its target is replaced.
-        let path = path.canonicalize().unwrap_or_else(|_| path.into());
+        let path = fs::canonicalize(path).unwrap_or_else(|_| path.into());
         let locked = File::open(&path).ok();
         if let Some(Err(TryLockError::WouldBlock)) = locked.as_ref().map(File::try_lock) {
             return Err(at(&path)(io::Error::other("another Sentinel is using it")));
@@ -77,7 +76,7 @@ impl SentinelFile {
         let folder = self.path.parent().ok_or(ErrorKind::InvalidInput)?;
         let mut new = NamedTempFile::with_prefix_in(".troupe-rewrite-", folder)?;
         new.write_all(text)?;
-        if let Ok(old) = self.path.metadata() {
+        if let Ok(old) = fs::metadata(&self.path) {
             _ = fchown(new.as_file(), None, Some(old.gid()));
             _ = fchown(new.as_file(), Some(old.uid()), None);
             new.as_file().set_permissions(old.permissions())?;

@@ -1,17 +1,18 @@
 //! Writes a snapshot to a temporary file, or hands it out for the replicas.
 
-use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::os::unix::fs::FileExt;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use troupe_engine::persistence::tasks::{DiskResult, Plan, Purpose, SliceTask, Written};
 use troupe_engine::persistence::{SpillFile, Writer};
 
 use super::{AofDir, at, in_dir, rename_durably};
+use crate::platform::fs::{self, File};
+use crate::platform::runtime::{self, Instant};
 
 /// Writing back as the file grows keeps the last fsync, and the log's beside it, from taking long.
 const WRITE_BACK_EVERY: usize = 4 << 20;
@@ -33,7 +34,7 @@ impl UnnamedFile {
     fn file(&mut self) -> io::Result<&File> {
         check_wanted(&self.is_cancelled)?;
         let file = self.file.get_or_insert_with(|| {
-            tempfile::tempfile_in(&self.dir).or_else(|error| tempfile::tempfile().or(Err(error)))
+            fs::tempfile_in(&self.dir).or_else(|error| fs::tempfile().or(Err(error)))
         });
         file.as_ref().map_err(|error| {
             io::Error::other(format!("no temporary file in {}: {error}", self.dir.display()))
@@ -80,7 +81,7 @@ impl SnapshotFile {
         let settings = &plan.settings;
         let (temporary, writes_back) = match plan.purpose {
             Purpose::Dump => (
-                Some(in_dir(settings, &format!("temp-{}.rdb", std::process::id()))),
+                Some(in_dir(settings, &format!("temp-{}.rdb", runtime::process_id()))),
                 settings.rdb_incremental_fsync,
             ),
             Purpose::Rewrite => {
@@ -130,7 +131,7 @@ impl SnapshotFile {
                     *unwritten += readable - writer.readable();
                     if *unwritten >= WRITE_BACK_EVERY {
                         *unwritten = 0;
-                        write_back(file.get_ref())?;
+                        fs::write_back(file.get_ref())?;
                     }
                 }
             }
@@ -181,18 +182,6 @@ impl SnapshotFile {
     }
 }
 
-/// Starts writing the file's dirty pages to the disk, and drops the clean ones from the cache. It
-/// does not wait, as the copies that clients' writes make would pile up meanwhile.
-#[cfg(target_os = "linux")]
-fn write_back(file: &File) -> io::Result<()> {
-    Ok(rustix::fs::fadvise(file, 0, None, rustix::fs::Advice::DontNeed)?)
-}
-
-#[cfg(not(target_os = "linux"))]
-fn write_back(file: &File) -> io::Result<()> {
-    file.sync_data()
-}
-
 /// `rdb-key-save-delay`, which lets a test catch a snapshot half-way.
 #[inline]
 fn delay_per_key(plan: &Plan) -> io::Result<()> {
@@ -201,7 +190,7 @@ fn delay_per_key(plan: &Plan) -> io::Result<()> {
         let started = Instant::now();
         while let Some(left) = delay().checked_sub(started.elapsed()) {
             check_wanted(&plan.is_cancelled)?;
-            std::thread::sleep(left.min(Duration::from_millis(5)));
+            runtime::sleep_thread(left.min(Duration::from_millis(5)));
         }
     }
     Ok(())

@@ -2,6 +2,8 @@
 
 use std::collections::HashMap;
 use std::hash::BuildHasherDefault;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{LazyLock, OnceLock};
 
 use super::{Command, Group};
@@ -12,13 +14,32 @@ use crate::settings::{Directive, Problem};
 
 const MAX_NAME: usize = 24;
 
-/// Fixed by the first use of the table. Each mode has only its own commands, so no request has to
-/// be checked against the mode.
-static IS_SENTINEL: OnceLock<bool> = OnceLock::new();
+/// Each mode has only its own commands, so no request has to be checked against the mode.
+static IS_SENTINEL: AtomicBool = AtomicBool::new(false);
+static SERVER: LazyLock<Table> = LazyLock::new(|| Table::new(table(server_commands())));
+static SENTINEL: LazyLock<Table> = LazyLock::new(|| Table::new(sentinel_table()));
 
-static COMMANDS: LazyLock<Vec<Command>> = LazyLock::new(|| {
-    if *IS_SENTINEL.get_or_init(|| false) { sentinel_table() } else { table(server_commands()) }
-});
+struct Table {
+    by_name: &'static [Command],
+    by_id: Vec<&'static Command>,
+    by_fingerprint: HashMap<u64, &'static Command, BuildHasherDefault<ahash::AHasher>>,
+}
+
+impl Table {
+    fn new(commands: Vec<Command>) -> Self {
+        let by_name = &*commands.leak();
+        let mut by_id: Vec<_> = by_name.iter().flat_map(Command::with_subcommands).collect();
+        by_id.sort_by_key(|command| command.id);
+        let by_fingerprint =
+            by_name.iter().map(|it| (fingerprint(it.name.as_bytes()), it)).collect();
+        Self { by_name, by_id, by_fingerprint }
+    }
+
+    #[inline]
+    fn current() -> &'static Self {
+        if IS_SENTINEL.load(Relaxed) { &SENTINEL } else { &SERVER }
+    }
+}
 
 fn server_commands() -> impl Iterator<Item = (Group, Command)> {
     FAMILIES.iter().flat_map(|(group, family)| family().into_iter().map(|it| (*group, it)))
@@ -39,21 +60,11 @@ pub fn sentinel_table() -> Vec<Command> {
     table(sentinel::commands(server_commands()))
 }
 
-/// Makes [`sentinel_table`] the table, for the rest of the process.
-pub fn use_sentinel_commands() {
-    assert!(*IS_SENTINEL.get_or_init(|| true), "a server's commands are already in use");
+/// Chooses between [`sentinel_table`] and a server's. A process does so before its first lookup, and
+/// a simulation whenever it turns to another node.
+pub fn use_sentinel_commands(is_sentinel: bool) {
+    IS_SENTINEL.store(is_sentinel, Relaxed);
 }
-
-static BY_ID: LazyLock<Vec<&Command>> = LazyLock::new(|| {
-    let mut commands: Vec<_> = all().iter().flat_map(Command::with_subcommands).collect();
-    commands.sort_by_key(|command| command.id);
-    commands
-});
-
-static BY_FINGERPRINT: LazyLock<HashMap<u64, &Command, BuildHasherDefault<ahash::AHasher>>> =
-    LazyLock::new(|| {
-        all().iter().map(|command| (fingerprint(command.name.as_bytes()), command)).collect()
-    });
 
 /// The commands that `rename-command` has given another name. An empty one is no name at all.
 static RENAMED: OnceLock<Vec<(Vec<u8>, &Command)>> = OnceLock::new();
@@ -93,12 +104,12 @@ fn fingerprint(name: &[u8]) -> u64 {
 
 /// The top-level commands, by name.
 pub fn all() -> &'static [Command] {
-    &COMMANDS
+    Table::current().by_name
 }
 
 #[inline]
 pub fn by_id(id: usize) -> &'static Command {
-    BY_ID[id]
+    Table::current().by_id[id]
 }
 
 /// A top-level command by the name that clients know, in any case.
@@ -115,7 +126,8 @@ pub fn find(name: &[u8]) -> Option<&'static Command> {
 /// The same, whatever `rename-command` says.
 #[inline]
 pub fn find_original(name: &[u8]) -> Option<&'static Command> {
-    let command = *BY_FINGERPRINT.get(&fingerprint(name.get(..MAX_NAME).unwrap_or(name)))?;
+    let fingerprint = fingerprint(name.get(..MAX_NAME).unwrap_or(name));
+    let command = *Table::current().by_fingerprint.get(&fingerprint)?;
     command.name.as_bytes().eq_ignore_ascii_case(name).then_some(command)
 }
 

@@ -1,18 +1,17 @@
 //! Who is refused or held back while the data is being loaded, or the disk fails.
 
-use std::collections::HashSet;
-
 use crate::commands::flags::*;
 use crate::commands::{Command, Resolved, resolve_stored};
 use crate::engine::Engine;
 use crate::persistence::log_failure;
 use crate::resp::parse::{Limits, Parsed, Parser};
 use crate::resp::{Error, Outcome, Request};
+use crate::types::KeyedSet;
 
 /// The keys whose last writes could not be appended to the log, or synced. Nobody may see them.
 #[derive(Default)]
 pub(crate) struct UnloggedKeys {
-    keys: HashSet<Vec<u8>>,
+    keys: KeyedSet<Vec<u8>>,
     /// A write with no keys, such as FLUSHALL, is among them.
     everything: bool,
 }
