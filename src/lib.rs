@@ -4,7 +4,7 @@
 //!
 //! The engine has no sockets, threads or clocks. Time and randomness are handed in, and replies,
 //! log records and background jobs are handed out. Each layer uses only those before it:
-//! [`gauge`], [`text`], [`resp`], [`codec`], [`types`], [`settings`], [`cluster`], [`sentinel`], [`formats`],
+//! [`gauge`], [`text`], [`resp`], [`codec`], [`types`], [`settings`], [`search`], [`cluster`], [`sentinel`], [`formats`],
 //! [`scripting`], [`keyspace`], [`persistence`], [`users`], [`clients`], [`replication`], [`migration`], [`state`],
 //! [`commands`], [`offload`], and [`engine`] with its [`drivers`].
 

@@ -99,6 +99,10 @@ impl Scope {
             }
     }
 
+    pub fn has_all_keys(&self) -> bool {
+        self.slots.is_none() && self.readable.0.is_none() && self.context.is_none()
+    }
+
     /// Whether the reply goes to another node, to be merged there.
     pub fn is_for_other_node(&self) -> bool {
         matches!(self.context.as_deref(), Some(ShardContext::Asked { .. }))

@@ -194,13 +194,16 @@ impl Executor {
         if self.signal.is_some() {
             self.engine.kill_harmless_script();
         }
-        let has_work = self.engine.can_step_script() || self.engine.can_step_key_scan();
+        let has_work = self.engine.can_step_script()
+            || self.engine.can_step_key_scan()
+            || self.engine.can_step_search();
         if has_work && !mem::replace(&mut self.is_slice_due, true) {
             ctx.spawn(event_loop::yield_now().into_actor(self).map(|(), executor, ctx| {
                 let started = clock::nanos();
                 executor.is_slice_due = false;
                 executor.engine.step_script();
                 executor.engine.step_key_scan();
+                executor.engine.step_search();
                 executor.dispatch(ctx);
                 executor.meter.worked_since(started);
             }));

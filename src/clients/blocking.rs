@@ -94,6 +94,8 @@ pub enum Wait {
     Script,
     /// It is a large read, whose reply is being written away from the executor.
     Offloaded,
+    /// It is a long query, and is run again for each step; see [`crate::search::run`].
+    Search,
 }
 
 /// The waits that are kept in order of arrival, grouped by what ends them.
@@ -123,6 +125,7 @@ impl Wait {
             Self::IoPause
                 | Self::Script
                 | Self::Offloaded
+                | Self::Search
                 | Self::MigratingKeys
                 | Self::MigrateResult
         )

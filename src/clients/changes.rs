@@ -19,7 +19,9 @@ impl Clients {
         notified: EventClasses,
         by: Option<ClientId>,
     ) {
+        keyspace.update_indexes();
         keyspace.journal.drain(|change| match change {
+            Change::Unindexed(_) => {}
             Change::Modified { db, key, event } => {
                 let by_expiry = event == Event::EXPIRED || event == Event::FIELDS_EXPIRED;
                 self.watches.key_changed(db, key, by_expiry);

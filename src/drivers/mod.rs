@@ -12,6 +12,7 @@ mod migration;
 mod offload;
 mod persistence;
 mod replication;
+mod search;
 mod sentinel;
 mod shard_query;
 mod tick;

@@ -32,6 +32,9 @@ impl Engine {
                     & self.shrink_step()
                     & self.state.trim_tracked_keys()
                     & self.collect_script_garbage()));
+        if !is_resting {
+            self.step_indexing();
+        }
         let next_defrag = if is_resting { None } else { self.defrag_step() };
         self.run_follow_ups();
         self.send_broadcasts();

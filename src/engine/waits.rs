@@ -32,7 +32,7 @@ impl Engine {
     }
 
     /// Runs a blocked command again. If it still finds nothing, it keeps its place and deadline.
-    pub(super) fn retry(&mut self, id: ClientId) {
+    pub(crate) fn retry(&mut self, id: ClientId) {
         let Some(mut client) = self.state.clients.lend(id) else { return };
         let waiting = client.waiting.take().expect("only waiting clients are queued");
         let request = waiting.request.borrow();

@@ -7,6 +7,7 @@ use super::sizes::{SizeClass, Sizes};
 use super::slot_index::SlotIndex;
 use super::snapshot::DbWalk;
 use crate::codec::rdb::Version;
+use crate::search::catalog::Catalog;
 use crate::types::{
     Entry, Key, Kind, NEVER, PREFETCH_WINDOW, Position, PrefetchStep, RecordObject, Stored, Table,
     slot_of,
@@ -20,6 +21,7 @@ pub struct Db {
     pub(super) walk: DbWalk,
     pub sizes: Sizes,
     pub indexes: Box<Indexes>,
+    pub catalog: Catalog,
     /// The keys of each slot. It exists only in cluster mode.
     slots: Option<Box<SlotIndex>>,
     /// How many keys have a deadline, and the sum of those deadlines.

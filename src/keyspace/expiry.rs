@@ -59,6 +59,7 @@ impl Keyspace {
                         is_on_time = has_time();
                         is_on_time
                     });
+                    self.update_indexes();
                     if !is_on_time {
                         return false;
                     }

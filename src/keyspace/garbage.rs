@@ -1,6 +1,7 @@
 //! Removed values that are too large to free on the executor, on their way to another thread.
 
 use super::Db;
+use crate::search::index::Index;
 use crate::types::Entry;
 
 /// How eagerly a removed value's memory must come back.
@@ -70,6 +71,7 @@ impl Garbage {
     pub(super) fn discard_db(&mut self, db: Db, free: Free) {
         let limit = if free == Free::Lazily { 0 } else { free.inline_effort() };
         if db.len() > limit
+            || db.catalog.iter().map(Index::free_effort).sum::<usize>() > limit
             || db.len() + db.entries().map(Entry::free_effort).sum::<usize>() > limit
         {
             self.objects += db.len();

@@ -71,6 +71,8 @@ pub enum Change<K> {
     /// One database was emptied, or all of them.
     Flushed(Option<usize>),
     Swapped(usize, usize),
+    /// Some key of this database awaits its search indexes.
+    Unindexed(usize),
 }
 
 /// The changes made since it was last drained.
@@ -167,6 +169,12 @@ impl Journal {
         self.changes.push(change);
     }
 
+    pub(super) fn unindexed(&self) -> impl Iterator<Item = usize> {
+        self.changes
+            .iter()
+            .filter_map(|it| if let Change::Unindexed(db) = it { Some(*db) } else { None })
+    }
+
     fn keep(&mut self, key: &[u8]) -> Range<usize> {
         self.keys.extend_from_slice(key);
         self.keys.len() - key.len()..self.keys.len()
@@ -189,6 +197,7 @@ impl Journal {
                     Change::Subkeys { db, key: &self.keys[key], event, list: &self.keys[list] }
                 }
                 Change::Flushed(db) => Change::Flushed(db),
+                Change::Unindexed(db) => Change::Unindexed(db),
                 Change::Swapped(first, second) => Change::Swapped(first, second),
             });
         }

@@ -20,6 +20,7 @@ mod indexes;
 mod journal;
 mod read;
 mod restore;
+mod search;
 mod share;
 mod sizes;
 mod slot_index;
@@ -71,6 +72,8 @@ pub struct Keyspace {
     pub ignores_deadlines: bool,
     /// A script is suspended half-way, so a snapshot must not begin now.
     pub is_mid_script: bool,
+    /// Whether some search index may have keys to scan or vectors to link.
+    pub has_index_work: bool,
     pub libraries: Libraries,
     pub journal: Journal,
     pub feed: Feed,
@@ -109,6 +112,7 @@ impl Keyspace {
             ignores_deadlines: false,
             snapshot: Default::default(),
             is_mid_script: false,
+            has_index_work: false,
             libraries: Libraries::default(),
             journal: Journal::default(),
             feed: Feed::default(),

@@ -3,6 +3,7 @@
 
 use super::{Change, Free, Keyspace};
 use crate::formats::rdb::KeyAccess;
+use crate::search::index::Cause;
 use crate::types::{Entry, Key, PREFETCH_WINDOW};
 
 impl Keyspace {
@@ -47,7 +48,10 @@ impl Keyspace {
                     return Err(entry.key().to_vec());
                 }
                 entry.set_clock(usage.clock_for(KeyAccess::unpack(entry.clock())));
-                db.insert(hash, entry);
+                let position = db.insert(hash, entry);
+                if !db.catalog.is_empty() {
+                    self.has_index_work |= db.catalog.add(db.table.at(position), 0, Cause::Load);
+                }
             }
         }
         Ok(())

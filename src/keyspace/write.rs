@@ -32,7 +32,9 @@ impl Keyspace {
     #[inline]
     pub(super) fn add(&mut self, key: Key, mut entry: Entry) -> Position {
         entry.set_clock(self.usage().clock_for(None));
-        self.current_mut().insert(key.hash, entry)
+        let position = self.current_mut().insert(key.hash, entry);
+        self.index_later(position);
+        position
     }
 
     #[inline]
@@ -42,6 +44,7 @@ impl Keyspace {
         change: impl FnOnce(&mut Entry) -> R,
     ) -> R {
         self.preserve(position);
+        self.index_later(position);
         let (usage, mut captured) = (self.usage(), None);
         let result = self.dbs[self.selected].update(position, |entry| {
             captured = entry.is_being_captured().then(|| entry.address());
@@ -62,6 +65,7 @@ impl Keyspace {
     #[must_use]
     pub(super) fn unlink(&mut self, position: Position) -> Entry {
         self.preserve(position);
+        self.unindex(position);
         self.current_mut().remove(position)
     }
 
@@ -212,7 +216,10 @@ impl Keyspace {
             self.follow_move(address, &entry);
         }
         if let Some(position) = self.locate(key) {
-            let replaced = self.unlink(position);
+            // It stays in its indexes, which then need to change only what differs.
+            self.preserve(position);
+            self.index_later(position);
+            let replaced = self.current_mut().remove(position);
             self.discard_entry(replaced, self.free_overwritten);
             self.add(key, entry);
         } else {

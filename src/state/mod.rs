@@ -15,6 +15,7 @@ mod null_host;
 mod process;
 mod replication;
 mod scripts;
+mod searches;
 mod sentinel_node;
 mod snapshot_memory;
 mod stats;
@@ -34,6 +35,7 @@ pub use migrate::{Migrate, MigrateJob, MigrateResult};
 pub use null_host::NullHost;
 pub use process::Process;
 pub use scripts::{BusyScript, RunningScript, Scripts};
+pub use searches::{Search, Searches};
 pub use sentinel_node::SentinelNode;
 pub use stats::{CommandStats, Rate, SlowCalls, Stats};
 
@@ -92,6 +94,7 @@ pub struct State {
     pub sentinel: Option<Box<SentinelNode>>,
     pub migrate: Migrate,
     pub shard_queries: ShardQueries,
+    pub searches: Searches,
     /// The keys that a command needs on the reader, beside those that it names.
     pub offloaded_keys: Vec<Vec<u8>>,
     pub stats: Stats,
@@ -125,6 +128,7 @@ impl State {
             sentinel: None,
             migrate: Migrate::default(),
             shard_queries: ShardQueries::default(),
+            searches: Searches::default(),
             offloaded_keys: Vec::new(),
             stats: Stats::default(),
             diagnostics: Diagnostics::default(),

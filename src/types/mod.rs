@@ -15,6 +15,7 @@ mod defrag;
 mod entry;
 mod field_table;
 mod footprint;
+pub mod geo_point;
 mod hash;
 pub mod hnsw;
 pub mod hyperloglog;

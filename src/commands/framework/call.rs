@@ -125,7 +125,10 @@ pub fn invoke(
     }
 
     let nanos = carried + state.process.read_clock() - started;
-    if matches!(wait, Some(Wait::Keys(_) | Wait::Script | Wait::Offloaded | Wait::Shards)) {
+    if matches!(
+        wait,
+        Some(Wait::Keys(_) | Wait::Script | Wait::Offloaded | Wait::Shards | Wait::Search)
+    ) {
         client.carried_nanos = nanos;
         return wait;
     }

@@ -9,7 +9,9 @@ use std::ops::{Range, RangeInclusive};
 
 use smallvec::SmallVec;
 
-use super::point::{Axis, EARTH_RADIUS, FULL_DEPTH, LATITUDE, LONGITUDE, Point, scores_of_cell};
+use crate::types::geo_point::{
+    Axis, EARTH_RADIUS, FULL_DEPTH, LATITUDE, LONGITUDE, Point, scores_of_cell,
+};
 
 /// Steps east and north from the centre's cell.
 const NEAREST: [(i64, i64); 9] =

@@ -2,16 +2,15 @@
 
 mod area;
 mod members;
-mod point;
 mod polygon;
 mod search;
 
 use std::io::Write;
 
 use arrayvec::ArrayVec;
-use point::Point;
 
 use crate::commands::prelude::*;
+use crate::types::geo_point::Point;
 
 fn parse_point(args: &mut Args) -> Outcome<Point> {
     let (longitude, latitude) = (args.double()?, args.double()?);

@@ -5,7 +5,7 @@
 
 use std::ops::{Range, RangeInclusive};
 
-use super::point::{Axis, FULL_DEPTH, LATITUDE, LONGITUDE, Point, scores_of_cell};
+use crate::types::geo_point::{Axis, FULL_DEPTH, LATITUDE, LONGITUDE, Point, scores_of_cell};
 
 pub struct Polygon {
     /// There are at least three.

@@ -1,6 +1,7 @@
 //! The `FT.*` commands. Replies and errors are RediSearch's, as clients parse them.
 
 mod config;
+mod steps;
 
 use crate::commands::prelude::*;
 

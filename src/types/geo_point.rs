@@ -27,7 +27,7 @@ impl Axis {
         -self.limit + slice as f64 / f64::from(1 << depth) * (2.0 * self.limit)
     }
 
-    fn middle_of(self, slice: i64) -> f64 {
+    pub fn middle_of(self, slice: i64) -> f64 {
         let ends = self.start_of(slice, FULL_DEPTH) + self.start_of(slice + 1, FULL_DEPTH);
         (ends / 2.0).clamp(-self.limit, self.limit)
     }

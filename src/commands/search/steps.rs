@@ -1,0 +1,69 @@
+//! Running a query's steps: the first at once, and the rest while its client waits.
+
+use crate::clients::Wait;
+use crate::commands::prelude::*;
+use crate::search::matching::KeyFilter;
+use crate::search::run::{Run, TIMEOUT_WARNING};
+use crate::search::view::Deadline;
+use crate::settings::OnTimeout;
+use crate::shard_query::Scope;
+use crate::state::Search;
+
+impl Call<'_> {
+    /// A query's handler calls this first, and returns if it gives true: the command is then being
+    /// run again for its next step.
+    pub fn continue_search(&mut self) -> Outcome<bool> {
+        if self.origin != Origin::Retry {
+            return Ok(false);
+        }
+        let search = self.state.searches.take(self.client.id);
+        search.map(|search| self.step_search(search, false)).transpose().map(|it| it.is_some())
+    }
+
+    /// Replies, now or after further steps. `timeout` is in milliseconds, and 0 is none.
+    pub fn run_search(&mut self, run: Run, timeout: u64) -> Outcome {
+        let timeout = if timeout == 0 { u64::MAX } else { timeout.saturating_mul(1_000_000) };
+        self.step_search(Search { run, timeout }, true)
+    }
+
+    /// The keys that a query may see, if that is not all of them.
+    pub fn key_filter(&self, scope: Scope) -> Option<KeyFilter> {
+        let hidden = self.db.hidden().clone();
+        (!scope.has_all_keys() || !hidden.is_empty()).then(|| -> KeyFilter {
+            Box::new(move |key| scope.covers(key) && scope.may_read(key) && !hidden.has_key(key))
+        })
+    }
+
+    fn step_search(&mut self, mut search: Search, is_first: bool) -> Outcome {
+        let outcome = loop {
+            let clock = || self.state.process.host().nanos();
+            let deadline = Deadline::new(&clock, self.state.searches.step_nanos(is_first));
+            let room = self.state.reply_room(self.reply.output());
+            let may_scan = !self.state.memory.is_exhausted();
+            match self.db.step_search(&mut search.run, &deadline, room, may_scan) {
+                Ok(false) if search.run.spent >= search.timeout => {
+                    break self.time_out(&mut search.run);
+                }
+                Ok(false) if self.can_wait() => {
+                    self.state.searches.put(self.client.id, search, is_first);
+                    self.wait = Some(Wait::Search);
+                    return Ok(());
+                }
+                Ok(false) => {}
+                Ok(true) => break search.run.task.reply(&mut self.reply, &search.run.warnings),
+                Err(error) => break Err(error),
+            }
+        };
+        self.db.discard_search(search.run);
+        outcome
+    }
+
+    /// A partial result is given only where it can be flagged, and RESP2 has no place for that.
+    fn time_out(&mut self, run: &mut Run) -> Outcome {
+        if self.state.settings.search.on_timeout == OnTimeout::Fail || !self.reply.is_resp3() {
+            return Err(Error::fixed(TIMEOUT_WARNING));
+        }
+        run.warnings.push(TIMEOUT_WARNING);
+        run.task.reply(&mut self.reply, &run.warnings)
+    }
+}

@@ -1,0 +1,170 @@
+//! A query under way. It runs on the executor in short steps, between which other commands run.
+//!
+//! First its [`Matcher`]s find the matches. The step in which they all end is the query's instant.
+//! Then its [`Task`] sorts, groups or loads them, and sees documents as they were at that instant.
+
+use std::mem;
+
+use super::index::{Cause, Index, IndexId};
+use super::matching::{KeyFilter, Matcher, Matches, Scene};
+use super::view::{Deadline, View};
+use super::watch::{Interest, Watch, WatchHandle};
+use crate::resp::{Outcome, Reply};
+use crate::types::{Entry, Key, Table};
+
+pub const TIMEOUT_WARNING: &str = "Timeout limit was reached";
+const EXPANSION_WARNING: &str = "Max prefix expansions limit was reached";
+const SCAN_WARNING: &str = "Index contains partial data, as existing keys are still being indexed";
+
+/// In a database of up to so many keys, a query completes a new index's scan before it begins.
+const SMALL_DATABASE: usize = 10_000;
+
+/// What a command makes of its matches.
+pub trait Task: Send {
+    /// Takes one [`Matches`] for each matcher. It must be quick.
+    fn begin(&mut self, matches: Vec<Matches>, view: &View) -> Outcome;
+
+    /// Works while the view has time, and returns whether it can reply.
+    fn step(&mut self, view: &View) -> Outcome<bool>;
+
+    /// After a timeout it is called early, even before [`Self::begin`], and gives what it has.
+    fn reply(&mut self, reply: &mut Reply, warnings: &[&str]) -> Outcome;
+}
+
+/// What a step has to work with.
+pub struct Step<'a> {
+    pub index: &'a mut Index,
+    pub table: &'a Table<Entry>,
+    pub deadline: &'a Deadline<'a>,
+    /// Unix milliseconds.
+    pub now: i64,
+    pub room: usize,
+    pub may_scan: bool,
+}
+
+pub struct Run {
+    pub index: IndexId,
+    pub task: Box<dyn Task>,
+    pub warnings: Vec<&'static str>,
+    /// The nanoseconds that its steps have taken.
+    pub spent: u64,
+    /// Until they have ended.
+    matchers: Option<Vec<Matcher>>,
+    filter: Option<KeyFilter>,
+    /// Only a query that takes more than one step has it.
+    watch: Option<WatchHandle>,
+    instant: i64,
+}
+
+impl Run {
+    /// `filter` says which keys it may see.
+    pub fn new(
+        index: IndexId,
+        matchers: Vec<Matcher>,
+        filter: Option<KeyFilter>,
+        task: Box<dyn Task>,
+    ) -> Self {
+        Self {
+            index,
+            task,
+            warnings: Vec::new(),
+            spent: 0,
+            matchers: Some(matchers),
+            filter,
+            watch: None,
+            instant: 0,
+        }
+    }
+
+    pub fn is_long(&self) -> bool {
+        self.watch.is_some()
+    }
+
+    /// Returns whether the task can reply.
+    pub fn step(&mut self, mut step: Step) -> Outcome<bool> {
+        if self.matchers.is_some() && !catch_up(&mut step) {
+            return Ok(false);
+        }
+        let started = step.deadline.nanos();
+        let handle = self.watch.take();
+        let is_done = self.advance(&step, handle.as_ref().map(WatchHandle::lock).as_deref_mut());
+        self.watch = handle;
+        self.spent += step.deadline.nanos() - started;
+        if is_done == Ok(false) && self.watch.is_none() {
+            let is_matching = self.matchers.is_some();
+            self.watch_for(
+                if is_matching { Interest::Changes } else { Interest::OldValues },
+                step.index,
+            );
+        }
+        is_done
+    }
+
+    fn advance(&mut self, step: &Step, mut watch: Option<&mut Watch>) -> Outcome<bool> {
+        let Step { ref index, table, deadline, now, room, .. } = *step;
+        let mut matches = None;
+        if let Some(matchers) = &mut self.matchers {
+            let changed = watch.as_mut().map(|it| mem::take(&mut it.changed)).unwrap_or_default();
+            let scene = Scene { index, now, deadline, filter: self.filter.as_ref() };
+            let mut is_done = true;
+            for matcher in matchers.iter_mut() {
+                is_done &= matcher.step(&scene, &changed)?;
+            }
+            if !is_done {
+                return Ok(false);
+            }
+            self.warnings.extend(matchers.iter().any(Matcher::is_cut).then_some(EXPANSION_WARNING));
+            self.warnings.extend(index.scan.map(|_| SCAN_WARNING));
+            matches = self.matchers.take().map(|it| it.into_iter().map(Matcher::finish).collect());
+            watch.iter_mut().for_each(|watch| watch.interest = Interest::OldValues);
+            self.instant = now;
+        }
+        let view =
+            View { index, deadline, room, now: self.instant, table, watch: watch.as_deref() };
+        if let Some(matches) = matches {
+            self.task.begin(matches, &view)?;
+        }
+        self.task.step(&view)
+    }
+
+    fn watch_for(&mut self, interest: Interest, index: &mut Index) {
+        let handle = self.watch.get_or_insert_with(|| {
+            let handle = WatchHandle::default();
+            index.watchers.add(&handle);
+            handle
+        });
+        handle.lock().interest = interest;
+    }
+
+    /// Makes it a cursor's: from now on it sees documents as they are, and keeps no old values.
+    pub fn pause(&mut self, index: &mut Index) {
+        self.watch_for(Interest::Removals, index);
+        self.spent = 0;
+        let Some(mut watch) = self.watch.as_ref().map(WatchHandle::lock) else { return };
+        let kept = mem::take(&mut watch.kept).into_iter();
+        watch
+            .removed
+            .extend(kept.filter(|(doc, it)| index.keys.name(*doc) != it.key).map(|it| it.0));
+    }
+}
+
+/// Makes the index true before it is queried. Returns whether it is.
+fn catch_up(Step { index, table, deadline, now, may_scan, .. }: &mut Step) -> bool {
+    if *may_scan
+        && table.len() <= SMALL_DATABASE
+        && !index.step_scan(table, *now, &mut || deadline.has_time_now())
+    {
+        return false;
+    }
+    while let Some(doc) = index.overdue(*now) {
+        let key = index.keys.name(doc).to_vec();
+        match table.get(Key::new(&key)) {
+            Some(entry) => index.update(entry, *now, Cause::Scan),
+            None => index.remove(&key),
+        }
+        if !deadline.has_time_now() {
+            return index.overdue(*now).is_none();
+        }
+    }
+    true
+}

@@ -1,0 +1,56 @@
+//! The queries that have not ended within their first step.
+
+use std::collections::VecDeque;
+
+use crate::clients::{ClientId, IdMap};
+use crate::search::run::Run;
+
+/// So many take turns. The others wait, as each that runs holds all of its matches.
+const AT_ONCE: usize = 8;
+/// With more than these waiting, a first step is short, so that each holds little meanwhile.
+const CROWD: usize = 64;
+
+const STEP_NANOS: u64 = 1_000_000;
+const CROWDED_STEP_NANOS: u64 = 50_000;
+
+pub struct Search {
+    pub run: Run,
+    /// The nanoseconds that its steps may take in all.
+    pub timeout: u64,
+}
+
+#[derive(Default)]
+pub struct Searches {
+    turns: VecDeque<ClientId>,
+    by_client: IdMap<Search>,
+}
+
+impl Searches {
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.turns.is_empty()
+    }
+
+    pub fn len(&self) -> usize {
+        self.by_client.len()
+    }
+
+    pub fn step_nanos(&self, is_first: bool) -> u64 {
+        if is_first && self.turns.len() > CROWD { CROWDED_STEP_NANOS } else { STEP_NANOS }
+    }
+
+    pub fn put(&mut self, client: ClientId, search: Search, is_first: bool) {
+        let place = if is_first { self.turns.len() } else { self.turns.len().min(AT_ONCE - 1) };
+        self.turns.insert(place, client);
+        self.by_client.insert(client, search);
+    }
+
+    /// Whose query is to take a step.
+    pub fn next_turn(&mut self) -> Option<ClientId> {
+        self.turns.pop_front()
+    }
+
+    pub fn take(&mut self, client: ClientId) -> Option<Search> {
+        self.by_client.remove(&client)
+    }
+}
