@@ -12,14 +12,17 @@
 
 pub mod analysis;
 pub mod catalog;
+pub mod expression;
 pub mod fields;
 pub mod index;
 pub mod matching;
+pub mod pipeline;
 pub mod query;
 pub mod run;
 pub mod schema;
 pub mod source;
 pub mod store;
+pub mod value;
 pub mod view;
 mod watch;
 

@@ -9,7 +9,7 @@ use super::index::{Cause, Index, IndexId};
 use super::matching::{KeyFilter, Matcher, Matches, Scene};
 use super::view::{Deadline, View};
 use super::watch::{Interest, Watch, WatchHandle};
-use crate::resp::{Outcome, Reply};
+use crate::resp::{Outcome, Protocol, Reply};
 use crate::types::{Entry, Key, Table};
 
 pub const TIMEOUT_WARNING: &str = "Timeout limit was reached";
@@ -29,6 +29,29 @@ pub trait Task: Send {
 
     /// After a timeout it is called early, even before [`Self::begin`], and gives what it has.
     fn reply(&mut self, reply: &mut Reply, warnings: &[&str]) -> Outcome;
+
+    /// Whether a cursor could read more after this reply.
+    fn has_more(&self) -> bool {
+        false
+    }
+
+    /// Makes its next reply end after so many rows.
+    fn set_page(&mut self, _rows: usize, _: Protocol) {}
+
+    /// Has it measure what [`Self::stages`] gives.
+    fn time_stages(&mut self) {}
+
+    /// For FT.PROFILE: the stages that work on this node's matches, and those that merge shards.
+    fn stages(&self) -> [Vec<(&'static str, Effort)>; 2] {
+        Default::default()
+    }
+}
+
+/// The rows that a stage has given, and the time that it has taken.
+#[derive(Clone, Copy, Default)]
+pub struct Effort {
+    pub rows: u64,
+    pub nanos: u64,
 }
 
 /// What a step has to work with.
