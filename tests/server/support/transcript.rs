@@ -41,8 +41,9 @@ impl Server {
                 .strip_prefix('@')
                 .map_or(("", line), |rest| rest.split_once(' ').expect("a step follows the name"));
             let client = clients.entry(name).or_insert_with(|| self.client());
-            match step.split_once("=>").map(|(command, expected)| (command.trim(), expected.trim()))
-            {
+            // A query may have an arrow too, but with no space before it.
+            let halves = step.strip_prefix("=>").map(|rest| ("", rest)).or(step.split_once(" =>"));
+            match halves.map(|(command, expected)| (command.trim(), expected.trim())) {
                 Some((command, "blocks")) => self.block(client, command),
                 Some((command, expected)) => converse(client, command, expected, line),
                 None => {
