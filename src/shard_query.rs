@@ -46,8 +46,8 @@ pub struct Shard {
     pub is_tls: bool,
     /// Its CLUSTER SHARDQUERY.
     pub preface: Vec<u8>,
-    /// A master without slots is asked only the second time, as keys may be migrating to it.
-    pub has_slots: bool,
+    /// A read asks a master without slots only the second time, as keys may be migrating to it.
+    pub is_needed: bool,
 }
 
 /// What a client's next command has to know of other nodes.

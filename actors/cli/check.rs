@@ -144,6 +144,7 @@ struct Contents {
     rdb_version: Option<u16>,
     keys_by_type: BTreeMap<&'static str, u64>,
     libraries: u64,
+    indexes: usize,
     commands: u64,
     /// The first command that Troupe does not know. It is no reason to cut a file, since another
     /// server may know it.
@@ -162,6 +163,7 @@ impl Contents {
                     *self.keys_by_type.entry(entry.kind().name()).or_default() += 1
                 }
                 rdb::Item::Library(_) => self.libraries += 1,
+                rdb::Item::Indexes(indexes) => self.indexes += indexes.len(),
                 _ => {}
             }
         }
@@ -203,6 +205,9 @@ impl fmt::Display for Contents {
                 .try_for_each(|(kind, count)| write!(f, ", {kind}: {count}"))?;
             if self.libraries > 0 {
                 write!(f, ", function libraries: {}", self.libraries)?;
+            }
+            if self.indexes > 0 {
+                write!(f, ", search indexes: {}", self.indexes)?;
             }
             if self.commands == 0 {
                 return Ok(());

@@ -87,7 +87,7 @@ impl Connections {
                 }
             })
         };
-        let first = try_join_all(query.shards.iter().filter(|it| it.has_slots).map(&ask)).await?;
+        let first = try_join_all(query.shards.iter().filter(|it| it.is_needed).map(&ask)).await?;
         let second = match first.iter().any(|answer| answer.is_migrating) {
             true => try_join_all(query.shards.iter().map(&ask)).await?,
             false => Vec::new(),

@@ -7,6 +7,7 @@ use super::key_waiters::KeyWaiters;
 use super::{Client, ClientId, Clients, FollowUp, Name, ReadyKey, Want};
 use crate::persistence::tasks::BackupStep;
 use crate::resp::{Error, Outcome, OwnedRequest, Reply, Request};
+use crate::search::index::IndexId;
 use crate::types::Key;
 
 #[derive(Clone, Copy)]
@@ -82,6 +83,8 @@ pub enum Wait {
     SentinelFile(Box<(u64, crate::resp::Output)>),
     /// TRIMSLOTS waits until the keys are deleted.
     Trim,
+    /// FT.DROPINDEX waits until the documents are deleted.
+    IndexDrop(Box<IndexId>),
     /// SAVE waits for the dump with this number.
     Dump(u64),
     /// BACKUP waits for this change to its folder.

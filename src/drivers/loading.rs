@@ -55,6 +55,12 @@ pub(super) fn insert(keyspace: &mut Keyspace, state: &mut State, restored: Resto
                 format!("A library of functions cannot be loaded: {}", error.message())
             })?;
         }
+        Restored::Indexes(indexes) => indexes.into_iter().try_for_each(|index| {
+            let twice =
+                format!("The index {} is there twice", loggable_key(&index.definition.name));
+            keyspace.restore_index(index).then_some(()).ok_or(twice)
+        })?,
+        Restored::Dictionaries(dictionaries) => keyspace.add_dictionaries(&dictionaries),
         Restored::Imports(imports) => keyspace.note_loaded_imports(imports),
         Restored::Position(_) | Restored::Commands(_) | Restored::NextFile => {}
     }

@@ -54,8 +54,8 @@ impl Engine {
             (self.has_busy_script(), "it is busy with a script"),
         ];
         EngineMetrics {
-            info: info_text(&InfoSource::new(&self.state, &self.keyspace), |_, is_default| {
-                is_default
+            info: info_text(&InfoSource::new(&self.state, &self.keyspace), |title, is_default| {
+                is_default || title == "Search"
             }),
             commands: used.collect(),
             masters: self.state.sentinel.iter().flat_map(|node| node.sentinel.health()).collect(),

@@ -101,7 +101,7 @@ impl Engine {
         outcome
     }
 
-    /// The source is trusted with its own slots and the functions, and with nothing else.
+    /// The source is trusted with its own slots, the functions and new indexes, and nothing else.
     fn apply_imported(&mut self, chunk: &StreamChunk, source: &mut Client) -> DiskResult {
         let (state, mut out) = (&mut self.state, Output::default());
         let slots = state.migration().and_then(|migration| migration.importing_slots().cloned());
@@ -160,20 +160,19 @@ impl Engine {
         let is_done = state.trim_slots_for(TRIM_STEP, keyspace);
         state.announce_changes(keyspace, None);
         if is_done {
-            self.answer_trim_waits();
+            self.answer_writers(|wait| matches!(wait, Wait::Trim));
         }
         is_done
     }
 
-    /// The deletions count as the writes of those who have sent TRIMSLOTS, for WAIT.
-    fn answer_trim_waits(&mut self) {
-        let is_trim = |wait: &Wait| matches!(wait, Wait::Trim);
+    /// Ends waits for deletions in the background. For WAIT, those count as the clients' writes.
+    pub(super) fn answer_writers(&mut self, is_over: impl Fn(&Wait) -> bool + Copy) {
         let clients = &mut self.state.clients;
         for id in clients.blocking().queued(WaitQueue::Report).collect::<Vec<_>>() {
-            if let Some(client) = clients.get_mut(id).filter(|it| it.wait().is_some_and(is_trim)) {
+            if let Some(client) = clients.get_mut(id).filter(|it| it.wait().is_some_and(is_over)) {
                 client.write_offsets = self.keyspace.feed.offsets();
             }
         }
-        self.answer_all(is_trim, Ok(()));
+        self.answer_all(is_over, Ok(()));
     }
 }

@@ -4,6 +4,8 @@
 
 mod cluster;
 mod defrag;
+mod index_drops;
+mod index_sync;
 mod io_pause;
 mod loading;
 mod metrics;

@@ -3,6 +3,7 @@
 
 use std::sync::Arc;
 
+use super::index_sync::INDEX_SYNC;
 use crate::clients::{ClientId, Wait};
 use crate::engine::Engine;
 use crate::shard_query::{ShardContext, ShardQuery};
@@ -17,6 +18,11 @@ impl Engine {
     pub fn shards_answered(&mut self, id: ClientId, answered: ShardContext) {
         self.sync_clock();
         self.state.shard_queries.under_way -= 1;
+        if id == INDEX_SYNC
+            && let ShardContext::Answered { answers, .. } = answered
+        {
+            return self.indexes_answered(answers);
+        }
         let client = self.state.clients.get_mut(id);
         let Some(client) = client.filter(|it| matches!(it.wait(), Some(Wait::Shards))) else {
             return;

@@ -29,12 +29,14 @@ impl Engine {
                 || (self.expire_step()
                     & self.eviction_step()
                     & self.trim_step()
+                    & self.index_drop_step()
                     & self.shrink_step()
                     & self.state.trim_tracked_keys()
                     & self.collect_script_garbage()));
         if !is_resting {
             self.step_indexing();
         }
+        self.ask_for_indexes();
         let next_defrag = if is_resting { None } else { self.defrag_step() };
         self.run_follow_ups();
         self.send_broadcasts();

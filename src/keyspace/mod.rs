@@ -21,6 +21,7 @@ mod journal;
 mod read;
 mod restore;
 mod search;
+mod search_definitions;
 mod share;
 mod sizes;
 mod slot_index;
@@ -40,8 +41,11 @@ pub use sizes::Sizes;
 pub use snapshot::{CopyCost, DbSize, KeyHeader, LargeValuePart, Slice, WalkProgress, WholeKeys};
 pub use write::Expiry;
 
+use std::sync::Arc;
+
 use crate::codec::rdb::{Unsupported, Version};
 use crate::scripting::Libraries;
+use crate::search::dictionaries::Dictionaries;
 use crate::settings::{CompatibilityTarget, Settings};
 
 #[derive(Default)]
@@ -75,6 +79,7 @@ pub struct Keyspace {
     /// Whether some search index may have keys to scan or vectors to link.
     pub has_index_work: bool,
     pub libraries: Libraries,
+    pub dictionaries: Arc<Dictionaries>,
     pub journal: Journal,
     pub feed: Feed,
     pub garbage: Garbage,
@@ -114,6 +119,7 @@ impl Keyspace {
             is_mid_script: false,
             has_index_work: false,
             libraries: Libraries::default(),
+            dictionaries: Arc::default(),
             journal: Journal::default(),
             feed: Feed::default(),
             garbage: Garbage::default(),

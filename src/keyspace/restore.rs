@@ -10,6 +10,7 @@ impl Keyspace {
     /// Empties every database, for a load to fill them again.
     pub fn clear_for_load(&mut self) {
         self.flush_libraries();
+        self.dictionaries = Default::default();
         (0..self.dbs.len()).for_each(|index| self.empty_db(index, Free::Lazily));
     }
 
@@ -18,6 +19,7 @@ impl Keyspace {
         self.clear_for_load();
         std::mem::swap(&mut self.dbs, &mut other.dbs);
         std::mem::swap(&mut self.libraries, &mut other.libraries);
+        std::mem::swap(&mut self.dictionaries, &mut other.dictionaries);
         self.note_loaded_imports(other.take_loaded_imports());
     }
 
@@ -28,7 +30,8 @@ impl Keyspace {
     }
 
     pub fn is_empty(&self) -> bool {
-        self.dbs.iter().all(|db| db.is_empty()) && self.libraries.function_count() == 0
+        self.dbs.iter().all(|db| db.is_empty() && db.catalog.is_empty())
+            && self.libraries.function_count() == 0
     }
 
     /// Makes room in a database, which is quicker while it is empty.

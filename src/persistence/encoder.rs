@@ -7,6 +7,7 @@ use crate::codec::CommandWriter;
 use crate::formats::rdb::{self, KeyAccess, payload};
 use crate::keyspace::KeyHeader;
 use crate::resp::encode_request;
+use crate::search::saved::{SavedIndex, SavedSearch, Words};
 use crate::types::Entry;
 use crate::types::capture::{Piece, Row, Rows};
 
@@ -16,21 +17,43 @@ pub enum Encoder<W: Write> {
     Commands(BufWriter<W>, rdb::Version),
 }
 
-fn write_command(out: &mut impl Write, args: &[&[u8]]) -> io::Result<()> {
+fn write_command(out: &mut impl Write, args: &[impl AsRef<[u8]>]) -> io::Result<()> {
     let mut command = Vec::new();
     encode_request(&mut command, args.iter());
     out.write_all(&command)
 }
 
+fn write_search(
+    out: &mut impl Write,
+    saved: &SavedSearch,
+    dictionary_command: &[u8],
+    index_commands: impl Fn(&SavedIndex) -> io::Result<Vec<Words>>,
+) -> io::Result<()> {
+    let mut commands = saved.dictionary_commands(dictionary_command);
+    for indexes in saved.indexes.chunk_by(|a, b| a.db == b.db) {
+        commands.push(Words::of(&[b"SELECT", indexes[0].db.to_string().as_bytes()]));
+        indexes.iter().try_for_each(|index| index_commands(index).map(|it| commands.extend(it)))?;
+    }
+    commands.iter().try_for_each(|words| write_command(out, &words.0))
+}
+
 impl<W: Write> Encoder<W> {
     /// Writes all that comes before the keys. The checksum is left to the caller.
     pub fn new(out: W, plan: &Plan) -> io::Result<Self> {
+        if let Some(what) = rdb::search_refusal(&plan.search, plan.settings.compatibility_target) {
+            return Err(io::Error::other(format!("compatibility-target cannot take {what}")));
+        }
         if plan.purpose == Purpose::Slots {
             let mut out = BufWriter::with_capacity(1 << 16, out);
             if !plan.libraries.is_empty() {
                 let libraries = payload::dump_libraries(&plan.libraries, &plan.settings);
-                write_command(&mut out, &[b"FUNCTION", b"RESTORE", &libraries, b"REPLACE"])?;
+                write_command(&mut out, &[&b"FUNCTION"[..], b"RESTORE", &libraries, b"REPLACE"])?;
             }
+            write_search(&mut out, &plan.search, b"_FT.DICTADD", |index| {
+                let (version, payload) = rdb::dump_index(index)?;
+                let version = version.to_string();
+                Ok(vec![Words::of(&[b"_FT._RESTOREIFNX", b"SCHEMA", version.as_bytes(), &payload])])
+            })?;
             return Ok(Self::Commands(out, plan.options.version));
         }
         if plan.purpose == Purpose::Rewrite && !plan.settings.aof_rdb_preamble {
@@ -39,14 +62,16 @@ impl<W: Write> Encoder<W> {
                 write!(out, "#TS:{}\r\n", plan.options.created_at_millis / 1000)?;
             }
             for source in &plan.libraries {
-                write_command(&mut out, &[b"FUNCTION", b"LOAD", source])?;
+                write_command(&mut out, &[&b"FUNCTION"[..], b"LOAD", source])?;
             }
+            write_search(&mut out, &plan.search, b"FT.DICTADD", |it| Ok(it.commands().collect()))?;
             return Ok(Self::Commands(out, plan.options.version));
         }
         let mut writer = rdb::Writer::new(out, rdb::Options { checksum: false, ..plan.options })?;
         plan.position.iter().try_for_each(|position| writer.position(position))?;
         plan.import.iter().try_for_each(|task| writer.aux("cluster-asm-task", task))?;
         plan.libraries.iter().try_for_each(|source| writer.library(source))?;
+        writer.search(&plan.search)?;
         Ok(Self::Rdb(Box::new(writer)))
     }
 
@@ -67,7 +92,7 @@ impl<W: Write> Encoder<W> {
     pub fn select(&mut self, db: usize, size: Option<(usize, usize)>) -> io::Result<()> {
         match self {
             Self::Rdb(writer) => writer.select(db, size),
-            Self::Commands(out, _) => write_command(out, &[b"SELECT", db.to_string().as_bytes()]),
+            Self::Commands(out, _) => write_command(out, &["SELECT", &db.to_string()]),
         }
     }
 

@@ -91,6 +91,7 @@ impl Job {
             options,
             sizes: keyspace.begin_snapshot(),
             libraries: keyspace.libraries.sources(),
+            search: keyspace.saved_search(),
             usage: keyspace.usage(),
             position: keyspace.feed.position().filter(|_| purpose != Purpose::Rewrite),
             import: keyspace

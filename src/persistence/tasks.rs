@@ -9,6 +9,8 @@ use bytes::Bytes;
 use crate::formats::rdb;
 use crate::keyspace::{AccessClock, DbSize, Slice};
 use crate::resp::OwnedRequest;
+use crate::search::dictionaries::Dictionaries;
+use crate::search::saved::{SavedIndex, SavedSearch};
 use crate::settings::Settings;
 use crate::types::Entry;
 
@@ -40,6 +42,7 @@ pub struct Plan {
     pub options: rdb::Options,
     pub sizes: Vec<DbSize>,
     pub libraries: Vec<Bytes>,
+    pub search: SavedSearch,
     pub usage: AccessClock,
     pub position: Option<rdb::StreamPosition>,
     /// For replicas, the description of the import of slots that is under way.
@@ -175,6 +178,8 @@ pub enum Restored {
         entries: Vec<(u64, Entry)>,
     },
     Library(Bytes),
+    Indexes(Vec<SavedIndex>),
+    Dictionaries(Dictionaries),
     /// Where the file says that it stands in a replication stream.
     Position(rdb::StreamPosition),
     /// The imports of slots that the writer had under way.

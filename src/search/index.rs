@@ -13,6 +13,7 @@ use super::fields::{Content, Failures, FieldIndex, FieldValues};
 use super::schema::{Definition, Field, FieldFlags, FieldKind, IndexFlags, Language};
 use super::source::{Selector, Source, read_field};
 use super::store::{Column, Names};
+use super::usage::Usage;
 use super::watch::Watchers;
 use crate::types::{DataType, Entry, NEVER, Table};
 
@@ -90,6 +91,7 @@ pub struct Index {
     pub total_length: u64,
     pub failures: Failures,
     pub scan: Option<Scan>,
+    pub usage: Usage,
     /// It rises with every change.
     pub(super) version: u64,
     /// It seeds the texts' hashes, so that a new scan analyses them again.
@@ -120,6 +122,7 @@ impl Index {
             total_length: 0,
             failures: Failures::default(),
             scan: None,
+            usage: Usage::default(),
             version: 0,
             scan_count: 0,
             watchers: Watchers::default(),
@@ -154,7 +157,7 @@ impl Index {
     }
 
     /// Returns whether the scan is over.
-    pub(super) fn step_scan(
+    pub fn step_scan(
         &mut self,
         table: &Table<Entry>,
         now: i64,

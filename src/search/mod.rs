@@ -12,6 +12,7 @@
 
 pub mod analysis;
 pub mod catalog;
+pub mod dictionaries;
 pub mod expression;
 pub mod fields;
 pub mod index;
@@ -19,9 +20,11 @@ pub mod matching;
 pub mod pipeline;
 pub mod query;
 pub mod run;
+pub mod saved;
 pub mod schema;
 pub mod source;
 pub mod store;
+pub mod usage;
 pub mod value;
 pub mod view;
 mod watch;

@@ -2,12 +2,14 @@
 
 use bitflags::bitflags;
 
+use super::fields::vector::MAX_DIMENSIONS;
 use crate::settings::Choice;
+use crate::text::excerpt;
 
 pub const MAX_FIELDS: usize = 1024;
 pub const MAX_TEXT_FIELDS: usize = 128;
 /// The most text fields of an index without [`IndexFlags::MAX_TEXT_FIELDS`].
-pub const FEW_TEXT_FIELDS: usize = 32;
+const FEW_TEXT_FIELDS: usize = 32;
 
 /// A field's position in [`Definition::fields`]. FT.ALTER only appends, so it never changes.
 pub type FieldId = usize;
@@ -199,6 +201,20 @@ impl Choice for Metric {
         &[("L2", Self::L2), ("IP", Self::InnerProduct), ("COSINE", Self::Cosine)];
 }
 
+impl IndexFlags {
+    /// Those that FT.INFO lists.
+    pub fn words(self) -> impl Iterator<Item = &'static str> {
+        let words = [
+            (Self::NO_FREQUENCIES, "NOFREQS"),
+            (Self::NO_FIELDS, "NOFIELDS"),
+            (Self::NO_OFFSETS, "NOOFFSETS"),
+            (Self::NO_HIGHLIGHT, "NOHL"),
+            (Self::MAX_TEXT_FIELDS, "MAXTEXTFIELDS"),
+        ];
+        words.into_iter().filter(move |(flag, _)| self.contains(*flag)).map(|(_, word)| word)
+    }
+}
+
 impl FieldKind {
     pub fn word(&self) -> &'static str {
         match self {
@@ -213,6 +229,24 @@ impl FieldKind {
 }
 
 impl VectorOptions {
+    fn check(&self) -> Result<(), String> {
+        let graph = self.graph.unwrap_or(GraphOptions::DEFAULT);
+        let is_float = matches!(self.element, ElementType::Float32 | ElementType::Float16);
+        if !(1..=MAX_DIMENSIONS).contains(&self.dimensions) {
+            return Err(format!("A vector is limited to {MAX_DIMENSIONS} dimensions"));
+        }
+        Err(match graph.vamana {
+            _ if graph.m.min(graph.ef_construction).min(graph.ef_runtime) == 0
+                || !(0.0..=f64::MAX).contains(&graph.epsilon) =>
+            {
+                "An option of a vector field is outside acceptable bounds"
+            }
+            Some(_) if !is_float => "SVS-VAMANA supports only the types FLOAT16 and FLOAT32",
+            _ => return Ok(()),
+        }
+        .into())
+    }
+
     pub fn algorithm(&self) -> &'static str {
         self.graph.map_or("FLAT", |it| if it.vamana.is_some() { "SVS-VAMANA" } else { "HNSW" })
     }
@@ -259,6 +293,34 @@ impl Definition {
             stop_words: None,
             fields: Vec::new(),
         }
+    }
+
+    /// Checks the limits and the rules that span fields, for a command and a file alike.
+    pub fn check(&self) -> Result<(), String> {
+        let text_fields = self.text_fields().count();
+        if self.fields.is_empty() || self.fields.len() > MAX_FIELDS {
+            return Err(format!("Schema is limited to {MAX_FIELDS} fields"));
+        } else if text_fields > MAX_TEXT_FIELDS {
+            return Err(format!("Schema is limited to {MAX_TEXT_FIELDS} TEXT fields"));
+        } else if !(0.0..=1.0).contains(&self.score)
+            || self.text_fields().any(|(_, text)| !text.weight.is_finite())
+        {
+            return Err("Invalid score or weight".into());
+        }
+        let mut names = std::collections::BTreeSet::new();
+        self.fields.iter().try_for_each(|field| match field.kind {
+            _ if !names.insert(&field.name) => {
+                Err(format!("Duplicate field in schema - {}", excerpt(&field.name, 256)))
+            }
+            FieldKind::Vector(vector) => vector.check(),
+            _ => Ok(()),
+        })
+    }
+
+    /// Whether it needs [`IndexFlags::MAX_TEXT_FIELDS`].
+    pub fn has_many_text_fields(&self) -> bool {
+        let is_indexed = |id: &FieldId| !self.fields[*id].flags.contains(FieldFlags::NO_INDEX);
+        self.text_fields().map(|(id, _)| id).filter(is_indexed).count() > FEW_TEXT_FIELDS
     }
 
     pub fn field(&self, name: &[u8]) -> Option<(FieldId, &Field)> {

@@ -4,6 +4,7 @@ use super::{Host, State};
 use crate::cluster::{Cluster, MYSELF, Order, ReplicationStatus};
 use crate::keyspace::Keyspace;
 use crate::migration::Migration;
+use crate::search::saved::SavedSearch;
 use crate::settings::ShutdownOptions;
 use crate::types::SLOTS;
 
@@ -16,12 +17,40 @@ pub struct BusWork {
 pub struct ClusterNode {
     pub cluster: Cluster,
     pub migration: Migration,
+    pub index_sync: IndexSync,
     /// How many versions of nodes.conf have been handed out to be written.
     saves: u64,
     /// Whether the last that was reported on could not be written.
     pub has_save_failed: bool,
     /// By slot. It is empty until `cluster-slot-stats-enabled` has something to count.
     usage: Vec<SlotUsage>,
+}
+
+/// How far a node is on its way into the cluster.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Membership {
+    WithoutSlots,
+    ImportingFirstSlots,
+    Serving,
+}
+
+impl Membership {
+    pub fn of(cluster: &Cluster, is_importing: bool) -> Self {
+        match cluster.myself() {
+            node if node.is_replica || node.slot_count > 0 => Self::Serving,
+            _ if is_importing => Self::ImportingFirstSlots,
+            _ => Self::WithoutSlots,
+        }
+    }
+}
+
+/// A node asks another for the definitions of its indexes whenever its [`Membership`] has changed.
+pub struct IndexSync {
+    pub done_as: Option<Membership>,
+    /// With the definitions that it had itself when it asked.
+    pub asked: Option<(Membership, SavedSearch)>,
+    /// Unix milliseconds.
+    pub retry_at: i64,
 }
 
 /// What the commands for one slot have cost, for CLUSTER SLOT-STATS.
@@ -40,8 +69,10 @@ impl ClusterNode {
             Ok(()) => cluster.create_secret(random),
             Err(error) => log::warn!("This node has no secret until it learns another's: {error}"),
         }
+        let done_as = Some(Membership::of(&cluster, false)).filter(|it| *it == Membership::Serving);
         Box::new(Self {
             cluster,
+            index_sync: IndexSync { done_as, asked: None, retry_at: 0 },
             migration: Migration::new(rng),
             saves: 0,
             has_save_failed: false,

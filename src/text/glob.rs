@@ -35,6 +35,18 @@ pub fn selects(pattern: &[u8], text: &[u8]) -> bool {
     pattern == b"*" || matches(pattern, text)
 }
 
+/// Whether the pattern matches every text that begins with `prefix`.
+pub fn matches_all_under(pattern: &[u8], prefix: &[u8]) -> bool {
+    let (mut rest, mut ends_in_star) = (pattern, false);
+    while let [first, after @ ..] = rest {
+        ends_in_star = *first == b'*';
+        // Any byte that matches shows where the element ends.
+        let element = || (0..=u8::MAX).find_map(|byte| match_one(rest, byte));
+        rest = if ends_in_star { after } else { element().unwrap_or_default() };
+    }
+    ends_in_star && selects(pattern, prefix)
+}
+
 /// Matches a name that is in lower case, whatever the case of the pattern.
 pub fn matches_name(pattern: &[u8], name: &str) -> bool {
     matches(&pattern.to_ascii_lowercase(), name.as_bytes())

@@ -279,6 +279,12 @@ impl Loader<'_> {
                 Some(rdb::Item::Library(source)) => {
                     self.send(Restored::Library(source.into()), offset)?
                 }
+                Some(rdb::Item::Indexes(indexes)) => {
+                    self.send(Restored::Indexes(indexes), offset)?
+                }
+                Some(rdb::Item::Dictionaries(dictionaries)) => {
+                    self.send(Restored::Dictionaries(dictionaries), offset)?
+                }
                 Some(rdb::Item::Reserve(keys)) => {
                     let keys = keys.min(reservable);
                     reservable -= keys;

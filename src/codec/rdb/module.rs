@@ -84,7 +84,7 @@ impl<W: Write + ?Sized> Sink<W> {
         self.string_header(len, compressed_len);
     }
 
-    pub(super) fn module_end(&mut self) {
+    pub fn module_end(&mut self) {
         self.number(END);
     }
 }

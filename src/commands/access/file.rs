@@ -25,6 +25,9 @@ pub fn internal_user(settings: &Settings) -> User {
     let mut user = rules::new_user(b"(internal)", settings.default_channels);
     // Those that ask every shard are run for another user; see `crate::shard_query`.
     let allowed = "on +cluster|migration +cluster|syncslots +cluster|shardquery \
+        +cluster|shardindexes +ft.info +ft.tagvals +ft.create +ft._createifnx +ft.alter \
+        +ft._alterifnx +ft.drop +ft._dropifx +ft.dropindex +ft._dropindexifx +ft.aliasadd \
+        +ft._aliasaddifnx +ft.aliasupdate +ft.aliasdel +ft._aliasdelifx \
         +ts.mget +ts.mrange +ts.mrevrange +ts.queryindex +ts.querylabels";
     let allowed = allowed.split(' ').map(str::as_bytes);
     assert!(rules::apply(&mut user, allowed, settings.default_channels).is_ok());

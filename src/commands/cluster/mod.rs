@@ -9,6 +9,8 @@ pub mod slots;
 mod sync_slots;
 mod views;
 
+pub use shard_query::{query_shards, shard_of};
+
 use crate::cluster::{Cluster, NodeId, NodeIndex, SlotSet};
 use crate::commands::prelude::*;
 use crate::keyspace::Keyspace;

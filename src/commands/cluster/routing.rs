@@ -5,6 +5,7 @@ use std::borrow::Cow;
 use super::scan::stays_on_source;
 use crate::clients::Client;
 use crate::cluster::{ClientKind, Cluster, MYSELF, Node, NodeIndex};
+use crate::commands::Group;
 use crate::commands::access::named_databases;
 use crate::commands::prelude::*;
 use crate::commands::{Resolved, resolve_admitted, resolve_stored};
@@ -105,7 +106,12 @@ pub fn scope_of(request: Request) -> Scope {
         "select" => return Scope::Select,
         "multi" | "exec" | "ping" | "cluster|syncslots" | "trimslots" => return Scope::Nothing,
         name if name.starts_with("function|") => return Scope::Functions,
+        "ft._restoreifnx" | "ft.dictadd" => return Scope::Functions,
         _ if !command.changes_data() => return Scope::Other,
+        // Each shard is told of a change to an index by the node where it was made.
+        _ if command.group == Group::Search && command.key_specs.is_empty() => {
+            return Scope::Nothing;
+        }
         _ => {}
     }
     let (mut first, mut is_mixed) = (None, false);

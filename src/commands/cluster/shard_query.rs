@@ -8,12 +8,14 @@ use crate::clients::Wait;
 use crate::cluster::{Cluster, MYSELF, NodeIndex, SlotSet};
 use crate::commands::access::{allowed_keys, check_request};
 use crate::commands::prelude::*;
+use crate::formats::rdb;
 use crate::migration::INTERNAL_USER;
 use crate::resp::{Protocol, encode_request};
-use crate::settings::Address;
+use crate::settings::{Address, Settings};
 use crate::shard_query::{
     KeyPatterns, MIGRATING, Scope, Shard, ShardContext, ShardQueries, ShardQuery,
 };
+use crate::state::State;
 use crate::text::excerpt;
 use crate::types::SLOTS;
 
@@ -59,7 +61,7 @@ impl Call<'_> {
         let own_master = cluster.shard_master(MYSELF);
         let slots = match context.as_deref() {
             Some(ShardContext::Asked { user, slots, .. }) if self.client.is_internal() => {
-                readable = self.readable_for(user, cluster)?;
+                readable = self.keys_for(user, cluster, ACCESS)?;
                 covered_slots(cluster, slots, MYSELF)?
             }
             _ if self.client.is_internal() => {
@@ -74,7 +76,7 @@ impl Call<'_> {
             }
             _ => {
                 let query = self.plan(cluster, &readable);
-                if query.shards.iter().any(|shard| shard.has_slots) {
+                if query.shards.iter().any(|shard| shard.is_needed) {
                     return self.wait_for(query).map(|()| None);
                 }
                 covered_slots(cluster, &query.own_slots, own_master)?
@@ -83,13 +85,53 @@ impl Call<'_> {
         Ok(Some(Scope { slots: Some(slots), readable, context }))
     }
 
-    /// The keys that this node's user of that name may read with this command.
-    fn readable_for(&self, name: &[u8], cluster: &Cluster) -> Outcome<KeyPatterns> {
+    /// Has every other master run this write, and then calls `apply`. Until they have, the client
+    /// waits, and the handler is then called again. If one fails, this node stays as it was, so
+    /// that the client can send the write again; see [`Self::is_between_shards`].
+    pub fn tell_shards(&mut self, apply: impl FnOnce(&mut Self) -> Outcome) -> Outcome {
+        let Some(cluster) = self.state.cluster().filter(|_| !self.db.is_replaying) else {
+            return apply(self);
+        };
+        match self.client.shard_context.as_deref() {
+            _ if self.client.is_internal() => _ = self.acting_users_keys(ACCESS)?,
+            Some(ShardContext::Answered { answers, .. }) => {
+                _ = answers.as_ref().map_err(Error::clone)?
+            }
+            _ if !cluster.is_up() => return Err(Error::fixed("CLUSTERDOWN The cluster is down")),
+            _ => {
+                let query = self.plan(cluster, &self.allowed_keys(ACCESS));
+                if query.shards.iter().any(|shard| shard.is_needed) {
+                    return self.wait_for(query);
+                }
+            }
+        }
+        apply(self)
+    }
+
+    /// Whether another node has sent this write, or the others have run it. Its work may then have
+    /// been done already, by an earlier attempt or by another client's, and that is no error.
+    pub fn is_between_shards(&self) -> bool {
+        self.client.shard_context.is_some()
+    }
+
+    /// [`Self::allowed_keys`], but of the user for whom another node asks, if one does.
+    pub fn acting_users_keys(&self, flags: KeyFlags) -> Outcome<KeyPatterns> {
+        match (self.client.shard_context.as_deref(), self.state.cluster()) {
+            _ if !self.client.is_internal() => Ok(self.allowed_keys(flags)),
+            (Some(ShardContext::Asked { user, .. }), Some(cluster)) => {
+                self.keys_for(user, cluster, flags)
+            }
+            _ => Err(Error::new("CLUSTER SHARDQUERY must come first")),
+        }
+    }
+
+    /// The keys that this node's user of that name may use with this command.
+    fn keys_for(&self, name: &[u8], cluster: &Cluster, flags: KeyFlags) -> Outcome<KeyPatterns> {
         let (request, db) = (self.args.request(), self.client.db);
         let user = self.state.users.by_name().get(name).map(|user| user.borrow());
         let fault = match user.filter(|user| user.is_enabled) {
             Some(user) if check_request(&user, self.command, request, db).is_ok() => {
-                return Ok(allowed_keys(&user, self.command, request, db, ACCESS));
+                return Ok(allowed_keys(&user, self.command, request, db, flags));
             }
             Some(_) => format!("has no permissions to run the '{}' command", self.command.name),
             None => "does not exist or is disabled".into(),
@@ -118,17 +160,17 @@ impl Call<'_> {
         // A replica answers for its shard only to a client that accepts stale data. A node that
         // keys are leaving asks itself too, as it may have lost some by the time the others answer.
         let own = if self.client.reads_replicas { cluster.shard_master(MYSELF) } else { MYSELF };
-        let own_slots = match cluster.migrating.is_empty() {
+        let is_write = self.command.flags.has(WRITE);
+        let own_slots = match cluster.migrating.is_empty() || is_write {
             true => slots_of.remove(&own),
             false => slots_of.get(&own).cloned(),
         };
-        let (settings, client) = (self.state.settings.clone(), &*self.client);
+        let client = &*self.client;
         let (user, numbers) = (client.user_name(), [client.protocol as usize, client.db]);
         let numbers = numbers.map(|number| number.to_string());
         let patterns = readable.0.clone().unwrap_or_else(|| vec![b"*".into()]);
         let shards = slots_of.iter().map(|(index, slots)| {
-            let (address, packed, mut preface) =
-                (cluster.node(*index).address, pack(slots), Vec::new());
+            let (packed, mut preface) = (pack(slots), Vec::new());
             let words = [
                 &b"CLUSTER"[..],
                 b"SHARDQUERY",
@@ -140,24 +182,18 @@ impl Call<'_> {
             let words: Vec<_> =
                 words.into_iter().chain(patterns.iter().map(Vec::as_slice)).collect();
             encode_request(&mut preface, words.iter());
-            let is_tls = settings.tls_cluster || address.port == 0;
-            let address =
-                Address { host: address.host.to_string(), port: address.client_port(is_tls) };
-            Shard { address, is_tls, preface, has_slots: !packed.is_empty() }
+            let is_needed = !packed.is_empty() || (is_write && cluster.node(*index).is_troupe);
+            shard_of(cluster, *index, &self.state.settings, preface, is_needed)
         });
-        let (mut login, mut request) = (Vec::new(), Vec::new());
-        let secret = cluster.secret().map(|secret| secret.to_string()).unwrap_or_default();
-        encode_request(&mut login, ["AUTH", INTERNAL_USER, &secret].iter());
+        let mut request = Vec::new();
         encode_request(&mut request, self.args.request().args());
-        ShardQuery {
-            client: client.id,
-            shards: shards.collect(),
-            login,
+        query_shards(
+            self.state,
+            client.id,
+            shards.collect(),
             request,
-            own_slots: own_slots.unwrap_or_default().into(),
-            room: self.state.reply_room(&Default::default()),
-            settings,
-        }
+            own_slots.unwrap_or_default(),
+        )
     }
 
     fn wait_for(&mut self, query: ShardQuery) -> Outcome {
@@ -176,6 +212,46 @@ impl Call<'_> {
         self.wait = Some(Wait::Shards);
         Ok(())
     }
+}
+
+pub fn shard_of(
+    cluster: &Cluster,
+    node: NodeIndex,
+    settings: &Settings,
+    preface: Vec<u8>,
+    is_needed: bool,
+) -> Shard {
+    let address = cluster.node(node).address;
+    let is_tls = settings.tls_cluster || address.port == 0;
+    let address = Address { host: address.host.to_string(), port: address.client_port(is_tls) };
+    Shard { address, is_tls, preface, is_needed }
+}
+
+pub fn query_shards(
+    state: &State,
+    client: u64,
+    shards: Vec<Shard>,
+    request: Vec<u8>,
+    own_slots: SlotSet,
+) -> ShardQuery {
+    let (secret, mut login) = (state.cluster().and_then(Cluster::secret), Vec::new());
+    let secret = secret.map(|secret| secret.to_string()).unwrap_or_default();
+    encode_request(&mut login, ["AUTH", INTERNAL_USER, &secret].iter());
+    let (room, settings) = (state.reply_room(&Default::default()), state.settings.clone());
+    ShardQuery { client, shards, login, request, own_slots: own_slots.into(), room, settings }
+}
+
+/// Replies with an RDB file that has no keys.
+fn shardindexes(call: &mut Call) -> Outcome {
+    if !call.client.is_internal() {
+        return Err(Error::new("CLUSTER SHARDINDEXES is only for the nodes of the cluster"));
+    }
+    let file = rdb::Writer::new(Vec::new(), rdb::Options::default()).and_then(|mut writer| {
+        writer.search(&call.db.saved_search())?;
+        writer.finish()
+    });
+    call.reply.array(1)?;
+    call.reply.bulk(&file.map_err(Error::new)?)
 }
 
 fn shardquery(call: &mut Call) -> Outcome {
@@ -199,5 +275,7 @@ pub fn subcommands() -> Vec<Command> {
     vec![
         Command::new("cluster|shardquery", -6, shardquery, ADMIN | NOSCRIPT | NO_MULTI | STALE | LOADING)
             .doc("8.10.0", "O(N) in the slots", "username protover:int db:int slots [pattern...]", "Internal: says for whom another node asks the next query that covers every shard."),
+        Command::new("cluster|shardindexes", 2, shardindexes, ADMIN | NOSCRIPT | NO_MULTI)
+            .doc("8.10.0", "O(N) in the indexes", "", "Internal: gives a new node the definitions of the search indexes."),
     ]
 }

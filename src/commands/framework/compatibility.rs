@@ -35,7 +35,7 @@ const NEWER_OPTIONS: &[(&[&str], &[&str], Release)] = &[
     (&["xadd"], &["IDMP", "IDMPAUTO"], (8, 6)),
 ];
 
-fn refusal(target: CompatibilityTarget, what: impl Display) -> Error {
+pub fn refusal(target: CompatibilityTarget, what: impl Display) -> Error {
     Error::new(format_args!("compatibility-target is {}, which cannot take {what}", target.word()))
 }
 

@@ -198,7 +198,11 @@ impl Resolver {
 /// For a command from a file or a master, where it may have either name.
 #[inline]
 pub fn resolve_stored(request: Request) -> Resolved {
-    descend(find_original(request.arg(0)).or_else(|| find(request.arg(0))), request)
+    let name = request.arg(0);
+    // Redis 8 sends the writes of search with `_` in front.
+    let of_search =
+        || find_original(name.strip_prefix(b"_")?).filter(|it| it.group == Group::Search);
+    descend(find_original(name).or_else(|| find(name)).or_else(of_search), request)
 }
 
 /// The id and the name of the command that a master has sent, if it has reason to send that one.

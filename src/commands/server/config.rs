@@ -6,6 +6,7 @@ use std::sync::Arc;
 use crate::codec::rdb::Unsupported;
 use crate::commands::access;
 use crate::commands::prelude::*;
+use crate::formats::rdb::search_refusal;
 use crate::resp::Request;
 use crate::settings::{Mutability, Parameter, Setting, Settings, no_effect};
 use crate::text::quoting::quote;
@@ -125,6 +126,11 @@ pub fn apply(call: &mut Call, changes: Vec<(Parameter, &[u8])>) -> Outcome {
             "compatibility-target",
             &format!("it cannot take {what}, as in the key {key}"),
         ));
+    }
+    if named.contains(&"compatibility-target")
+        && let Some(what) = search_refusal(&call.db.saved_search(), new.compatibility_target)
+    {
+        return Err(failure("compatibility-target", &format!("it cannot take {what}")));
     }
     new.default_max_memory.take_if(|_| named.contains(&"maxmemory"));
     let state = &mut *call.state;

@@ -45,6 +45,7 @@ const SECTIONS: &[Section] = &[
     section("Replication", true, crate::commands::replication::info::write),
     section("CPU", true, |_, _| {}),
     section("Modules", true, super::modules::info),
+    section("Search", false, crate::commands::search::info_section),
     section("Commandstats", false, info_stats::commandstats),
     section("Errorstats", true, info_stats::errorstats),
     section("Latencystats", false, info_stats::latencystats),
@@ -190,8 +191,10 @@ fn info(call: &mut Call) -> Outcome {
     let (all, default) =
         (asks_for("all") || asks_for("everything"), call.args.is_done() || asks_for("default"));
     let source = InfoSource::new(call.state, call.db);
-    let text =
-        info_text(&source, |title, is_default| all || (default && is_default) || asks_for(title));
+    let text = info_text(&source, |title, is_default| {
+        let is_of_module = title == "Search" && asks_for("modules");
+        all || (default && is_default) || asks_for(title) || is_of_module
+    });
     call.reply.verbatim(&text)
 }
 

@@ -5,8 +5,10 @@
 //! holds the data, which both can load.
 
 mod foreign;
+mod index;
 pub mod payload;
 mod reader;
+mod search;
 
 mod key_access;
 #[cfg(test)]
@@ -16,6 +18,7 @@ mod writer;
 pub use reader::{Item, Reader, is_rdb};
 
 pub use key_access::KeyAccess;
+pub use search::{dump_index, index_refusal, restore_index, search_refusal};
 pub use writer::{Options, StreamPosition, Writer};
 
 pub use crate::codec::rdb::{Checksum, Version};

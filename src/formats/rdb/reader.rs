@@ -1,12 +1,15 @@
 //! Reads an RDB file, one key or other record at a time.
 
+use std::collections::BTreeSet;
 use std::io::BufRead;
 
 use super::foreign::{ForeignData, Record};
-use super::{KeyAccess, StreamPosition};
+use super::{KeyAccess, StreamPosition, search};
 use crate::codec::rdb::codes::op;
 use crate::codec::rdb::{ModuleId, RdbType, Source, Version};
 use crate::codec::{DecodeError, DecodeResult, FormatError, ensure};
+use crate::search::dictionaries::Dictionaries;
+use crate::search::saved::SavedIndex;
 use crate::settings::Settings;
 use crate::text::excerpt;
 use crate::text::number::parse_u64;
@@ -25,6 +28,9 @@ pub enum Item {
     Entry(Entry),
     /// The text of a library of functions.
     Library(Vec<u8>),
+    /// Each is of a database that exists.
+    Indexes(Vec<SavedIndex>),
+    Dictionaries(Dictionaries),
 }
 
 /// Whether a file that starts so is an RDB file. Five bytes are enough to tell.
@@ -37,6 +43,8 @@ pub struct Reader<R> {
     databases: u64,
     key: Vec<u8>,
     has_ended: bool,
+    /// The indexes of database 0 that have come in full, ahead of Redis's record of them.
+    exact_indexes: BTreeSet<Vec<u8>>,
     /// Its id stays empty in a file that has none.
     pub position: StreamPosition,
     /// The memory that the file's writer was using, or 0 if it does not say.
@@ -56,6 +64,7 @@ impl<R: BufRead> Reader<R> {
             databases: settings.databases as u64,
             key: Vec::new(),
             has_ended: false,
+            exact_indexes: BTreeSet::new(),
             position: StreamPosition::default(),
             used_memory: 0,
             imports: Vec::new(),
@@ -96,12 +105,18 @@ impl<R: BufRead> Reader<R> {
                 }
                 op::IDLE => used = KeyAccess::idle(source.number()?).pack(),
                 op::FREQUENCY => used = KeyAccess::Frequency(source.byte()?).pack(),
-                op::SELECT => return self.select().map(Some),
+                op::SELECT => {
+                    let db = source.number()?;
+                    return self.check_db(db).map(|db| Some(Item::Select(db)));
+                }
                 op::SIZE_HINT => {
                     let (keys, _with_deadlines) = (source.number()?, source.number()?);
                     return Ok(Some(Item::Reserve(keys as usize)));
                 }
                 op::FUNCTION => return Ok(Some(Item::Library(source.string()?.into()))),
+                op::AUX if let Some(item) = self.auxiliary_field()? => return Ok(Some(item)),
+                op::MODULE_AUX if let Some(item) = self.module_data()? => return Ok(Some(item)),
+                op::AUX | op::MODULE_AUX => {}
                 op::END => self.verify_end()?,
                 other => self.side_record(other)?,
             }
@@ -125,13 +140,54 @@ impl<R: BufRead> Reader<R> {
         })
     }
 
-    fn select(&mut self) -> DecodeResult<Item> {
-        match (self.decoder.source.number()?, self.databases) {
-            (db, databases) if db < databases => Ok(Item::Select(db as usize)),
+    fn check_db(&self, db: u64) -> DecodeResult<usize> {
+        match (db, self.databases) {
+            (db, databases) if db < databases => Ok(db as usize),
             (db, databases) => Err(DecodeError::new(format_args!(
                 "there is a database {db}, but the setting `databases` is {databases}"
             ))),
         }
+    }
+
+    fn auxiliary_field(&mut self) -> DecodeResult<Option<Item>> {
+        let source = &mut self.decoder.source;
+        source.string_into(&mut self.key)?;
+        let (value, position) = (source.string()?, &mut self.position);
+        match (&self.key[..], parse_u64(value)) {
+            (b"repl-id", _) if value.len() == 40 && value.iter().all(u8::is_ascii_hexdigit) => {
+                position.id = String::from_utf8_lossy(value).into()
+            }
+            (b"repl-offset", Some(offset @ ..0x4000_0000_0000_0000)) => position.offset = offset,
+            (b"repl-stream-db", Some(db)) if db < self.databases => position.db = db as usize,
+            (b"cluster-asm-task", _) => self.imports = vec![String::from_utf8_lossy(value).into()],
+            (b"used-mem", Some(bytes)) => self.used_memory = bytes,
+            (search::EXACT_INDEX, _) => {
+                let index = search::read_exact_index(value)?;
+                if self.check_db(index.db as u64)? == 0 {
+                    self.exact_indexes.insert(index.definition.name.clone());
+                }
+                return Ok(Some(Item::Indexes(vec![index])));
+            }
+            _ => {}
+        }
+        Ok(None)
+    }
+
+    fn module_data(&mut self) -> DecodeResult<Option<Item>> {
+        let source = &mut self.decoder.source;
+        let (id, when) = (ModuleId(source.number()?), source.module_integer()?);
+        if search::holds_indexes(id) && when == search::BEFORE_KEYS {
+            let mut indexes = search::read_indexes(source, id)?;
+            indexes.retain(|index| !self.exact_indexes.contains(&index.definition.name));
+            return Ok(Some(Item::Indexes(indexes)));
+        } else if id == search::DICTIONARIES && when == search::AFTER_KEYS {
+            return Ok(Some(Item::Dictionaries(search::read_dictionaries(source)?)));
+        }
+        // A module that was never used writes only counts of zero.
+        if source.skip_module_fields()? {
+            self.foreign.drop_or_refuse(id, Record::Global)?;
+        }
+        Ok(None)
     }
 
     /// Reads a record that is about no key, or refuses it.
@@ -139,19 +195,6 @@ impl<R: BufRead> Reader<R> {
         let is_valkey = self.decoder.version.is_valkey();
         let source = &mut self.decoder.source;
         match code {
-            op::AUX => {
-                source.string_into(&mut self.key)?;
-                let (value, position) = (source.string()?, &mut self.position);
-                match (&self.key[..], parse_u64(value)) {
-                    (b"repl-id", _) if value.len() == 40 && value.iter().all(u8::is_ascii_hexdigit) => position.id = String::from_utf8_lossy(value).into(),
-                    (b"repl-offset", Some(offset @ ..0x4000_0000_0000_0000)) => position.offset = offset,
-                    (b"repl-stream-db", Some(db)) if db < self.databases => position.db = db as usize,
-                    (b"cluster-asm-task", _) => self.imports = vec![String::from_utf8_lossy(value).into()],
-                    (b"used-mem", Some(bytes)) => self.used_memory = bytes,
-                    _ => {}
-                }
-                Ok(())
-            }
             op::SLOT_INFO => (0..3).try_for_each(|_| source.number().map(drop)),
             op::VALKEY_SLOT_IMPORT if is_valkey => {
                 let (name, mut ranges) = (excerpt(source.string()?, 64).to_string(), Vec::new());
@@ -165,12 +208,6 @@ impl<R: BufRead> Reader<R> {
             }
             op::HASH_TEMPLATE if !is_valkey => read_hash_template(&mut self.decoder),
             op::KEY_METADATA => Err("Troupe cannot hold a module's metadata for a key".into()),
-            op::MODULE_AUX => {
-                let (id, _before_or_after_keys) = (ModuleId(source.number()?), source.module_integer()?);
-                // A module that was never used writes only counts of zero.
-                let has_data = source.skip_module_fields()?;
-                if has_data { self.foreign.drop_or_refuse(id, Record::Global) } else { Ok(()) }
-            }
             op::FUNCTION_PRERELEASE => Err("a function is in the format of Redis 7.0's release candidates, which Redis refuses too".into()),
             _ => Err(DecodeError::new(format_args!("a record is of the unknown type {code}"))),
         }

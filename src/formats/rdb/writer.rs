@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use super::KeyAccess;
 use crate::codec::rdb::codes::{form, op};
 use crate::codec::rdb::{Encoder, RdbType, Sink, Version};
+use crate::search::saved::SavedSearch;
 use crate::types::Entry;
 use crate::types::capture::ValueHeader;
 
@@ -82,6 +83,10 @@ impl<W: Write> Writer<W> {
     pub fn library(&mut self, source: &[u8]) -> io::Result<()> {
         self.encoder.sink.byte(op::FUNCTION);
         self.encoder.sink.string(source)
+    }
+
+    pub fn search(&mut self, saved: &SavedSearch) -> io::Result<()> {
+        super::search::write(&mut self.encoder.sink, saved)
     }
 
     /// The hint counts the database's keys, and those that have a deadline.
