@@ -29,8 +29,10 @@ import persistence
 import probabilistic
 import replication
 import saving
+import text_search
 import threads
 import time_series
+import vector_search
 from generator import Generator, Result
 from persistence import tabulate
 from servers import ALL_CPUS, LOAD_CPU, Connection, Server, free_port, peer_binary, running
@@ -143,6 +145,7 @@ def main() -> None:
     )
     parser.add_argument("--small", action="store_true", help="leave 10M items out of the footprint")
     parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--plot", type=Path, metavar="SVG", help="where `vectors` draws its chart")
     args = parser.parse_args()
     resource.setrlimit(
         resource.RLIMIT_NOFILE, (12_000, resource.getrlimit(resource.RLIMIT_NOFILE)[1])
@@ -192,12 +195,14 @@ def main() -> None:
         "json": lambda: json_documents.compare(generator, args.troupe, args.peers, rounds),
         "probabilistic": lambda: probabilistic.compare(generator, args.troupe, args.peers, rounds),
         "time-series": lambda: time_series.compare(generator, args.troupe, args.peers, rounds),
+        "text": lambda: text_search.compare(args.troupe, args.peers, rounds),
         "crowds": lambda: crowds.compare(binaries, rounds),
         "defrag": lambda: memory.defragment(args.troupe),
     }
     for name, section in sections.items():
         if re.match(args.only, name):
             section()
+    vector_search.compare(args.troupe, args.peers, rounds, args.only, args.plot)
     saving.compare(binaries, rounds, args.only)
 
 

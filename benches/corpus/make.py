@@ -41,6 +41,7 @@ def stanzas(lists: str, pattern: str) -> Iterator[dict[str, str]]:
 def packages() -> list[dict[str, Any]]:
     """No two have the same short description, so that a query's nearest are well defined."""
     with tempfile.TemporaryDirectory() as lists:
+        Path(lists).chmod(0o755)  # apt downloads as a user of its own.
         options = f"Dir::State::Lists={lists}", f"Dir::Cache={lists}", "Acquire::Languages=en"
         subprocess.run(["apt-get", "-qq", *(f"-o{it}" for it in options), "update"], check=True)
         texts = {it["Description-md5"]: it for it in stanzas(lists, "i18n_Translation-en")}
