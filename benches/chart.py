@@ -42,7 +42,7 @@ class Curve(NamedTuple):
 def draw_recall(curves: list[Curve], target: float) -> str:
     """A feature has one colour. Troupe's lines are solid, and the others dashed."""
     left, right, top, bottom = 60, 560, 40, 380
-    recalls, rates = zip(*(point for curve in curves for point in curve.points), strict=True)
+    recalls, rates = ([point[axis] for it in curves for point in it.points] for axis in (0, 1))
     least, slowest, fastest = math.floor(50 * min(recalls)), min(rates) / 1.1, max(rates) * 1.1
 
     def x(recall: float) -> float:

@@ -90,7 +90,7 @@ def reload_seconds(server: Server) -> float:
 
 
 def in_process() -> Run:
-    args = SCRIPTS / "in_process.py", corpus(), *map(str, (M, BUILD_EFFORT, *EFFORTS))
+    args = map(str, (SCRIPTS / "in_process.py", corpus(), M, BUILD_EFFORT, *EFFORTS))
     figures = json.loads(subprocess.check_output([*python((SERVER_CPU,)), *args]))
     run = Run("in process", "faiss", figures["seconds"], figures["bytes"])
     for effort, (rate, found) in zip(EFFORTS, figures["searches"], strict=True):

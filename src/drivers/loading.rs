@@ -61,6 +61,7 @@ pub(super) fn insert(keyspace: &mut Keyspace, state: &mut State, restored: Resto
             keyspace.restore_index(index).then_some(()).ok_or(twice)
         })?,
         Restored::Dictionaries(dictionaries) => keyspace.add_dictionaries(&dictionaries),
+        Restored::Graph(place, piece) => keyspace.restore_graph(&place, piece),
         Restored::Imports(imports) => keyspace.note_loaded_imports(imports),
         Restored::Position(_) | Restored::Commands(_) | Restored::NextFile => {}
     }
@@ -92,7 +93,7 @@ impl Engine {
             mem::take(&mut keyspace.stats),
             mem::take(&mut keyspace.feed),
         );
-        keyspace.is_replaying = true;
+        (keyspace.is_replaying, keyspace.is_replaying_log) = (true, true);
         let mut outcome = Ok(());
         for request in requests.iter().map(OwnedRequest::borrow) {
             let Resolved::Command(command) = resolve_stored(request) else {
@@ -116,7 +117,7 @@ impl Engine {
             }
             out.truncate(Mark::default());
         }
-        keyspace.is_replaying = false;
+        (keyspace.is_replaying, keyspace.is_replaying_log) = (false, false);
         (state.stats, keyspace.stats, keyspace.feed) = live;
         self.replay_db = client.db;
         outcome

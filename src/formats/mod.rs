@@ -3,6 +3,7 @@
 //! It frames whole files and payloads. Each value inside them is encoded by its data type.
 
 pub mod aof;
+pub mod graphs;
 pub mod rdb;
 
 pub use crate::codec::FormatError;

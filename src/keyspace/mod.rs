@@ -15,6 +15,7 @@ mod expiry;
 mod feed;
 mod field_expiry;
 mod garbage;
+mod graphs;
 mod hidden;
 mod indexes;
 mod journal;
@@ -72,6 +73,8 @@ pub struct Keyspace {
     pub keeps_expired: bool,
     /// While set, nothing expires: a log is being replayed, which has a command for each expiry.
     pub is_replaying: bool,
+    /// What is replayed is an append-only file, after which saved graphs may link its vectors.
+    pub is_replaying_log: bool,
     /// The same for the commands of a client that imports another server's data, under `import-mode`.
     pub ignores_deadlines: bool,
     /// A script is suspended half-way, so a snapshot must not begin now.
@@ -114,6 +117,7 @@ impl Keyspace {
             touches: true,
             keeps_expired: false,
             is_replaying: false,
+            is_replaying_log: false,
             ignores_deadlines: false,
             snapshot: Default::default(),
             is_mid_script: false,

@@ -18,6 +18,7 @@ impl Keyspace {
     pub fn adopt(&mut self, other: &mut Self) {
         self.clear_for_load();
         std::mem::swap(&mut self.dbs, &mut other.dbs);
+        self.has_index_work = true;
         std::mem::swap(&mut self.libraries, &mut other.libraries);
         std::mem::swap(&mut self.dictionaries, &mut other.dictionaries);
         self.note_loaded_imports(other.take_loaded_imports());

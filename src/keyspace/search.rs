@@ -6,7 +6,7 @@
 use super::{Change, Db, Free, Keyspace};
 use crate::resp::{Error, Outcome};
 use crate::search::catalog::Catalog;
-use crate::search::index::{Index, IndexId};
+use crate::search::index::{Cause, Index, IndexId};
 use crate::search::run::{Run, Step};
 use crate::search::schema::Definition;
 use crate::search::view::Deadline;
@@ -66,9 +66,10 @@ impl Keyspace {
     /// Indexes the keys that have changed since the journal was last drained.
     pub fn update_indexes(&mut self) {
         let now = self.expiry_now();
+        let cause = if self.is_replaying_log { Cause::Load } else { Cause::Write };
         for index in self.journal.unindexed() {
             let Db { table, catalog, .. } = &mut self.dbs[index];
-            self.has_index_work |= catalog.refresh(table, now);
+            self.has_index_work |= catalog.refresh(table, now, cause);
         }
     }
 
@@ -90,7 +91,7 @@ impl Keyspace {
         const DROPPED: Error = Error::fixed("ERR The index was dropped while the query ran");
         let now = self.expiry_now();
         let Db { table, catalog, .. } = &mut self.dbs[self.selected];
-        self.has_index_work |= catalog.refresh(table, now);
+        self.has_index_work |= catalog.refresh(table, now, Cause::Write);
         let index = catalog.get_mut(&run.index).ok_or(DROPPED)?;
         run.step(Step { index, table, deadline, now, room, may_scan })
     }

@@ -67,6 +67,8 @@ pub struct Job {
     /// The memory of those slices that the walk has filled, and of those that writes have.
     sent_bytes: [usize; 2],
     spooled: Arc<AtomicUsize>,
+    /// The most that writes can copy of the graphs, which are written before the first slice.
+    graph_bytes: usize,
     /// What the writer has in order and has not passed on, as of its last report.
     backlog: usize,
 }
@@ -92,6 +94,10 @@ impl Job {
             sizes: keyspace.begin_snapshot(),
             libraries: keyspace.libraries.sources(),
             search: keyspace.saved_search(),
+            graphs: match purpose {
+                Purpose::Dump | Purpose::Rewrite => keyspace.share_graphs(),
+                Purpose::Replicas { .. } | Purpose::Slots => Vec::new(),
+            },
             usage: keyspace.usage(),
             position: keyspace.feed.position().filter(|_| purpose != Purpose::Rewrite),
             import: keyspace
@@ -113,6 +119,7 @@ impl Job {
             is_cancelled: plan.is_cancelled.clone(),
             key_delay: plan.key_delay.clone(),
             spooled: plan.spooled.clone(),
+            graph_bytes: plan.graphs.iter().map(|(_, graph)| graph.heap_bytes()).sum(),
             stage: Stage::Rotating(Box::new(plan)),
             pace: Pace::default(),
             sent: VecDeque::new(),
@@ -151,6 +158,7 @@ impl Job {
             + keyspace.copies_weight()
             + self.sent_bytes.iter().sum::<usize>()
             + self.spooled.load(Ordering::Relaxed)
+            + self.graph_bytes
             + WRITER_BYTES
     }
 
@@ -215,6 +223,7 @@ impl Job {
         let sent = self.sent.pop_front().expect("only a slice is reported");
         self.sent_bytes[usize::from(sent.is_copies)] -= sent.bytes;
         self.keys_written += sent.keys;
+        self.graph_bytes = 0;
         (self.backlog, self.reported_at) = (backlog, now);
     }
 }

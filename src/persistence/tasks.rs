@@ -6,10 +6,12 @@ use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 
 use bytes::Bytes;
 
+use crate::formats::graphs::Place;
 use crate::formats::rdb;
 use crate::keyspace::{AccessClock, DbSize, Slice};
 use crate::resp::OwnedRequest;
 use crate::search::dictionaries::Dictionaries;
+use crate::search::fields::vector::{GraphPiece, SharedGraph};
 use crate::search::saved::{SavedIndex, SavedSearch};
 use crate::settings::Settings;
 use crate::types::Entry;
@@ -43,6 +45,8 @@ pub struct Plan {
     pub sizes: Vec<DbSize>,
     pub libraries: Vec<Bytes>,
     pub search: SavedSearch,
+    /// For a file. They are written first, since writes copy their links until then.
+    pub graphs: Vec<(Place, SharedGraph)>,
     pub usage: AccessClock,
     pub position: Option<rdb::StreamPosition>,
     /// For replicas, the description of the import of slots that is under way.
@@ -180,6 +184,8 @@ pub enum Restored {
     Library(Bytes),
     Indexes(Vec<SavedIndex>),
     Dictionaries(Dictionaries),
+    /// It comes after all the data.
+    Graph(Arc<Place>, GraphPiece),
     /// Where the file says that it stands in a replication stream.
     Position(rdb::StreamPosition),
     /// The imports of slots that the writer had under way.

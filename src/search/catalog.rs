@@ -143,11 +143,11 @@ impl Catalog {
     }
 
     /// Indexes the keys that have changed. Returns whether that leaves work for [`Self::work`].
-    pub fn refresh(&mut self, table: &Table<Entry>, now: i64) -> bool {
+    pub fn refresh(&mut self, table: &Table<Entry>, now: i64, cause: Cause) -> bool {
         let mut has_work = false;
         for key in std::mem::take(&mut self.stale) {
             match table.get(Key::new(&key)) {
-                Some(entry) => has_work |= self.add(entry, now, Cause::Write),
+                Some(entry) => has_work |= self.add(entry, now, cause),
                 None => self.for_each_covering(&key, |index| index.remove(&key)),
             }
         }
@@ -162,7 +162,7 @@ impl Catalog {
         may_scan: bool,
         has_time: &mut dyn FnMut() -> bool,
     ) -> bool {
-        self.iter_mut().all(|index| !may_scan || index.step_scan(table, now, has_time))
+        self.iter_mut().all(|index| !may_scan || index.step_scan(table, now, Cause::Scan, has_time))
             && self.iter_mut().all(|index| index.link_vectors(has_time))
     }
 }

@@ -161,13 +161,14 @@ impl Index {
         &mut self,
         table: &Table<Entry>,
         now: i64,
+        cause: Cause,
         has_time: &mut dyn FnMut() -> bool,
     ) -> bool {
         while let Some(Scan { cursor, mut visited }) = self.scan {
             let cursor = table.scan(cursor, |_, entry| {
                 visited += 1;
                 if self.covers(entry.key()) {
-                    self.update(entry, now, Cause::Scan);
+                    self.update(entry, now, cause);
                 }
             });
             self.scan = (cursor != 0).then_some(Scan { cursor, visited });

@@ -15,7 +15,7 @@ use troupe_engine::persistence::tasks::{DiskResult, Progress, Restored, Source};
 use troupe_engine::settings::{Preload, Settings};
 use troupe_engine::types::Key;
 
-use super::{AofWriter, cut_after_copying, in_dir};
+use super::{AofWriter, cut_after_copying, graph_file, in_dir};
 use crate::platform::fs::{self, File};
 use crate::platform::process::clock;
 use crate::platform::runtime::{self, Instant};
@@ -74,6 +74,7 @@ pub fn load(
             "disk"
         }
     };
+    loader.load_graphs()?;
     let Progress { keys_loaded, keys_expired, .. } = loader.progress;
     log::info!("Done loading RDB, keys loaded: {keys_loaded}, keys expired: {keys_expired}.");
     log::info!("DB loaded from {origin}: {:.3} seconds", started.elapsed().as_secs_f64());
@@ -93,7 +94,8 @@ pub(super) fn decode_snapshot(
     loader
         .read_rdb(input, Origin::Master)
         .map_err(|damage| format!("its snapshot cannot be loaded {damage}"))?;
-    (loader.deliver)(None)
+    // This server's own graphs may still fit most of the data.
+    loader.load_graphs()
 }
 
 /// Where a snapshot comes from.
@@ -139,6 +141,14 @@ impl Loader<'_> {
             return Ok(false);
         }
         Ok(true)
+    }
+
+    fn load_graphs(&mut self) -> DiskResult {
+        let mut outcome = Ok(());
+        graph_file::load(self.settings, |piece| {
+            (self.deliver)(Some((piece, self.progress))).inspect_err(|it| outcome = Err(it.clone()))
+        });
+        outcome.and_then(|()| (self.deliver)(None))
     }
 
     fn preload(&mut self, Preload { is_aof, path }: &Preload) -> DiskResult {

@@ -8,6 +8,7 @@ mod aof_writer;
 mod backup_dir;
 mod file_stamp;
 mod full_sync;
+mod graph_file;
 mod loader;
 mod nodes_file;
 mod sentinel_file;

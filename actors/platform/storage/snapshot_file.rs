@@ -10,6 +10,7 @@ use std::time::Duration;
 use troupe_engine::persistence::tasks::{DiskResult, Plan, Purpose, SliceTask, Written};
 use troupe_engine::persistence::{SpillFile, Writer};
 
+use super::graph_file::GraphFile;
 use super::{AofDir, at, in_dir, rename_durably};
 use crate::platform::fs::{self, File};
 use crate::platform::runtime::{self, Instant};
@@ -73,11 +74,13 @@ pub struct SnapshotFile {
     temporary: Option<PathBuf>,
     /// After an error, the slices that are still on their way are dropped.
     parts: io::Result<(Writer<UnnamedFile>, Target)>,
+    graphs: Option<GraphFile>,
     has_ended: bool,
 }
 
 impl SnapshotFile {
-    pub fn create(plan: Plan) -> Self {
+    pub fn create(mut plan: Plan) -> Self {
+        let graphs = std::mem::take(&mut plan.graphs);
         let settings = &plan.settings;
         let (temporary, writes_back) = match plan.purpose {
             Purpose::Dump => (
@@ -103,7 +106,9 @@ impl SnapshotFile {
         let (dir, is_cancelled) = (in_dir(settings, "."), plan.is_cancelled.clone());
         let spill = UnnamedFile { dir, file: None, is_cancelled };
         let parts = target.and_then(|target| Ok((Writer::new(&plan, spill)?, target)));
-        Self { plan, temporary, parts, has_ended: false }
+        let graphs = (temporary.is_some() && parts.is_ok())
+            .then(|| GraphFile::write(graphs, plan.purpose, settings));
+        Self { plan, temporary, parts, graphs, has_ended: false }
     }
 
     /// Gives `None` once the snapshot has failed.
@@ -159,7 +164,7 @@ impl SnapshotFile {
 
     /// Syncs the file, and puts a dump in its place. After any failure the old dump is as it was.
     pub fn finish(self) -> DiskResult {
-        let Self { plan, temporary, parts, has_ended } = self;
+        let Self { plan, temporary, parts, graphs, has_ended } = self;
         let outcome = parts.and_then(|(writer, target)| {
             if !has_ended || writer.readable() > 0 {
                 return Err(io::Error::other("it was given up"));
@@ -174,6 +179,11 @@ impl SnapshotFile {
                 rename_durably(temporary, &in_dir(&plan.settings, &plan.settings.dump_name))?;
             }
             Ok(())
+        });
+        graphs.into_iter().for_each(if outcome.is_ok() {
+            GraphFile::commit
+        } else {
+            GraphFile::abandon
         });
         if let (Err(_), Some(temporary)) = (&outcome, temporary) {
             _ = fs::remove_file(temporary);

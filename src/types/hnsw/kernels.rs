@@ -5,7 +5,6 @@
 
 use std::ops::{AddAssign, Mul, Sub};
 
-use half::slice::HalfFloatSliceExt;
 use half::{bf16, f16};
 use multiversion::multiversion;
 
@@ -73,11 +72,17 @@ impl Float for f32 {
 impl Float for f16 {
     type Wide = f32;
 
+    /// The crate's conversion cannot be vectorised, and would take most of a sum's time.
     #[inline(always)]
     fn read<const N: usize>(bytes: &[u8]) -> [f32; N] {
-        let mut wide = [0.0; N];
-        read::<_, _, N>(bytes, f16::from_le_bytes).convert_to_f32_slice(&mut wide);
-        wide
+        read(bytes, |bytes| {
+            let bits = u32::from(u16::from_le_bytes(bytes));
+            let (sign, magnitude) = (bits & 0x8000, bits & 0x7fff);
+            let subnormal = (magnitude as i32 as f32 / (1 << 24) as f32).to_bits();
+            let exponent_shift = if magnitude >= 0x7c00 { 255 - 31 } else { 127 - 15 };
+            let normal = (magnitude << 13) + (exponent_shift << 23);
+            f32::from_bits(sign << 16 | if magnitude < 0x400 { subnormal } else { normal })
+        })
     }
 
     fn write(number: f64, out: &mut Vec<u8>) {
@@ -142,12 +147,12 @@ fn sum<F: Float>(
     total[0]
 }
 
-#[multiversion(targets("x86_64+avx512f+avx512bw+f16c", "x86_64+avx2+f16c"))]
+#[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
 pub fn dot<F: Float>(left: &[u8], right: &[u8]) -> F::Wide {
     sum::<F>((left, right), |a, b| a * b)
 }
 
-#[multiversion(targets("x86_64+avx512f+avx512bw+f16c", "x86_64+avx2+f16c"))]
+#[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
 pub fn squared_distance<F: Float>(left: &[u8], right: &[u8]) -> F::Wide {
     sum::<F>((left, right), |a, b| (a - b) * (a - b))
 }

@@ -21,10 +21,10 @@ impl Hnsw {
     pub fn link(&mut self, node: NodeId, effort: usize) {
         if let Some(entry) = self.entry {
             let (level, effort) = (self.level(node), effort.clamp(self.m, MAX_EFFORT));
-            let mut nearby = vec![self.descend(self.vector(node), entry, level)];
+            let mut nearby = vec![self.descend(self.query(self.vector(node)), entry, level)];
             for layer in (0..=level.min(self.top_level())).rev() {
-                let budget = &mut self.max_comparisons();
-                nearby = self.search_layer(self.vector(node), &nearby, layer, effort, None, budget);
+                let (query, budget) = (self.query(self.vector(node)), &mut self.max_comparisons());
+                nearby = self.search_layer(query, &nearby, layer, effort, None, budget);
                 self.connect(node, &nearby, layer);
             }
         }
@@ -103,7 +103,7 @@ impl Hnsw {
             orphans.iter().for_each(|orphan| self.unlink(node, *orphan, layer));
         }
         for (layer, orphans) in orphans.iter().enumerate() {
-            self.link_among(&orphans[..orphans.len().min(MAX_PAIRED)], layer);
+            self.link_among(orphans, layer);
             for orphan in orphans {
                 if self.links(*orphan, layer).len() < self.min_links() {
                     self.reconnect(*orphan, layer);
@@ -115,7 +115,9 @@ impl Hnsw {
 
     /// Links the nodes along the shortest tree that spans them, so that whatever could be reached
     /// through the removed node still can.
-    fn link_among(&mut self, nodes: &[NodeId], layer: usize) {
+    pub fn link_among(&mut self, nodes: &[NodeId], layer: usize) {
+        let in_layer = nodes.iter().copied().filter(|it| layer == 0 || self.level(*it) >= layer);
+        let nodes: Vec<_> = in_layer.take(MAX_PAIRED).collect();
         nodes.iter().for_each(|node| self.prefetch_vector(*node));
         let mut pairs = Vec::new();
         for (a, node) in nodes.iter().enumerate() {
@@ -136,14 +138,14 @@ impl Hnsw {
     }
 
     fn reconnect(&mut self, node: NodeId, layer: usize) {
-        let vector = self.vector(node);
-        let mut starts = vec![self.distance_to(vector, node)];
+        let query = self.query(self.vector(node));
+        let mut starts = vec![self.distance_to(query.vector, node)];
         if let Some(entry) = self.entry.filter(|entry| self.level(*entry) >= layer) {
-            starts.push(self.descend(vector, entry, layer));
+            starts.push(self.descend(query, entry, layer));
             starts.dedup();
         }
         let budget = &mut self.max_comparisons();
-        let nearby = self.search_layer(vector, &starts, layer, REPAIR_EFFORT, None, budget);
+        let nearby = self.search_layer(query, &starts, layer, REPAIR_EFFORT, None, budget);
         self.connect(node, &nearby, layer);
     }
 }

@@ -18,7 +18,7 @@ mod tests;
 
 use roaring::RoaringBitmap;
 pub use rows::Rows;
-pub use search::{Filter, Neighbour};
+pub use search::{Filter, Neighbour, Query, prefetch_lines};
 
 use super::Defragmenter;
 
@@ -73,17 +73,12 @@ impl Hnsw {
 
     #[inline]
     pub fn node_count(&self) -> NodeId {
-        self.vectors.len()
+        self.bottom.len()
     }
 
     #[inline]
     pub fn vector(&self, node: NodeId) -> &[u8] {
         self.vectors.get(node)
-    }
-
-    #[inline]
-    pub fn distance_to(&self, query: &[u8], node: NodeId) -> Neighbour {
-        Neighbour::new((self.distance)(query, self.vector(node)), node)
     }
 
     /// The highest layer that the node is in.
@@ -204,7 +199,12 @@ impl Hnsw {
 
     /// A copy that shares every chunk until either writes to it.
     pub fn share(&mut self) -> Self {
-        let (vectors, bottom) = (self.vectors.share(), self.bottom.share());
+        Self { vectors: self.vectors.share(), ..self.share_links() }
+    }
+
+    /// As [`Self::share`], but with no vectors, so that only its links can be read.
+    pub fn share_links(&mut self) -> Self {
+        let (vectors, bottom) = (Rows::new(1), self.bottom.share());
         Self {
             vectors,
             bottom,

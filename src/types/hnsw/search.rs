@@ -3,12 +3,28 @@
 use std::cell::Cell;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
+use std::collections::binary_heap::PeekMut;
 
-use super::{Hnsw, NodeId};
+use super::{Distance, Hnsw, NodeId};
 use crate::types::prefetch;
 
 /// Of a longer vector, the processor fetches the rest by itself.
-const PREFETCHED_LINES: usize = 8;
+const PREFETCHED_BYTES: usize = 2048;
+/// A walk asks for a vector so many comparisons before it needs it.
+const PREFETCHED_NODES: usize = 8;
+
+/// Starts to load a row into the cache.
+#[inline]
+pub fn prefetch_lines<T>(row: &[T]) {
+    const LINE: usize = 64;
+    let start = row.as_ptr().cast::<u8>();
+    let end = start.wrapping_add(size_of_val(row).min(PREFETCHED_BYTES));
+    let mut line = start.map_addr(|address| address / LINE * LINE);
+    while line < end {
+        prefetch(line);
+        line = line.wrapping_add(LINE);
+    }
+}
 
 /// A node and its distance from something, in one word that sorts by the distance.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -37,6 +53,13 @@ impl Neighbour {
     }
 }
 
+/// What a search goes towards. The distance need not be the one by which nodes are linked.
+#[derive(Clone, Copy)]
+pub struct Query<'a> {
+    pub vector: &'a [u8],
+    pub distance: Distance,
+}
+
 /// Which nodes a search may return. It passes through the others.
 pub struct Filter<'a> {
     pub accepts: &'a mut dyn FnMut(NodeId) -> bool,
@@ -56,13 +79,18 @@ thread_local! {
 }
 
 impl Visited {
+    /// It has no branch, since whether a node is new cannot be predicted.
     #[inline]
-    fn add(&mut self, node: NodeId) {
-        let (word, bit) = (&mut self.bits[node as usize / 64], 1 << (node % 64));
-        if *word & bit == 0 {
+    fn add(&mut self, nodes: &[NodeId]) {
+        let mut len = self.nodes.len();
+        self.nodes.extend_from_slice(nodes);
+        for node in nodes {
+            let (word, bit) = (&mut self.bits[*node as usize / 64], 1 << (node % 64));
+            self.nodes[len] = *node;
+            len += usize::from(*word & bit == 0);
             *word |= bit;
-            self.nodes.push(node);
         }
+        self.nodes.truncate(len);
     }
 
     fn clear(&mut self) {
@@ -99,6 +127,21 @@ impl Nearest {
 }
 
 impl Hnsw {
+    #[inline]
+    pub(super) fn query<'a>(&self, vector: &'a [u8]) -> Query<'a> {
+        Query { vector, distance: self.distance }
+    }
+
+    #[inline]
+    fn measure(&self, query: Query, node: NodeId) -> Neighbour {
+        Neighbour::new((query.distance)(query.vector, self.vector(node)), node)
+    }
+
+    #[inline]
+    pub fn distance_to(&self, vector: &[u8], node: NodeId) -> Neighbour {
+        self.measure(self.query(vector), node)
+    }
+
     /// Up to `wanted` nodes, the nearest first. The more are wanted, the likelier it is that the
     /// first of them are the nearest of all.
     pub fn search(&self, query: &[u8], wanted: usize, filter: Option<Filter>) -> Vec<Neighbour> {
@@ -106,13 +149,13 @@ impl Hnsw {
         if self.node_count() as usize <= wanted {
             return self.search_exactly(query, wanted, filter);
         }
-        self.search_within(query, wanted, filter, &mut { usize::MAX })
+        self.search_within(self.query(query), wanted, filter, &mut { usize::MAX })
     }
 
     /// Takes the comparisons that it makes from `budget`. If that reaches 0, it was cut short.
     pub fn search_within(
         &self,
-        query: &[u8],
+        query: Query,
         wanted: usize,
         filter: Option<Filter>,
         budget: &mut usize,
@@ -140,13 +183,13 @@ impl Hnsw {
     }
 
     /// Walks greedily through the layers above `layer`, and returns where it ends.
-    pub(super) fn descend(&self, query: &[u8], start: NodeId, layer: usize) -> Neighbour {
-        let mut best = self.distance_to(query, start);
+    pub(super) fn descend(&self, query: Query, start: NodeId, layer: usize) -> Neighbour {
+        let mut best = self.measure(query, start);
         for layer in (layer + 1..=self.level(start)).rev() {
             loop {
                 let links = self.links(best.node(), layer);
                 links.iter().for_each(|node| self.prefetch_vector(*node));
-                match links.iter().map(|node| self.distance_to(query, *node)).min() {
+                match links.iter().map(|node| self.measure(query, *node)).min() {
                     Some(next) if next < best => best = next,
                     _ => break,
                 }
@@ -157,15 +200,14 @@ impl Hnsw {
 
     #[inline]
     pub(super) fn prefetch_vector(&self, node: NodeId) {
-        let lines = self.vector(node)[..self.compared_bytes].iter().step_by(64);
-        lines.take(PREFETCHED_LINES).for_each(|line| prefetch(line));
+        prefetch_lines(&self.vector(node)[..self.compared_bytes]);
     }
 
     /// Looks around the nearest node that it has met and not yet looked around, until that is
     /// farther than all that it has found.
     pub(super) fn search_layer(
         &self,
-        query: &[u8],
+        query: Query,
         starts: &[Neighbour],
         layer: usize,
         wanted: usize,
@@ -174,11 +216,13 @@ impl Hnsw {
     ) -> Vec<Neighbour> {
         let mut visited = VISITED.take();
         visited.bits.resize(visited.bits.len().max(self.node_count() as usize / 64 + 1), 0);
-        let effort = filter.as_ref().map_or(usize::MAX, |filter| filter.effort);
-        let (mut nearest, mut frontier) = (Nearest::new(wanted), BinaryHeap::new());
+        let mut effort = filter.as_ref().map_or(usize::MAX, |filter| filter.effort);
+        let mut nearest = Nearest::new(wanted);
+        let mut frontier = BinaryHeap::with_capacity(256);
         let mut meet =
             |candidate: Neighbour, nearest: &mut Nearest, frontier: &mut BinaryHeap<_>| {
                 if nearest.would_take(candidate) {
+                    prefetch_lines(self.bottom.get(candidate.node()));
                     frontier.push(Reverse(candidate));
                     if filter.as_mut().is_none_or(|filter| (filter.accepts)(candidate.node())) {
                         nearest.take(candidate);
@@ -186,26 +230,26 @@ impl Hnsw {
                 }
             };
         for start in starts {
-            visited.add(start.node());
+            visited.add(&[start.node()]);
             meet(*start, &mut nearest, &mut frontier);
         }
-        for _ in 0..effort {
-            let Some(Reverse(from)) = frontier.pop().filter(|it| nearest.would_take(it.0)) else {
-                break;
-            };
-            let known = visited.nodes.len();
-            if known >= *budget {
-                break;
+        // The visited nodes are a queue, in which vectors are asked for some way ahead of their use.
+        let (mut compared, mut fetched) = (visited.nodes.len(), visited.nodes.len());
+        while compared < *budget {
+            while compared == visited.nodes.len()
+                && effort > 0
+                && let Some(from) = frontier.peek_mut().filter(|it| nearest.would_take(it.0))
+            {
+                visited.add(self.links(PeekMut::pop(from).0.node(), layer));
+                effort -= 1;
             }
-            self.links(from.node(), layer).iter().for_each(|node| visited.add(*node));
-            // All the vectors are asked for first, so that their cache misses overlap.
-            visited.nodes[known..].iter().for_each(|node| self.prefetch_vector(*node));
-            if let Some(Reverse(next)) = frontier.peek() {
-                self.bottom.get(next.node()).iter().step_by(16).for_each(|line| prefetch(line));
+            let Some(node) = visited.nodes.get(compared) else { break };
+            while fetched < visited.nodes.len().min(compared + PREFETCHED_NODES) {
+                self.prefetch_vector(visited.nodes[fetched]);
+                fetched += 1;
             }
-            for node in &visited.nodes[known..] {
-                meet(self.distance_to(query, *node), &mut nearest, &mut frontier);
-            }
+            meet(self.measure(query, *node), &mut nearest, &mut frontier);
+            compared += 1;
         }
         *budget = budget.saturating_sub(visited.nodes.len());
         visited.clear();

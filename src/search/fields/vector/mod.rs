@@ -4,23 +4,30 @@
 
 mod code;
 mod owners;
+mod saved;
 mod space;
 #[cfg(test)]
 mod tests;
 mod walk;
 
+use std::cell::Cell;
+
 use owners::Owners;
+pub use saved::{GraphPiece, SharedGraph};
 use space::Space;
-use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
+use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use crate::resp::{Error, Outcome};
 use crate::search::schema::VectorOptions;
 use crate::search::{DocId, DocSet};
-use crate::types::hnsw::{Hnsw, NodeId, Rows};
+use crate::types::hnsw::{self, Hnsw, NodeId, Rows};
 
 pub const MAX_DIMENSIONS: usize = 32_768;
 /// A write links or removes at most so many of a document's nodes. The rest is background work.
 const NODES_AT_ONCE: usize = 8;
+
+/// A scan asks for a vector so many documents before it measures it.
+const SCAN_AHEAD: DocId = 4;
 
 enum Store {
     Flat(Rows<u8>),
@@ -32,13 +39,19 @@ pub struct VectorIndex {
     space: Space,
     store: Store,
     owners: Owners,
-    /// By node, a hash of the key and the vector. It is the same after a restart, as ids are not.
+    /// By node, a hash of the options, key and vector. Unlike an id, it outlasts a restart.
     fingerprints: Rows<u64>,
     unlinked: DocSet,
+    /// While a saved graph is restored: by saved id, one more than the node, or 0 if there is none.
+    restoring: Vec<NodeId>,
 }
 
-/// A query's vector, as a row.
-pub struct Probe(Vec<u8>);
+/// A query's vector.
+pub struct Probe {
+    row: Vec<u8>,
+    /// The document that was measured last.
+    latest: Cell<DocId>,
+}
 
 impl VectorIndex {
     pub fn new(options: VectorOptions) -> Self {
@@ -46,10 +59,18 @@ impl VectorIndex {
         let store = options.graph.map_or(Store::Flat(Rows::new(space.row_bytes)), |graph| {
             let compared = if space.code_bytes > 0 { space.code_bytes } else { space.row_bytes };
             let m = graph.m.max(2);
-            Store::Graph(Hnsw::new(space.row_bytes, space.estimate, m).comparing(compared))
+            Store::Graph(Hnsw::new(space.row_bytes, space.link_distance, m).comparing(compared))
         });
         let (owners, fingerprints) = (Owners::new(), Rows::new(1));
-        Self { options, space, store, owners, fingerprints, unlinked: DocSet::new() }
+        Self {
+            options,
+            space,
+            store,
+            owners,
+            fingerprints,
+            unlinked: DocSet::new(),
+            restoring: Vec::new(),
+        }
     }
 
     pub fn doc_count(&self) -> usize {
@@ -76,7 +97,7 @@ impl VectorIndex {
     /// As [`Self::set`], but leaves the linking to a saved graph or to [`Self::work`]. Returns
     /// whether the vectors have changed.
     pub fn set_unlinked(&mut self, doc: DocId, key: &[u8], vectors: &[u8]) -> bool {
-        let (vectors, seed) = (vectors.chunks_exact(self.options.vector_bytes()), xxh3_64(key));
+        let (vectors, seed) = (vectors.chunks_exact(self.options.vector_bytes()), self.seed(key));
         let fingerprint = |(place, vector)| xxh3_64_with_seed(vector, seed ^ place as u64);
         let fingerprints = vectors.clone().enumerate().map(fingerprint);
         if self.owners.nodes(doc).map(|it| self.fingerprints.get(it)[0]).eq(fingerprints.clone()) {
@@ -96,6 +117,14 @@ impl VectorIndex {
             self.owners.push(doc);
         }
         true
+    }
+
+    /// Saved graphs go by it, so it must not change between releases.
+    fn seed(&self, key: &[u8]) -> u64 {
+        let VectorOptions { element, metric, graph, .. } = self.options;
+        let (m, effort) = graph.map_or((0, 0), |it| (it.m as u16, it.ef_construction as u32));
+        let options = element as u64 | (metric as u64) << 8 | u64::from(m) << 16;
+        xxh3_64_with_seed(key, options | u64::from(effort) << 32)
     }
 
     /// Links at least one of a document's nodes, if any awaits that, and more while there is time.
@@ -154,7 +183,7 @@ impl VectorIndex {
                  match index's expected size ({expected})."
             )));
         }
-        Ok(Probe(self.space.row(vector)))
+        Ok(Probe { row: self.space.row(vector), latest: Cell::new(0) })
     }
 
     #[inline]
@@ -165,26 +194,22 @@ impl VectorIndex {
         }
     }
 
+    /// Starts to load what an exact distance reads.
+    #[inline]
+    fn prefetch(&self, node: NodeId) {
+        hnsw::prefetch_lines(&self.row(node)[self.space.code_bytes..]);
+    }
+
     /// To the nearest of a document's vectors. It may be NaN, which `total_cmp` puts last.
     #[inline]
     pub fn distance(&self, probe: &Probe, doc: DocId) -> Option<f64> {
+        // A scan would otherwise spend most of its time waiting for memory.
+        let is_in_order = probe.latest.replace(doc).wrapping_add(1) == doc;
+        let next = if is_in_order { doc.saturating_add(SCAN_AHEAD) } else { doc };
+        self.owners.first_node(next).into_iter().for_each(|node| self.prefetch(node));
         let distances =
-            self.owners.nodes(doc).map(|it| self.space.distance(&probe.0, self.row(it)));
+            self.owners.nodes(doc).map(|it| self.space.distance(&probe.row, self.row(it)));
         distances.min_by(f64::total_cmp)
-    }
-
-    /// How many documents [`Self::scan`] measures in about a tenth of a millisecond.
-    pub fn docs_per_scan(&self) -> usize {
-        const BYTES: usize = 1 << 20;
-        let vectors_each = self.vector_count().div_ceil(self.doc_count().max(1)).max(1);
-        (BYTES / (self.space.row_bytes.max(256) * vectors_each)).max(1)
-    }
-
-    /// Measures each of the documents that has a vector.
-    pub fn scan(&self, probe: &Probe, docs: &DocSet, mut each: impl FnMut(DocId, f64)) {
-        for doc in docs {
-            self.distance(probe, doc).into_iter().for_each(|distance| each(doc, distance));
-        }
     }
 
     pub fn heap_bytes(&self) -> usize {

@@ -5,7 +5,7 @@
 
 use half::{bf16, f16};
 
-use super::code;
+use super::code::{self, Codes};
 use crate::search::schema::{ElementType, Metric, VectorOptions};
 use crate::types::hnsw::Distance;
 use crate::types::hnsw::kernels::{self, Float};
@@ -49,6 +49,38 @@ pub trait Element {
     fn store(vector: &[u8], metric: Metric, row: &mut Vec<u8>);
 
     fn distance(metric: Metric, left: &[u8], right: &[u8]) -> f64;
+
+    /// The square of a row's length.
+    fn squares(row: &[u8]) -> f64;
+}
+
+/// What a graph goes by: rows as they are, or their codes.
+pub trait Measure {
+    fn distance(metric: Metric, left: &[u8], right: &[u8]) -> f32;
+
+    fn squares(row: &[u8]) -> f32;
+
+    /// What nodes are linked by, for the inner product. By that itself, every node would want the
+    /// same few long vectors, which have room for few links. So this is the distance after x goes to
+    /// x/|x|², which gathers the long vectors in the middle of the graph (Zhou and others, 2019).
+    #[inline]
+    fn inverted_distance(left: &[u8], right: &[u8]) -> f32 {
+        Self::distance(Metric::L2, left, right) / Self::squares(left) / Self::squares(right)
+    }
+}
+
+struct Exact<E>(E);
+
+impl<E: Element> Measure for Exact<E> {
+    #[inline]
+    fn distance(metric: Metric, left: &[u8], right: &[u8]) -> f32 {
+        E::distance(metric, left, right) as f32
+    }
+
+    #[inline]
+    fn squares(row: &[u8]) -> f32 {
+        E::squares(row) as f32
+    }
 }
 
 impl<F: Float<Wide: From<u8>>> Element for F {
@@ -69,6 +101,11 @@ impl<F: Float<Wide: From<u8>>> Element for F {
             Metric::L2 => kernels::squared_distance::<F>(left, right).into(),
             _ => (F::Wide::from(1) - kernels::dot::<F>(left, right)).into(),
         }
+    }
+
+    #[inline]
+    fn squares(row: &[u8]) -> f64 {
+        kernels::dot::<F>(row, row).into()
     }
 }
 
@@ -95,17 +132,19 @@ impl<const IS_SIGNED: bool> Element for Byte<IS_SIGNED> {
 
     #[inline]
     fn distance(metric: Metric, left: &[u8], right: &[u8]) -> f64 {
-        let [(left, left_squares), (right, right_squares)] = [left, right].map(|row| {
-            let (vector, squares) = row.split_last_chunk().expect("a row ends with its squares");
-            (vector, f64::from(u32::from_le_bytes(*squares)))
-        });
-        let dot = Self::dot(left, right);
+        let (left_squares, right_squares) = (Self::squares(left), Self::squares(right));
+        let dot = Self::dot(&left[..left.len() - Self::SUFFIX_BYTES], right);
         let distance = match metric {
             Metric::L2 => left_squares + right_squares - 2.0 * dot,
             Metric::InnerProduct => 1.0 - dot,
             Metric::Cosine => 1.0 - dot / (left_squares * right_squares).sqrt(),
         };
         f64::from(distance as f32)
+    }
+
+    #[inline]
+    fn squares(row: &[u8]) -> f64 {
+        u32::from_le_bytes(*row.last_chunk().expect("a row ends with its squares")).into()
     }
 }
 
@@ -118,19 +157,19 @@ pub struct Space {
     store: fn(&[u8], Metric, &mut Vec<u8>),
     encode: fn(&[u8], &mut [u8]),
     distance: fn(Metric, &[u8], &[u8]) -> f64,
-    /// What a graph goes by.
+    /// What a query's walk goes by.
     pub estimate: Distance,
+    pub link_distance: Distance,
 }
 
-/// Makes a function for each metric, since a graph takes a plain pointer.
-macro_rules! for_metric {
-    ($metric:expr, $function:expr) => {
-        match $metric {
-            Metric::L2 => |a, b| $function(Metric::L2, a, b) as f32,
-            Metric::InnerProduct => |a, b| $function(Metric::InnerProduct, a, b) as f32,
-            Metric::Cosine => |a, b| $function(Metric::Cosine, a, b) as f32,
-        }
+/// A query's distance and that of links, as the plain pointers that a graph takes.
+fn graph_distances<M: Measure>(metric: Metric) -> (Distance, Distance) {
+    let distance: Distance = match metric {
+        Metric::L2 => |a, b| M::distance(Metric::L2, a, b),
+        Metric::InnerProduct => |a, b| M::distance(Metric::InnerProduct, a, b),
+        Metric::Cosine => |a, b| M::distance(Metric::Cosine, a, b),
     };
+    (distance, if metric == Metric::InnerProduct { M::inverted_distance } else { distance })
 }
 
 impl Space {
@@ -149,6 +188,7 @@ impl Space {
     }
 
     fn plain<E: Element>(options: &VectorOptions) -> Self {
+        let (estimate, link_distance) = graph_distances::<Exact<E>>(options.metric);
         Self {
             metric: options.metric,
             row_bytes: options.vector_bytes() + E::SUFFIX_BYTES,
@@ -156,17 +196,20 @@ impl Space {
             store: E::store,
             encode: |_, _| {},
             distance: E::distance,
-            estimate: for_metric!(options.metric, E::distance),
+            estimate,
+            link_distance,
         }
     }
 
     fn with_code<F: Float + Element>(options: &VectorOptions) -> Self {
+        let (estimate, link_distance) = graph_distances::<Codes<F>>(options.metric);
         let code_bytes = code::bytes(options.dimensions);
         Self {
             row_bytes: code_bytes + options.vector_bytes(),
             code_bytes,
             encode: code::encode::<F>,
-            estimate: for_metric!(options.metric, code::estimate::<F>),
+            estimate,
+            link_distance,
             ..Self::plain::<F>(options)
         }
     }
@@ -188,9 +231,9 @@ impl Space {
         if distance.is_nan() { f64::NAN } else { distance }
     }
 
-    /// Whether a row has a place among others. One with NaN or infinity has none, nor for the
-    /// cosine has one of zeros.
+    /// Whether a row has a place among others. One with NaN or infinity has none, nor but for
+    /// L2 has one of zeros.
     pub fn is_finite(&self, row: &[u8]) -> bool {
-        self.distance(row, row).is_finite()
+        (self.link_distance)(row, row).is_finite()
     }
 }

@@ -6,7 +6,7 @@ use super::*;
 use crate::search::schema::{ElementType, GraphOptions, Metric};
 
 const GRAPH: GraphOptions =
-    GraphOptions { m: 6, ef_construction: 24, ef_runtime: 10, epsilon: 0.01, vamana: None };
+    GraphOptions { m: 6, ef_construction: 24, ef_runtime: 10, ..GraphOptions::DEFAULT };
 const METRICS: [Metric; 3] = [Metric::L2, Metric::InnerProduct, Metric::Cosine];
 
 pub(super) fn options(dimensions: usize, metric: Metric) -> VectorOptions {
@@ -28,8 +28,8 @@ pub(super) fn draw(rng: &mut Rng, dimensions: usize, offset: f64) -> Vec<u8> {
 }
 
 fn scanned(index: &VectorIndex, probe: &Probe, docs: &DocSet) -> Vec<(DocId, f64)> {
-    let mut all = Vec::new();
-    index.scan(probe, docs, |doc, distance| all.push((doc, distance)));
+    let mut all: Vec<_> =
+        docs.iter().filter_map(|it| Some((it, index.distance(probe, it)?))).collect();
     all.sort_by(|a, b| a.1.total_cmp(&b.1));
     all
 }
@@ -136,11 +136,15 @@ fn documents_keep_their_vectors_through_churn_and_give_their_memory_back() {
 }
 
 #[test]
-fn recall_holds_where_codes_are_too_coarse() {
+fn recall_holds_for_every_metric_even_where_codes_are_too_coarse() {
     // With an offset, all vectors round to nearly the same code.
-    for (metric, offset, query_offset) in
-        [(Metric::Cosine, 0.0, 0.0), (Metric::L2, 100.0, 100.0), (Metric::L2, 100.0, 0.0)]
-    {
+    for (metric, offset, query_offset) in [
+        (Metric::Cosine, 0.0, 0.0),
+        (Metric::L2, 100.0, 100.0),
+        (Metric::L2, 100.0, 0.0),
+        (Metric::InnerProduct, 0.0, 0.0),
+        (Metric::InnerProduct, 100.0, 0.0),
+    ] {
         let (mut index, mut rng) = (VectorIndex::new(options(64, metric)), Rng::with_seed(1));
         let docs: DocSet = (0..1000).collect();
         docs.iter().for_each(|doc| index.set(doc, b"k", &draw(&mut rng, 64, offset)));

@@ -3,7 +3,7 @@
 
 use super::{Probe, Store, VectorIndex, code};
 use crate::search::DocId;
-use crate::types::hnsw::{Filter, Hnsw, Neighbour};
+use crate::types::hnsw::{Filter, Hnsw, Neighbour, Query};
 
 /// Documents with their distances, the nearest first.
 type Found = Vec<(DocId, f64)>;
@@ -30,7 +30,7 @@ impl<'a> Walk<'a> {
         let vectors_each = index.vector_count().div_ceil(index.doc_count().max(1));
         let budget = graph.max_comparisons().min(candidates.saturating_mul(vectors_each));
         let walk = Self { index, graph, probe, exact_probe: None, budget };
-        index.space.is_finite(&probe.0).then_some(walk)
+        index.space.is_finite(&probe.row).then_some(walk)
     }
 
     /// Finds `kept` nodes, and measures the documents of the first `measured`.
@@ -43,16 +43,18 @@ impl<'a> Walk<'a> {
         let VectorIndex { owners, space, .. } = self.index;
         let accepts_node = &mut |node| owners.doc(node).is_some_and(&mut *accepts);
         let filter = Filter { accepts: accepts_node, effort: usize::MAX };
-        let query = self.exact_probe.as_ref().unwrap_or(&self.probe.0);
+        let vector = self.exact_probe.as_ref().unwrap_or(&self.probe.row);
+        let query = Query { vector, distance: space.estimate };
         let nodes = self.graph.search_within(query, kept, Some(filter), &mut self.budget);
         if self.budget == 0 || nodes.len() < kept {
             return None;
         }
         let nodes = &nodes[..measured.min(kept)];
-        let distance = |it: &Neighbour| space.distance(query, self.graph.vector(it.node()));
+        nodes.iter().for_each(|it| self.index.prefetch(it.node()));
+        let distance = |it: &Neighbour| space.distance(vector, self.graph.vector(it.node()));
         let distances: Vec<_> = nodes.iter().map(distance).collect();
         if space.code_bytes > 0 && self.exact_probe.is_none() && is_blurred(nodes, &distances) {
-            code::distrust(self.exact_probe.insert(self.probe.0.clone()));
+            code::distrust(self.exact_probe.insert(self.probe.row.clone()));
             return self.run(kept, measured, accepts);
         }
         let docs = nodes.iter().filter_map(|it| owners.doc(it.node()));
