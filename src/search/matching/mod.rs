@@ -192,11 +192,12 @@ impl Matcher {
         }
         let candidates = if self.nearest.is_some() { self.candidates(scene.index) } else { 0 };
         let Some(nearest) = &mut self.nearest else { return true };
+        let cost = self.root.cost();
         let accepts = &mut |doc| {
             scene.is_visible(doc, &self.options)
                 && self.root.matches(scene.index, doc, Access::Random)
         };
-        let found = nearest.result(scene.index, candidates, accepts);
+        let found = nearest.result(scene.index, candidates, cost, accepts);
         found.map(|found| self.take_nearest(scene, found)).is_some()
     }
 

@@ -12,6 +12,9 @@ use crate::search::query::Nearest;
 use crate::search::schema::FieldId;
 use crate::search::{DocId, DocSet};
 
+/// A walk is one step, so it gives up once its filter has cost this much.
+const MAX_FILTER_LOOKUPS: usize = 1 << 17;
+
 fn vectors(index: &Index, field: FieldId) -> Option<&VectorIndex> {
     if let Content::Vectors(vectors) = &index.fields[field].content { Some(vectors) } else { None }
 }
@@ -82,12 +85,20 @@ impl NearestSearch {
         &mut self,
         index: &Index,
         candidates: usize,
+        filter_cost: usize,
         accepts: &mut dyn FnMut(DocId) -> bool,
     ) -> Option<Vec<(DocId, f64)>> {
         let Nearest { field, count, ef_runtime, is_exhaustive, .. } = self.query;
         let walked = match vectors(index, field).filter(|_| !is_exhaustive) {
             Some(it) => {
-                it.nearest(&self.probe, count, ef_runtime, candidates.min(it.doc_count()), accepts)
+                let (candidates, mut spent) = (candidates.min(it.doc_count()), 0);
+                // Taking every document is the quickest way to end a walk.
+                let accepts = &mut |doc| {
+                    spent += filter_cost;
+                    spent > MAX_FILTER_LOOKUPS || accepts(doc)
+                };
+                let found = it.nearest(&self.probe, count, ef_runtime, candidates, accepts);
+                found.filter(|_| spent <= MAX_FILTER_LOOKUPS)
             }
             None => Some(Vec::new()),
         };

@@ -4,6 +4,8 @@ use super::{Hnsw, Neighbour, NodeId};
 
 /// A larger effort for an insertion acts as this one, since other clients wait meanwhile.
 const MAX_EFFORT: usize = 4096;
+/// Enough to try every link of a node, with the usual M, for one that can be spared.
+const MIN_SHADOW_COMPARISONS: usize = 33 * 33;
 /// The effort with which a node that has lost most of its links looks for new ones.
 const REPAIR_EFFORT: usize = 64;
 /// Of a removed node's neighbours, so many are paired up. It takes a distance for each pair.
@@ -79,7 +81,12 @@ impl Hnsw {
         ranked.sort_unstable();
         let count = |rank: &usize| self.links(ranked[*rank].node(), layer).len();
         let mut spare = (0..ranked.len()).rev().filter(|rank| count(rank) > self.min_links());
-        let shadowed = spare.clone().find(|rank| self.is_shadowed(ranked[*rank], &ranked[..*rank]));
+        // Where few links are shadowed, as among random vectors, trying all would take M³ steps.
+        let tried = (self.max_comparisons() / self.m).max(MIN_SHADOW_COMPARISONS) / ranked.len();
+        let shadowed = spare
+            .clone()
+            .take(tried)
+            .find(|rank| self.is_shadowed(ranked[*rank], &ranked[..*rank]));
         let richest = || (0..ranked.len()).max_by_key(count).filter(|rank| count(rank) > 1);
         let Some(rank) = shadowed.or_else(|| spare.next()).or_else(richest) else { return };
         if ranked[rank].node() != node {
