@@ -265,6 +265,8 @@ impl Language {
         "serbian", "spanish", "swedish", "tamil", "turkish", "yiddish", "malay", "tagalog",
     ];
 
+    pub const CHINESE: Self = Self(5);
+
     pub fn parse(name: &[u8]) -> Option<Self> {
         let index = Self::NAMES.iter().position(|it| name.eq_ignore_ascii_case(it.as_bytes()))?;
         Some(Self(index as u8))

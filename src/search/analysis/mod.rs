@@ -96,15 +96,9 @@ impl Analyzer {
         self.stop_words.contains(word)
     }
 
-    /// A query's word, and then the terms that it also stands for. With no language, it is not
-    /// stemmed.
-    pub fn expand(
-        &self,
-        word: Vec<u8>,
-        language: Option<Language>,
-        by_sound: bool,
-    ) -> Vec<Vec<u8>> {
-        let stem = language.and_then(|language| stems::stem(&word, language));
+    /// A query's word, and then the terms that it also stands for.
+    pub fn expand(&self, word: Vec<u8>, language: Language, by_sound: bool) -> Vec<Vec<u8>> {
+        let stem = stems::stem(&word, language);
         let mut terms = Vec::with_capacity(3);
         terms.push(word);
         terms.extend_from_slice(self.synonyms.groups(&terms[0]));

@@ -39,7 +39,7 @@ fn words_bring_stems_sounds_and_synonyms() {
     let options = TextOptions { is_phonetic: true, ..STEMMED };
     let found = terms(&analyzer, "running john al 123", options, "english");
     assert_eq!(found, "running/+run/<RNNK/john/<JN/~G/al/123");
-    let expanded = analyzer.expand(b"runs".into(), Some(Language::default()), false);
+    let expanded = analyzer.expand(b"runs".into(), Language::default(), false);
     assert_eq!(expanded, [&b"runs"[..], b"\x01run", b"run"]);
 }
 

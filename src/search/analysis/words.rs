@@ -46,7 +46,7 @@ pub struct Words<'a> {
 
 impl<'a> Words<'a> {
     pub fn new(text: &'a [u8], language: Language) -> Self {
-        Self { text, at: 0, is_chinese: language.name() == "chinese", buffer: Vec::new() }
+        Self { text, at: 0, is_chinese: language == Language::CHINESE, buffer: Vec::new() }
     }
 
     /// The next word, unescaped and in lower case, and its place in the text.
