@@ -14,68 +14,64 @@ const LANES: usize = 64;
 /// What does not fill the lanes is summed in groups of so many, and the rest one by one.
 const GROUP: usize = 16;
 
-/// A floating-point type of which vectors are made.
-pub trait Float: Sized {
+/// A way of storing a vector of floats.
+pub trait Layout: Sized {
     /// The type in which they are summed.
     type Wide: Copy
         + Default
+        + From<u8>
         + Into<f64>
         + AddAssign
         + Sub<Output = Self::Wide>
         + Mul<Output = Self::Wide>;
 
-    /// Reads the first so many numbers.
-    fn read<const N: usize>(bytes: &[u8]) -> [Self::Wide; N];
+    #[inline(always)]
+    fn count(vector: &[u8]) -> usize {
+        vector.len() / size_of::<Self>()
+    }
 
-    /// Appends the nearest number of this type.
-    fn write(number: f64, out: &mut Vec<u8>);
+    /// So many of the numbers, from the one at `start` on.
+    fn read<const N: usize>(vector: &[u8], start: usize) -> [Self::Wide; N];
 }
 
 #[inline(always)]
 fn read<T: Copy + Default, const SIZE: usize, const N: usize>(
-    bytes: &[u8],
+    vector: &[u8],
+    start: usize,
     convert: impl Fn([u8; SIZE]) -> T,
 ) -> [T; N] {
-    let (mut numbers, bytes) = ([T::default(); N], &bytes.as_chunks().0[..N]);
+    let (mut numbers, bytes) = ([T::default(); N], &vector.as_chunks().0[start..][..N]);
     for index in 0..N {
         numbers[index] = convert(bytes[index]);
     }
     numbers
 }
 
-impl Float for f64 {
+impl Layout for f64 {
     type Wide = f64;
 
     #[inline(always)]
-    fn read<const N: usize>(bytes: &[u8]) -> [f64; N] {
-        read(bytes, f64::from_le_bytes)
-    }
-
-    fn write(number: f64, out: &mut Vec<u8>) {
-        out.extend(number.to_le_bytes());
+    fn read<const N: usize>(vector: &[u8], start: usize) -> [f64; N] {
+        read(vector, start, f64::from_le_bytes)
     }
 }
 
-impl Float for f32 {
+impl Layout for f32 {
     type Wide = f32;
 
     #[inline(always)]
-    fn read<const N: usize>(bytes: &[u8]) -> [f32; N] {
-        read(bytes, f32::from_le_bytes)
-    }
-
-    fn write(number: f64, out: &mut Vec<u8>) {
-        out.extend((number as f32).to_le_bytes());
+    fn read<const N: usize>(vector: &[u8], start: usize) -> [f32; N] {
+        read(vector, start, f32::from_le_bytes)
     }
 }
 
-impl Float for f16 {
+impl Layout for f16 {
     type Wide = f32;
 
     /// The crate's conversion cannot be vectorised, and would take most of a sum's time.
     #[inline(always)]
-    fn read<const N: usize>(bytes: &[u8]) -> [f32; N] {
-        read(bytes, |bytes| {
+    fn read<const N: usize>(vector: &[u8], start: usize) -> [f32; N] {
+        read(vector, start, |bytes| {
             let bits = u32::from(u16::from_le_bytes(bytes));
             let (sign, magnitude) = (bits & 0x8000, bits & 0x7fff);
             let subnormal = (magnitude as i32 as f32 / (1 << 24) as f32).to_bits();
@@ -84,41 +80,33 @@ impl Float for f16 {
             f32::from_bits(sign << 16 | if magnitude < 0x400 { subnormal } else { normal })
         })
     }
-
-    fn write(number: f64, out: &mut Vec<u8>) {
-        out.extend(f16::from_f32(number as f32).to_le_bytes());
-    }
 }
 
-impl Float for bf16 {
+impl Layout for bf16 {
     type Wide = f32;
 
     /// It is the upper half of an `f32`. The crate's conversion would also test for NaN.
     #[inline(always)]
-    fn read<const N: usize>(bytes: &[u8]) -> [f32; N] {
-        read(bytes, |bytes| f32::from_bits(u32::from(u16::from_le_bytes(bytes)) << 16))
-    }
-
-    fn write(number: f64, out: &mut Vec<u8>) {
-        out.extend(bf16::from_f32(number as f32).to_le_bytes());
+    fn read<const N: usize>(vector: &[u8], start: usize) -> [f32; N] {
+        read(vector, start, |bytes| f32::from_bits(u32::from(u16::from_le_bytes(bytes)) << 16))
     }
 }
 
-/// Adds the terms of as many whole runs of `N` as there are, and leaves the rest of the vectors.
+/// Adds the terms of as many whole runs of `N` as there are from `next` on, and moves past them.
 #[inline(always)]
-fn add_runs<F: Float, const N: usize>(
-    sums: &mut [F::Wide; N],
-    (left, right): &mut (&[u8], &[u8]),
-    term: impl Fn(F::Wide, F::Wide) -> F::Wide,
+fn add_runs<L: Layout, const N: usize>(
+    sums: &mut [L::Wide; N],
+    (left, right): (&[u8], &[u8]),
+    next: &mut usize,
+    term: impl Fn(L::Wide, L::Wide) -> L::Wide,
 ) {
-    let size = N * size_of::<F>();
-    for (left, right) in left.chunks_exact(size).zip(right.chunks_exact(size)) {
-        let (left, right) = (F::read::<N>(left), F::read::<N>(right));
+    while *next + N <= L::count(left) {
+        let (left, right) = (L::read::<N>(left, *next), L::read::<N>(right, *next));
         for lane in 0..N {
             sums[lane] += term(left[lane], right[lane]);
         }
+        *next += N;
     }
-    (*left, *right) = (left.chunks_exact(size).remainder(), right.chunks_exact(size).remainder());
 }
 
 /// Adds up the runs of `TO` lanes.
@@ -134,27 +122,29 @@ fn fold<T: Copy + Default + AddAssign, const TO: usize>(lanes: &[T]) -> [T; TO] 
 }
 
 #[inline(always)]
-fn sum<F: Float>(
-    mut vectors: (&[u8], &[u8]),
-    term: impl Fn(F::Wide, F::Wide) -> F::Wide + Copy,
-) -> F::Wide {
-    let mut lanes = [F::Wide::default(); LANES];
-    add_runs::<F, LANES>(&mut lanes, &mut vectors, term);
+fn sum<L: Layout>(
+    left: &[u8],
+    right: &[u8],
+    term: impl Fn(L::Wide, L::Wide) -> L::Wide + Copy,
+) -> L::Wide {
+    let (vectors, next) = ((left, &right[..left.len()]), &mut 0);
+    let mut lanes = [L::Wide::default(); LANES];
+    add_runs::<L, LANES>(&mut lanes, vectors, next, term);
     let mut group = fold(&lanes);
-    add_runs::<F, GROUP>(&mut group, &mut vectors, term);
+    add_runs::<L, GROUP>(&mut group, vectors, next, term);
     let mut total = fold(&fold::<_, 4>(&group));
-    add_runs::<F, 1>(&mut total, &mut vectors, term);
+    add_runs::<L, 1>(&mut total, vectors, next, term);
     total[0]
 }
 
 #[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
-pub fn dot<F: Float>(left: &[u8], right: &[u8]) -> F::Wide {
-    sum::<F>((left, right), |a, b| a * b)
+pub fn dot<L: Layout>(left: &[u8], right: &[u8]) -> L::Wide {
+    sum::<L>(left, right, |a, b| a * b)
 }
 
 #[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
-pub fn squared_distance<F: Float>(left: &[u8], right: &[u8]) -> F::Wide {
-    sum::<F>((left, right), |a, b| (a - b) * (a - b))
+pub fn squared_distance<L: Layout>(left: &[u8], right: &[u8]) -> L::Wide {
+    sum::<L>(left, right, |a, b| (a - b) * (a - b))
 }
 
 /// It cannot overflow below 131,072 dimensions.

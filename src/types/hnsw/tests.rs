@@ -105,9 +105,9 @@ fn neighbours_sort_by_distance() {
 #[test]
 fn kernels_read_every_half_float_as_its_crate_does() {
     use half::{bf16, f16};
-    use kernels::Float;
+    use kernels::Layout;
     for bytes in (0..=u16::MAX).map(u16::to_le_bytes) {
-        let read = [f16::read::<1>(&bytes)[0], bf16::read::<1>(&bytes)[0]];
+        let read = [f16::read::<1>(&bytes, 0)[0], bf16::read::<1>(&bytes, 0)[0]];
         let expected = [f16::from_le_bytes(bytes).to_f32(), bf16::from_le_bytes(bytes).to_f32()];
         assert!(read.iter().zip(expected).all(|(a, b)| *a == b || (a.is_nan() && b.is_nan())));
     }

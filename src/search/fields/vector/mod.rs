@@ -1,6 +1,6 @@
 //! The index of a VECTOR field: its vectors, and for HNSW a graph over them.
 //!
-//! Every distance that it gives is exact. A graph only chooses which vectors are measured.
+//! It never gives an estimate for a distance. A graph only chooses which vectors are measured.
 
 mod code;
 mod owners;
@@ -57,9 +57,10 @@ impl VectorIndex {
     pub fn new(options: VectorOptions) -> Self {
         let space = Space::new(&options);
         let store = options.graph.map_or(Store::Flat(Rows::new(space.row_bytes)), |graph| {
-            let compared = if space.code_bytes > 0 { space.code_bytes } else { space.row_bytes };
             let m = graph.m.max(2);
-            Store::Graph(Hnsw::new(space.row_bytes, space.link_distance, m).comparing(compared))
+            Store::Graph(
+                Hnsw::new(space.row_bytes, space.link_distance, m).comparing(space.estimated_bytes),
+            )
         });
         let (owners, fingerprints) = (Owners::new(), Rows::new(1));
         Self {
@@ -194,10 +195,9 @@ impl VectorIndex {
         }
     }
 
-    /// Starts to load what an exact distance reads.
     #[inline]
     fn prefetch(&self, node: NodeId) {
-        hnsw::prefetch_lines(&self.row(node)[self.space.code_bytes..]);
+        hnsw::prefetch_lines(self.row(node));
     }
 
     /// To the nearest of a document's vectors. It may be NaN, which `total_cmp` puts last.

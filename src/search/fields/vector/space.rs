@@ -1,14 +1,14 @@
 //! How a field's vectors are stored as rows, and how far apart two rows are.
 //!
 //! A row is the vector in the field's own type. For the cosine, floats are scaled to length 1.
-//! Integers are followed by the sum of their squares. In a graph, a [`code`] may come first.
+//! Integers are followed by the sum of their squares. In a graph, long vectors of `f32` are [`Coded`].
 
 use half::{bf16, f16};
 
-use super::code::{self, Codes};
+use super::code::{self, Coded};
 use crate::search::schema::{ElementType, Metric, VectorOptions};
 use crate::types::hnsw::Distance;
-use crate::types::hnsw::kernels::{self, Float};
+use crate::types::hnsw::kernels::{self, Layout};
 
 impl ElementType {
     pub fn bytes(self) -> usize {
@@ -41,12 +41,42 @@ impl VectorOptions {
     }
 }
 
+/// A type of float whose rows are its numbers, end to end.
+trait Float: Layout {
+    /// Appends the nearest number of this type.
+    fn write(number: f64, out: &mut Vec<u8>);
+}
+
+impl Float for f64 {
+    fn write(number: f64, out: &mut Vec<u8>) {
+        out.extend(number.to_le_bytes());
+    }
+}
+
+impl Float for f32 {
+    fn write(number: f64, out: &mut Vec<u8>) {
+        out.extend((number as f32).to_le_bytes());
+    }
+}
+
+impl Float for f16 {
+    fn write(number: f64, out: &mut Vec<u8>) {
+        out.extend(f16::from_f32(number as f32).to_le_bytes());
+    }
+}
+
+impl Float for bf16 {
+    fn write(number: f64, out: &mut Vec<u8>) {
+        out.extend(bf16::from_f32(number as f32).to_le_bytes());
+    }
+}
+
 /// An element type, as rows hold it.
 pub trait Element {
-    /// What a row has after the vector.
-    const SUFFIX_BYTES: usize = 0;
+    /// What a row takes beyond the vector's size.
+    const EXTRA_BYTES: usize = 0;
 
-    fn store(vector: &[u8], metric: Metric, row: &mut Vec<u8>);
+    fn row(vector: &[u8], metric: Metric) -> Vec<u8>;
 
     fn distance(metric: Metric, left: &[u8], right: &[u8]) -> f64;
 
@@ -56,51 +86,65 @@ pub trait Element {
 
 /// What a graph goes by: rows as they are, or their codes.
 pub trait Measure {
-    fn distance(metric: Metric, left: &[u8], right: &[u8]) -> f32;
+    type Element: Element;
 
-    fn squares(row: &[u8]) -> f32;
+    fn estimate(metric: Metric, left: &[u8], right: &[u8]) -> f32;
 
     /// What nodes are linked by, for the inner product. By that itself, every node would want the
     /// same few long vectors, which have room for few links. So this is the distance after x goes to
-    /// x/|x|², which gathers the long vectors in the middle of the graph (Zhou and others, 2019).
+    /// x/|x|², which gathers the long vectors in the middle of the graph.
     #[inline]
     fn inverted_distance(left: &[u8], right: &[u8]) -> f32 {
-        Self::distance(Metric::L2, left, right) / Self::squares(left) / Self::squares(right)
+        let squares = Self::Element::squares(left) * Self::Element::squares(right);
+        (f64::from(Self::estimate(Metric::L2, left, right)) / squares) as f32
+    }
+
+    /// As the plain pointer that a graph takes.
+    fn for_metric(metric: Metric) -> Distance {
+        match metric {
+            Metric::L2 => |a, b| Self::estimate(Metric::L2, a, b),
+            Metric::InnerProduct => |a, b| Self::estimate(Metric::InnerProduct, a, b),
+            Metric::Cosine => |a, b| Self::estimate(Metric::Cosine, a, b),
+        }
     }
 }
 
 struct Exact<E>(E);
 
 impl<E: Element> Measure for Exact<E> {
-    #[inline]
-    fn distance(metric: Metric, left: &[u8], right: &[u8]) -> f32 {
-        E::distance(metric, left, right) as f32
-    }
+    type Element = E;
 
     #[inline]
-    fn squares(row: &[u8]) -> f32 {
-        E::squares(row) as f32
+    fn estimate(metric: Metric, left: &[u8], right: &[u8]) -> f32 {
+        E::distance(metric, left, right) as f32
     }
 }
 
-impl<F: Float<Wide: From<u8>>> Element for F {
-    fn store(vector: &[u8], metric: Metric, row: &mut Vec<u8>) {
+#[inline]
+pub fn float_distance<L: Layout>(metric: Metric, left: &[u8], right: &[u8]) -> f64 {
+    match metric {
+        Metric::L2 => kernels::squared_distance::<L>(left, right).into(),
+        _ => (L::Wide::from(1) - kernels::dot::<L>(left, right)).into(),
+    }
+}
+
+impl<F: Float> Element for F {
+    fn row(vector: &[u8], metric: Metric) -> Vec<u8> {
         if metric != Metric::Cosine {
-            return row.extend_from_slice(vector);
+            return vector.into();
         }
-        let numbers = vector.chunks_exact(size_of::<F>()).map(|it| F::read::<1>(it)[0].into());
+        let numbers = (0..F::count(vector)).map(|at| F::read::<1>(vector, at)[0].into());
         let length = numbers.clone().map(|it: f64| it * it).sum::<f64>().sqrt();
         // Rounded as Redis rounds it, so that short vectors give the same digits.
         let length = if size_of::<F>() < 8 { f64::from(length as f32) } else { length };
-        numbers.for_each(|number| F::write(number / length, row));
+        let mut row = Vec::with_capacity(vector.len());
+        numbers.for_each(|number| F::write(number / length, &mut row));
+        row
     }
 
     #[inline]
     fn distance(metric: Metric, left: &[u8], right: &[u8]) -> f64 {
-        match metric {
-            Metric::L2 => kernels::squared_distance::<F>(left, right).into(),
-            _ => (F::Wide::from(1) - kernels::dot::<F>(left, right)).into(),
-        }
+        float_distance::<F>(metric, left, right)
     }
 
     #[inline]
@@ -123,17 +167,16 @@ impl<const IS_SIGNED: bool> Byte<IS_SIGNED> {
 }
 
 impl<const IS_SIGNED: bool> Element for Byte<IS_SIGNED> {
-    const SUFFIX_BYTES: usize = size_of::<u32>();
+    const EXTRA_BYTES: usize = size_of::<u32>();
 
-    fn store(vector: &[u8], _: Metric, row: &mut Vec<u8>) {
-        row.extend_from_slice(vector);
-        row.extend((Self::dot(vector, vector) as u32).to_le_bytes());
+    fn row(vector: &[u8], _: Metric) -> Vec<u8> {
+        [vector, &(Self::dot(vector, vector) as u32).to_le_bytes()].concat()
     }
 
     #[inline]
     fn distance(metric: Metric, left: &[u8], right: &[u8]) -> f64 {
         let (left_squares, right_squares) = (Self::squares(left), Self::squares(right));
-        let dot = Self::dot(&left[..left.len() - Self::SUFFIX_BYTES], right);
+        let dot = Self::dot(&left[..left.len() - Self::EXTRA_BYTES], right);
         let distance = match metric {
             Metric::L2 => left_squares + right_squares - 2.0 * dot,
             Metric::InnerProduct => 1.0 - dot,
@@ -152,81 +195,60 @@ impl<const IS_SIGNED: bool> Element for Byte<IS_SIGNED> {
 pub struct Space {
     metric: Metric,
     pub row_bytes: usize,
-    /// It is 0 if rows have no code.
-    pub code_bytes: usize,
-    store: fn(&[u8], Metric, &mut Vec<u8>),
-    encode: fn(&[u8], &mut [u8]),
+    /// How much of a row an estimate usually reads.
+    pub estimated_bytes: usize,
+    row: fn(&[u8], Metric) -> Vec<u8>,
     distance: fn(Metric, &[u8], &[u8]) -> f64,
-    /// What a query's walk goes by.
+    /// What a query's walk goes by at first, and what it goes by if that proves too coarse.
     pub estimate: Distance,
+    pub exact: Distance,
     pub link_distance: Distance,
-}
-
-/// A query's distance and that of links, as the plain pointers that a graph takes.
-fn graph_distances<M: Measure>(metric: Metric) -> (Distance, Distance) {
-    let distance: Distance = match metric {
-        Metric::L2 => |a, b| M::distance(Metric::L2, a, b),
-        Metric::InnerProduct => |a, b| M::distance(Metric::InnerProduct, a, b),
-        Metric::Cosine => |a, b| M::distance(Metric::Cosine, a, b),
-    };
-    (distance, if metric == Metric::InnerProduct { M::inverted_distance } else { distance })
 }
 
 impl Space {
     pub fn new(options: &VectorOptions) -> Self {
-        let has_code = options.graph.is_some() && options.dimensions >= code::MIN_DIMENSIONS;
-        match options.element {
-            ElementType::Float64 if has_code => Self::with_code::<f64>(options),
-            ElementType::Float32 if has_code => Self::with_code::<f32>(options),
-            ElementType::Float64 => Self::plain::<f64>(options),
-            ElementType::Float32 => Self::plain::<f32>(options),
-            ElementType::Float16 => Self::plain::<f16>(options),
-            ElementType::BFloat16 => Self::plain::<bf16>(options),
-            ElementType::Int8 => Self::plain::<Byte<true>>(options),
-            ElementType::UInt8 => Self::plain::<Byte<false>>(options),
+        let VectorOptions { element, dimensions, graph, .. } = *options;
+        match element {
+            ElementType::Float32 if graph.is_some() && dimensions >= code::MIN_DIMENSIONS => Self {
+                estimated_bytes: code::HEADER_BYTES + dimensions,
+                ..Self::of::<Coded>(options)
+            },
+            ElementType::Float64 => Self::of::<Exact<f64>>(options),
+            ElementType::Float32 => Self::of::<Exact<f32>>(options),
+            ElementType::Float16 => Self::of::<Exact<f16>>(options),
+            ElementType::BFloat16 => Self::of::<Exact<bf16>>(options),
+            ElementType::Int8 => Self::of::<Exact<Byte<true>>>(options),
+            ElementType::UInt8 => Self::of::<Exact<Byte<false>>>(options),
         }
     }
 
-    fn plain<E: Element>(options: &VectorOptions) -> Self {
-        let (estimate, link_distance) = graph_distances::<Exact<E>>(options.metric);
+    fn of<M: Measure>(options: &VectorOptions) -> Self {
+        let (metric, row_bytes) =
+            (options.metric, options.vector_bytes() + M::Element::EXTRA_BYTES);
+        let estimate = M::for_metric(metric);
         Self {
-            metric: options.metric,
-            row_bytes: options.vector_bytes() + E::SUFFIX_BYTES,
-            code_bytes: 0,
-            store: E::store,
-            encode: |_, _| {},
-            distance: E::distance,
+            metric,
+            row_bytes,
+            estimated_bytes: row_bytes,
+            row: M::Element::row,
+            distance: M::Element::distance,
             estimate,
-            link_distance,
-        }
-    }
-
-    fn with_code<F: Float + Element>(options: &VectorOptions) -> Self {
-        let (estimate, link_distance) = graph_distances::<Codes<F>>(options.metric);
-        let code_bytes = code::bytes(options.dimensions);
-        Self {
-            row_bytes: code_bytes + options.vector_bytes(),
-            code_bytes,
-            encode: code::encode::<F>,
-            estimate,
-            link_distance,
-            ..Self::plain::<F>(options)
+            exact: Exact::<M::Element>::for_metric(metric),
+            link_distance: if metric == Metric::InnerProduct {
+                M::inverted_distance
+            } else {
+                estimate
+            },
         }
     }
 
     pub fn row(&self, vector: &[u8]) -> Vec<u8> {
-        let mut row = Vec::with_capacity(self.row_bytes);
-        row.resize(self.code_bytes, 0);
-        (self.store)(vector, self.metric, &mut row);
-        let (code, stored) = row.split_at_mut(self.code_bytes);
-        (self.encode)(stored, code);
-        row
+        (self.row)(vector, self.metric)
     }
 
     /// A NaN is positive, so that `total_cmp` puts it last.
     #[inline]
     pub fn distance(&self, left: &[u8], right: &[u8]) -> f64 {
-        let (left, right) = (&left[self.code_bytes..], &right[self.code_bytes..]);
         let distance = (self.distance)(self.metric, left, right);
         if distance.is_nan() { f64::NAN } else { distance }
     }

@@ -89,6 +89,29 @@ fn distances_agree_with_plain_sums_for_every_type_and_metric() {
 }
 
 #[test]
+fn coded_rows_give_back_their_floats() {
+    use crate::types::hnsw::kernels::Layout;
+    let mut rng = Rng::with_seed(1);
+    for round in 0..500 {
+        // Any bits at all, or numbers of about one size.
+        let (base, spread) = (rng.u32(..), if round % 4 == 0 { u32::MAX } else { 0x87ff_ffff });
+        let bits = [0; 70].map(|_| (base ^ rng.u32(..) & spread) * u32::from(rng.u8(..9) > 0));
+        let numbers = bits.map(f32::from_bits);
+        let row =
+            Space::new(&options(70, Metric::L2)).row(bits.map(u32::to_le_bytes).as_flattened());
+        let largest = f32::from_bits(numbers.iter().map(|it| it.abs().to_bits()).max().unwrap());
+        for (read, number) in code::Coded::read::<70>(&row, 0).into_iter().zip(numbers) {
+            let is_large =
+                number.abs() >= largest / 250.0 && largest.is_finite() && largest > 1e-35;
+            assert!(
+                read.to_bits().abs_diff(number.to_bits()) <= if is_large { 0 } else { 128 }
+                    || number.is_nan() && !read.is_finite()
+            );
+        }
+    }
+}
+
+#[test]
 fn the_longest_vectors_of_bytes_do_not_overflow() {
     for (element, [a, b]) in [(ElementType::Int8, [128, 127]), (ElementType::UInt8, [255, 0])] {
         let mut index =

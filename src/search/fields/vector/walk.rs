@@ -1,7 +1,7 @@
 //! Queries that a field's graph answers. Each is short, and gives up rather than grow long or
 //! return too little. None finds the documents in [`VectorIndex::unlinked`].
 
-use super::{Probe, Store, VectorIndex, code};
+use super::{Probe, Store, VectorIndex};
 use crate::search::DocId;
 use crate::types::hnsw::{Filter, Hnsw, Neighbour, Query};
 
@@ -17,8 +17,8 @@ struct Walk<'a> {
     index: &'a VectorIndex,
     graph: &'a Hnsw,
     probe: &'a Probe,
-    /// The probe without its code, once codes have proved too coarse for it.
-    exact_probe: Option<Vec<u8>>,
+    /// It goes by codes, as they have not proved too coarse.
+    is_estimating: bool,
     /// The comparisons that are left.
     budget: usize,
 }
@@ -29,7 +29,8 @@ impl<'a> Walk<'a> {
         let Store::Graph(graph) = &index.store else { return None };
         let vectors_each = index.vector_count().div_ceil(index.doc_count().max(1));
         let budget = graph.max_comparisons().min(candidates.saturating_mul(vectors_each));
-        let walk = Self { index, graph, probe, exact_probe: None, budget };
+        let is_estimating = index.space.estimated_bytes < index.space.row_bytes;
+        let walk = Self { index, graph, probe, is_estimating, budget };
         index.space.is_finite(&probe.row).then_some(walk)
     }
 
@@ -43,8 +44,11 @@ impl<'a> Walk<'a> {
         let VectorIndex { owners, space, .. } = self.index;
         let accepts_node = &mut |node| owners.doc(node).is_some_and(&mut *accepts);
         let filter = Filter { accepts: accepts_node, effort: usize::MAX };
-        let vector = self.exact_probe.as_ref().unwrap_or(&self.probe.row);
-        let query = Query { vector, distance: space.estimate };
+        let vector = &self.probe.row;
+        let query = Query {
+            vector,
+            distance: if self.is_estimating { space.estimate } else { space.exact },
+        };
         let nodes = self.graph.search_within(query, kept, Some(filter), &mut self.budget);
         if self.budget == 0 || nodes.len() < kept {
             return None;
@@ -53,8 +57,8 @@ impl<'a> Walk<'a> {
         nodes.iter().for_each(|it| self.index.prefetch(it.node()));
         let distance = |it: &Neighbour| space.distance(vector, self.graph.vector(it.node()));
         let distances: Vec<_> = nodes.iter().map(distance).collect();
-        if space.code_bytes > 0 && self.exact_probe.is_none() && is_blurred(nodes, &distances) {
-            code::distrust(self.exact_probe.insert(self.probe.row.clone()));
+        if self.is_estimating && is_blurred(nodes, &distances) {
+            self.is_estimating = false;
             return self.run(kept, measured, accepts);
         }
         let docs = nodes.iter().filter_map(|it| owners.doc(it.node()));
