@@ -11,6 +11,12 @@ pub const LONGITUDE: Axis = Axis { limit: 180.0 };
 /// As far as the Web Mercator map goes.
 pub const LATITUDE: Axis = Axis { limit: 85.051_128_78 };
 
+/// How many meters a unit of length is.
+pub fn metres_per(unit: &[u8]) -> Option<f64> {
+    let units = [("m", 1.0), ("km", 1000.0), ("ft", 0.3048), ("mi", 1609.34)];
+    units.iter().find(|(name, _)| unit.eq_ignore_ascii_case(name.as_bytes())).map(|unit| unit.1)
+}
+
 /// The degrees from `-limit` to `limit`, which at some depth are cut into `2^depth` slices.
 #[derive(Clone, Copy)]
 pub struct Axis {

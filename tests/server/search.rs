@@ -1,3 +1,5 @@
 //! Search on one server. `tests/interop` compares it with RediSearch.
 
+mod finding;
 mod settings;
+mod steps;

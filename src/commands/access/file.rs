@@ -28,6 +28,7 @@ pub fn internal_user(settings: &Settings) -> User {
         +cluster|shardindexes +ft.info +ft.tagvals +ft.create +ft._createifnx +ft.alter \
         +ft._alterifnx +ft.drop +ft._dropifx +ft.dropindex +ft._dropindexifx +ft.aliasadd \
         +ft._aliasaddifnx +ft.aliasupdate +ft.aliasdel +ft._aliasdelifx \
+        +ft.search \
         +ts.mget +ts.mrange +ts.mrevrange +ts.queryindex +ts.querylabels";
     let allowed = allowed.split(' ').map(str::as_bytes);
     assert!(rules::apply(&mut user, allowed, settings.default_channels).is_ok());

@@ -10,7 +10,7 @@ use std::io::Write;
 use arrayvec::ArrayVec;
 
 use crate::commands::prelude::*;
-use crate::types::geo_point::Point;
+use crate::types::geo_point::{Point, metres_per};
 
 fn parse_point(args: &mut Args) -> Outcome<Point> {
     let (longitude, latitude) = (args.double()?, args.double()?);
@@ -21,8 +21,9 @@ fn parse_point(args: &mut Args) -> Outcome<Point> {
 
 /// Reads a unit of length, and returns how many meters it is.
 fn parse_unit(args: &mut Args) -> Outcome<f64> {
-    args.one_of(&[("M", 1.0), ("KM", 1000.0), ("FT", 0.3048), ("MI", 1609.34)])
-        .map_err(|_| Error::new("unsupported unit provided. please use M, KM, FT, MI"))
+    args.next()
+        .and_then(metres_per)
+        .ok_or_else(|| Error::new("unsupported unit provided. please use M, KM, FT, MI"))
 }
 
 fn reply_point(reply: &mut Reply, point: Point) -> Outcome {

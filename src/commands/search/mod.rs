@@ -7,7 +7,9 @@ mod config;
 mod create;
 mod documents;
 mod figures;
+mod find;
 mod info;
+mod options;
 mod schema;
 mod steps;
 
@@ -21,6 +23,7 @@ const TABLES: &[fn() -> Vec<Command>] = &[
     config::commands,
     create::commands,
     documents::commands,
+    find::commands,
     info::commands,
 ];
 

@@ -317,6 +317,12 @@ impl Matches {
         &self.matcher.distance_names
     }
 
+    /// The hits that are left, without taking them. Their scores are not normalised.
+    pub fn peek(&self) -> impl Iterator<Item = Hit> {
+        let mut next = self.next;
+        std::iter::from_fn(move || self.matcher.found.hits.next(&mut next))
+    }
+
     /// `which` is a place among [`Self::distance_names`].
     pub fn distance(&self, which: usize, doc: DocId) -> Option<f64> {
         self.matcher.found.distances.get(&(doc, which)).copied()

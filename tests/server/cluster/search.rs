@@ -1,0 +1,44 @@
+//! FT.SEARCH covers every shard.
+
+use super::two_masters;
+use crate::support::Server;
+
+#[test]
+fn every_node_finds_what_one_server_with_all_the_keys_would() {
+    let ([first, second], alone) = (two_masters(&[]), Server::builder().start());
+    let schema = "t TEXT g TAG n NUMERIC v VECTOR HNSW 6 TYPE UINT8 DIM 2 DISTANCE_METRIC L2";
+    for server in [&first, &alone] {
+        server.play(&format!("FT.CREATE i SCORE_FIELD rank SCHEMA {schema} => OK"));
+    }
+    // `b` is on the first node, and `a` on the second.
+    for number in 10..70 {
+        let (node, tag) = if number % 3 == 0 { (&first, "b") } else { (&second, "a") };
+        let write = format!(
+            "HSET {{{tag}}}{number} t word{} g {} n {} rank 0.{number} v 0{} => 5",
+            number * 7 % 61,
+            number % 2,
+            number * 11 % 67,
+            char::from(b'0' + number as u8),
+        );
+        [node, &alone].iter().for_each(|server| server.play(&write.replace(['\\', ';'], "~")));
+    }
+    for protocol in ["HELLO 2", "HELLO 3"] {
+        let mut clients = [&alone, &first, &second].map(Server::client);
+        clients.iter_mut().for_each(|client| _ = client.call(protocol));
+        for query in [
+            "* LIMIT 0 0",
+            "nothing",
+            "word* SCORER DOCSCORE WITHSCORES LIMIT 7 9",
+            "@g:{1} SORTBY n DESC WITHSORTKEYS RETURN 1 t",
+            "* SORTBY t NOCONTENT LIMIT 55 10",
+            "* SORTBY t DESC NOCONTENT",
+            "'*=>[KNN 7 @v $v AS d]' PARAMS 2 v 0! SORTBY d RETURN 1 d DIALECT 2",
+            "'@g:{0}=>[KNN 9 @v $v]' PARAMS 2 v 0! SORTBY n LIMIT 2 5 NOCONTENT DIALECT 2",
+            "'*=>[KNN 7 @v $v]' PARAMS 2 v 0! LIMIT 0 0 DIALECT 2",
+        ] {
+            let replies = clients.each_mut().map(|it| it.call(&format!("FT.SEARCH i {query}")));
+            assert!(!replies[0].to_string().starts_with('-'), "{}", replies[0]);
+            assert!(replies.iter().all(|it| *it == replies[0]), "{query}: {replies:?}");
+        }
+    }
+}
