@@ -1,0 +1,87 @@
+//! A deterministic simulator of whole deployments. It compiles the server's own actors over a
+//! simulated `platform`, so masters, replicas, Sentinels and cluster nodes run in one process, on
+//! the disks, network and clock of a `world`.
+//!
+//! A seed makes a `plan`. The `operator` carries out its faults and failovers, while `clients` keep
+//! a `history` of their writes and check what the servers hold against it. The `runner` gives each
+//! seed a process, and shrinks a plan that fails. docs/testing.md has the commands.
+
+mod client;
+mod clients;
+mod deployment;
+mod history;
+mod operator;
+mod plan;
+mod runner;
+mod server;
+mod world;
+
+#[allow(dead_code, unused_imports, reason = "the binary's tools and TLS use the rest")]
+mod platform;
+
+#[path = "../../actors"]
+#[allow(dead_code, unused_imports, reason = "the binary's tools and metrics use the rest")]
+mod actors {
+    pub mod bio;
+    pub mod cluster_bus;
+    pub mod connection;
+    pub mod coordinator;
+    pub mod cron;
+    pub mod executor;
+    pub mod io_worker;
+    pub mod listener;
+    pub mod master_link;
+    pub mod migrator;
+    pub mod reader;
+    pub mod sentinel;
+    pub mod slot_link;
+
+    pub mod cli {
+        pub mod startup;
+    }
+}
+
+use actors::*;
+use plan::Topology;
+
+/// No simulated server has a port for metrics.
+mod metrics {
+    pub struct Metrics;
+
+    impl Metrics {
+        pub fn start<P, R, E>(_ports: P, _registry: &R, _executor: &E) -> std::io::Result<()> {
+            Ok(())
+        }
+    }
+}
+
+#[test]
+fn one_server() {
+    runner::run(Topology::Server, 10);
+}
+
+#[test]
+fn master_and_replicas() {
+    runner::run(Topology::Replicas, 4);
+}
+
+#[test]
+fn sentinels() {
+    runner::run(Topology::Sentinels, 2);
+}
+
+#[test]
+fn cluster() {
+    runner::run(Topology::Cluster, 2);
+}
+
+#[test]
+fn a_seed_replays_exactly() {
+    runner::compare_replays();
+}
+
+#[test]
+#[ignore = "the other tests start it, once for each seed"]
+fn child() {
+    runner::child();
+}
