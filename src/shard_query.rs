@@ -110,11 +110,14 @@ impl Scope {
 
     /// The other shards' replies, in the client's protocol.
     pub fn answers(&self) -> impl Iterator<Item = &[u8]> {
-        let answers = match self.context.as_deref() {
-            Some(ShardContext::Answered { answers: Ok(answers), .. }) => &answers[..],
+        self.shared_answers().iter().map(|answer| &answer[..])
+    }
+
+    pub fn shared_answers(&self) -> &[Bytes] {
+        match self.context.as_deref() {
+            Some(ShardContext::Answered { answers: Ok(answers), .. }) => answers,
             _ => &[],
-        };
-        answers.iter().map(|answer| &answer[..])
+        }
     }
 }
 

@@ -23,6 +23,7 @@ impl Engine {
         let is_paused = self.state.holds_writes();
         self.state.replicate(&mut self.keyspace, |it, cx| it.tick(is_paused, cx));
         self.limit_offload_copies();
+        self.state.close_stale_cursors(&mut self.keyspace);
         let is_resting = self.state.debug.skips_background_work || !self.is_data_whole();
         let is_done = self.state.persistence.tick(&mut self.keyspace, &self.state.settings)
             & (is_resting

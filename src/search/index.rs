@@ -10,11 +10,13 @@ use super::analysis::Analyzer;
 use super::fields::inverted::{InvertedIndex, TextSize, Token};
 use super::fields::numbers::Numbers;
 use super::fields::{Content, Failures, FieldIndex, FieldValues};
+use super::pipeline::DocumentFilter;
 use super::schema::{Definition, Field, FieldFlags, FieldKind, IndexFlags, Language};
 use super::source::{Selector, Source, read_field};
 use super::store::{Column, Names};
 use super::usage::Usage;
 use super::watch::Watchers;
+use crate::resp::{Error, Outcome};
 use crate::types::{DataType, Entry, NEVER, Table};
 
 /// The positions between two strings of a JSON array, so that no phrase spans them.
@@ -71,6 +73,8 @@ struct Selectors {
     language: Option<Selector>,
     score: Option<Selector>,
     payload: Option<Selector>,
+    /// One from a file may not compile. It then fails for every document.
+    filter: Option<Outcome<DocumentFilter>>,
 }
 
 pub struct Index {
@@ -107,6 +111,7 @@ impl Index {
             language: definition.language_field.as_ref().map(selector),
             score: definition.score_field.as_ref().map(selector),
             payload: definition.payload_field.as_ref().map(selector),
+            filter: DocumentFilter::of(&definition),
         };
         Self {
             id: IndexId(definition.name.as_slice().into()),
@@ -144,6 +149,7 @@ impl Index {
         self.selectors.fields.push(Selector::new(&field.identifier, self.definition.key_type));
         self.fields.push(FieldIndex::new(&field));
         self.definition.fields.push(field);
+        self.selectors.filter = DocumentFilter::of(&self.definition);
     }
 
     /// Has every key indexed afresh, in steps. Queries see the old documents meanwhile.
@@ -218,6 +224,11 @@ impl Index {
         source: Source<'a>,
         selectors: &'a [Selector],
     ) -> Option<Vec<FieldValues<'a>>> {
+        if let Some(filter) = &self.selectors.filter {
+            let passes =
+                filter.as_ref().map_err(Error::clone).and_then(|it| it.accepts(key, source));
+            passes.map_err(|error| self.failures.note(key, error.text())).ok()?.then_some(())?;
+        }
         let fields = self.definition.fields.iter().zip(&mut self.fields).zip(selectors);
         let values = fields.map(|((field, index), selector)| {
             let values = read_field(selector.select(source), field, &index.content);

@@ -6,7 +6,7 @@
 use std::mem;
 
 use super::index::{Cause, Index, IndexId};
-use super::matching::{KeyFilter, Matcher, Matches, Scene};
+use super::matching::{ClauseProfile, KeyFilter, Matcher, Matches, Scene};
 use super::view::{Deadline, View};
 use super::watch::{Interest, Watch, WatchHandle};
 use crate::resp::{Outcome, Protocol, Reply};
@@ -65,12 +65,24 @@ pub struct Step<'a> {
     pub may_scan: bool,
 }
 
+/// What FT.PROFILE has measured, in nanoseconds, before the task's own steps.
+#[derive(Default)]
+pub struct RunProfile {
+    /// The time that each matcher has taken.
+    matching: Vec<u64>,
+    /// One for each matcher, once they have ended.
+    pub queries: Vec<ClauseProfile>,
+    /// The time of [`Task::begin`].
+    pub beginning: u64,
+}
+
 pub struct Run {
     pub index: IndexId,
     pub task: Box<dyn Task>,
     pub warnings: Vec<&'static str>,
     /// The nanoseconds that its steps have taken.
     pub spent: u64,
+    pub profile: Option<RunProfile>,
     /// Until they have ended.
     matchers: Option<Vec<Matcher>>,
     filter: Option<KeyFilter>,
@@ -92,6 +104,7 @@ impl Run {
             task,
             warnings: Vec::new(),
             spent: 0,
+            profile: None,
             matchers: Some(matchers),
             filter,
             watch: None,
@@ -130,24 +143,53 @@ impl Run {
             let changed = watch.as_mut().map(|it| mem::take(&mut it.changed)).unwrap_or_default();
             let scene = Scene { index, now, deadline, filter: self.filter.as_ref() };
             let mut is_done = true;
-            for matcher in matchers.iter_mut() {
-                is_done &= matcher.step(&scene, &changed)?;
+            for (place, matcher) in matchers.iter_mut().enumerate() {
+                let clock = self.profile.as_mut().map(|it| &mut it.matching[place]);
+                is_done &= deadline.timed(clock, || matcher.step(&scene, &changed))?;
             }
             if !is_done {
                 return Ok(false);
             }
             self.warnings.extend(matchers.iter().any(Matcher::is_cut).then_some(EXPANSION_WARNING));
             self.warnings.extend(index.scan.map(|_| SCAN_WARNING));
+            if let Some(RunProfile { matching, queries, .. }) = &mut self.profile {
+                let times = matchers.iter().zip(matching);
+                queries.extend(times.map(|(matcher, nanos)| matcher.profile(index, *nanos)));
+            }
             matches = self.matchers.take().map(|it| it.into_iter().map(Matcher::finish).collect());
             watch.iter_mut().for_each(|watch| watch.interest = Interest::OldValues);
             self.instant = now;
         }
-        let view =
-            View { index, deadline, room, now: self.instant, table, watch: watch.as_deref() };
+        let is_cursor = watch.as_ref().is_some_and(|watch| watch.interest == Interest::Removals);
+        let now = if is_cursor { now } else { self.instant };
+        let view = View { index, deadline, room, now, table, watch: watch.as_deref() };
         if let Some(matches) = matches {
-            self.task.begin(matches, &view)?;
+            let clock = self.profile.as_mut().map(|profile| &mut profile.beginning);
+            deadline.timed(clock, || self.task.begin(matches, &view))?;
         }
         self.task.step(&view)
+    }
+
+    pub fn reply(&mut self, reply: &mut Reply) -> Outcome {
+        self.task.reply(reply, &self.warnings)
+    }
+
+    /// Call it before the first step.
+    pub fn start_profile(&mut self) {
+        let matching = vec![0; self.matchers.as_ref().map_or(0, Vec::len)];
+        self.profile = Some(RunProfile { matching, ..RunProfile::default() });
+        self.task.time_stages();
+    }
+
+    /// The task's, of which the first is charged with the matching.
+    pub fn stages(&self) -> [Vec<(&'static str, Effort)>; 2] {
+        let mut stages = self.task.stages();
+        if let (Some((_, first)), Some(profile), None) =
+            (stages[0].first_mut(), &self.profile, &self.matchers)
+        {
+            first.nanos += profile.matching.iter().sum::<u64>();
+        }
+        stages
     }
 
     fn watch_for(&mut self, interest: Interest, index: &mut Index) {
@@ -163,6 +205,7 @@ impl Run {
     pub fn pause(&mut self, index: &mut Index) {
         self.watch_for(Interest::Removals, index);
         self.spent = 0;
+        self.warnings.retain(|warning| *warning != TIMEOUT_WARNING);
         let Some(mut watch) = self.watch.as_ref().map(WatchHandle::lock) else { return };
         let kept = mem::take(&mut watch.kept).into_iter();
         watch

@@ -35,6 +35,15 @@ impl<'a> Deadline<'a> {
         self.nanos() < self.end
     }
 
+    /// Adds the time that `work` takes to `total`, if there is one.
+    #[inline]
+    pub fn timed<T>(&self, total: Option<&mut u64>, work: impl FnOnce() -> T) -> T {
+        let started = total.map(|total| (total, self.nanos()));
+        let result = work();
+        started.into_iter().for_each(|(total, started)| *total += self.nanos() - started);
+        result
+    }
+
     pub fn nanos(&self) -> u64 {
         (self.clock)()
     }

@@ -3,6 +3,7 @@
 
 mod cluster_node;
 mod command_log;
+mod cursors;
 mod default_limit;
 mod diagnostics;
 mod headroom;
@@ -25,6 +26,7 @@ use std::sync::Arc;
 
 pub use cluster_node::{BusWork, ClusterNode, Membership, SlotUsage};
 pub use command_log::{CommandLog, CommandLogEntry, LogKind};
+pub use cursors::{Cursor, Cursors};
 pub use default_limit::default_max_memory;
 pub use diagnostics::Diagnostics;
 pub use headroom::LEAST_HEADROOM;
@@ -35,12 +37,13 @@ pub use migrate::{Migrate, MigrateJob, MigrateResult};
 pub use null_host::NullHost;
 pub use process::Process;
 pub use scripts::{BusyScript, RunningScript, Scripts};
-pub use searches::{Search, Searches};
+pub use searches::{Profile, Search, Searches};
 pub use sentinel_node::SentinelNode;
 pub use stats::{CommandStats, Rate, SlowCalls, Stats};
 
 use crate::clients::{Client, ClientId, Clients};
 use crate::cluster::Cluster;
+use crate::gauge::Gauge;
 use crate::keyspace::Keyspace;
 use crate::persistence::Persistence;
 use crate::replication::Replication;
@@ -95,6 +98,9 @@ pub struct State {
     pub migrate: Migrate,
     pub shard_queries: ShardQueries,
     pub searches: Searches,
+    pub cursors: Cursors,
+    /// What aggregations hold, whether they run or wait as cursors.
+    pub aggregation_memory: Gauge,
     /// The keys that a command needs on the reader, beside those that it names.
     pub offloaded_keys: Vec<Vec<u8>>,
     pub stats: Stats,
@@ -129,6 +135,8 @@ impl State {
             migrate: Migrate::default(),
             shard_queries: ShardQueries::default(),
             searches: Searches::default(),
+            cursors: Cursors::default(),
+            aggregation_memory: Gauge::default(),
             offloaded_keys: Vec::new(),
             stats: Stats::default(),
             diagnostics: Diagnostics::default(),

@@ -2,6 +2,9 @@
 
 use std::collections::VecDeque;
 
+use bytes::Bytes;
+
+use super::Cursor;
 use crate::clients::{ClientId, IdMap};
 use crate::search::run::Run;
 
@@ -17,6 +20,26 @@ pub struct Search {
     pub run: Run,
     /// The nanoseconds that its steps may take in all.
     pub timeout: u64,
+    pub cursor: Option<Cursor>,
+    pub profile: Option<Profile>,
+}
+
+/// What FT.PROFILE keeps beside its query.
+pub struct Profile {
+    pub is_limited: bool,
+    /// In nanoseconds.
+    pub parsing: u64,
+    /// The other shards' profiles, as they are encoded.
+    pub shards: Vec<Bytes>,
+    pub is_for_other_node: bool,
+}
+
+impl Search {
+    /// `timeout` is in milliseconds, and 0 is none.
+    pub fn new(run: Run, timeout: u64) -> Self {
+        let timeout = if timeout == 0 { u64::MAX } else { timeout.saturating_mul(1_000_000) };
+        Self { run, timeout, cursor: None, profile: None }
+    }
 }
 
 #[derive(Default)]

@@ -1,5 +1,6 @@
 //! Cluster mode, on Troupe's nodes alone. `tests/interop` mixes them with Redis's.
 
+mod aggregate;
 mod migration;
 mod search;
 mod shard_query;

@@ -13,6 +13,7 @@ use crate::commands::framework::compatibility::refusal;
 use crate::commands::prelude::*;
 use crate::formats::rdb::{index_refusal, restore_index};
 use crate::search::index::IndexId;
+use crate::search::pipeline::DocumentFilter;
 use crate::search::schema::{Definition, IndexFlags};
 use crate::state::time_limit;
 
@@ -37,6 +38,7 @@ impl Call<'_> {
 
     fn check_definition(&mut self, definition: &Definition) -> Outcome {
         self.check_prefixes(definition, ACCESS)?;
+        DocumentFilter::of(definition).filter(|_| !self.db.is_replaying).transpose()?;
         // When it ends, it deletes its documents.
         if definition.idle_seconds.is_some() {
             self.check_prefixes(definition, DELETE)?;

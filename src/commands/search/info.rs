@@ -223,7 +223,8 @@ fn info(call: &mut Call) -> Outcome {
         return figures.send_to_other_node(&mut call.reply);
     }
     scope.answers().try_for_each(|answer| figures.add_other_nodes(answer))?;
-    let cursors = [0, 0, call.state.settings.search.cursor_limit, 0];
+    let (all, own) = (call.state.cursors.len(), call.state.cursors.count_for(index.id()));
+    let cursors = [all, all, call.state.settings.search.cursor_limit, own];
     describe(index, &figures, cursors).write(&mut call.reply)
 }
 

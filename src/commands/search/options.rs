@@ -45,6 +45,7 @@ impl<'a> QueryOptions<'a> {
             matching: MatchOptions {
                 scorer: None,
                 tanh_factor: 4.0,
+                bm25: None,
                 payload: Vec::new(),
                 keys: None,
                 max_expansions: settings.max_prefix_expansions,
@@ -110,6 +111,16 @@ impl<'a> QueryOptions<'a> {
             _ => return Ok(false),
         }
         Ok(true)
+    }
+
+    /// Sets `k1` and `b`.
+    pub fn tune_bm25(&mut self, k1: f64, b: f64) -> Outcome {
+        use Scorer::{Bm25, Bm25Normalised, Bm25Standard, Bm25Tanh};
+        if !matches!(self.scorer, Bm25 | Bm25Standard | Bm25Normalised | Bm25Tanh) {
+            return Err(error("Only BM25 scorers take parameters"));
+        }
+        self.matching.bm25 = Some((k1, b));
+        Ok(())
     }
 
     fn read_params(&mut self, args: &mut Args<'a>) -> Outcome {

@@ -10,20 +10,14 @@ use crate::shard_query::Scope;
 use crate::state::Search;
 
 impl Call<'_> {
-    /// A query's handler calls this first, and returns if it gives true: the command is then being
-    /// run again for its next step.
-    pub fn continue_search(&mut self) -> Outcome<bool> {
-        if self.origin != Origin::Retry {
-            return Ok(false);
+    /// The whole of a query's handler, which is called again for each further step. `prepare` gives
+    /// `None` if the other shards must answer first.
+    pub fn query(&mut self, prepare: impl FnOnce(&mut Self) -> Outcome<Option<Search>>) -> Outcome {
+        let is_retry = self.origin == Origin::Retry;
+        match is_retry.then(|| self.state.searches.take(self.client.id)).flatten() {
+            Some(search) => self.step_search(search, false),
+            None => prepare(self)?.map_or(Ok(()), |search| self.step_search(search, true)),
         }
-        let search = self.state.searches.take(self.client.id);
-        search.map(|search| self.step_search(search, false)).transpose().map(|it| it.is_some())
-    }
-
-    /// Replies, now or after further steps. `timeout` is in milliseconds, and 0 is none.
-    pub fn run_search(&mut self, run: Run, timeout: u64) -> Outcome {
-        let timeout = if timeout == 0 { u64::MAX } else { timeout.saturating_mul(1_000_000) };
-        self.step_search(Search { run, timeout }, true)
     }
 
     /// The keys that a query may see, if that is not all of them.
@@ -50,10 +44,18 @@ impl Call<'_> {
                     return Ok(());
                 }
                 Ok(false) => {}
-                Ok(true) => break search.run.task.reply(&mut self.reply, &search.run.warnings),
+                Ok(true) => break Ok(()),
                 Err(error) => break Err(error),
             }
         };
+        let outcome = outcome.and_then(|()| match (&search.profile, &search.cursor) {
+            (Some(profile), _) => self.reply_with_profile(&mut search.run, profile),
+            (None, Some(_)) => self.reply_with_page(&mut search),
+            (None, None) => search.run.reply(&mut self.reply),
+        });
+        if outcome.is_ok() && search.cursor.is_some() {
+            return self.reply_with_cursor(search);
+        }
         self.db.discard_search(search.run);
         outcome
     }
@@ -64,6 +66,6 @@ impl Call<'_> {
             return Err(Error::fixed(TIMEOUT_WARNING));
         }
         run.warnings.push(TIMEOUT_WARNING);
-        run.task.reply(&mut self.reply, &run.warnings)
+        Ok(())
     }
 }

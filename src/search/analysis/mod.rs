@@ -34,6 +34,16 @@ pub fn is_derived(term: &[u8]) -> bool {
     matches!(term.first(), Some(STEM..=SYNONYM))
 }
 
+/// A term as replies show it, with a visible mark on a derived one.
+pub fn printable(term: &[u8]) -> Vec<u8> {
+    match term {
+        [STEM, rest @ ..] => [b"+", rest].concat(),
+        [SOUND, rest @ ..] => [b"<", rest].concat(),
+        [SYNONYM, rest @ ..] => [b"~", rest].concat(),
+        _ => term.into(),
+    }
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct Token<'a> {
     pub term: &'a [u8],

@@ -15,7 +15,7 @@ use functions::Function;
 use super::value::Value;
 use crate::resp::{Error, Outcome};
 
-const MAX_LEN: usize = 256 * 1024;
+pub const MAX_LEN: usize = 256 * 1024;
 /// How many parentheses, calls and prefix operators may be inside one another.
 const MAX_NESTING: usize = 64;
 /// The bytes of strings and lists that one evaluation may read and make.

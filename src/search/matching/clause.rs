@@ -37,6 +37,7 @@ pub struct Clause {
     pub weight: f64,
     /// The outcome of the latest test.
     pub is_match: bool,
+    pub tests: u64,
 }
 
 impl Clause {
@@ -71,7 +72,7 @@ impl Clause {
             }
             kind => Kind::Values(ValueTest::new(kind, index, distance_names)?.into()),
         };
-        Ok(Self { kind, weight: node.weight, is_match: false })
+        Ok(Self { kind, weight: node.weight, is_match: false, tests: 0 })
     }
 
     pub fn is_everything(&self) -> bool {
@@ -179,6 +180,7 @@ impl Clause {
 
     #[inline]
     pub fn matches(&mut self, index: &Index, doc: DocId, access: Access) -> bool {
+        self.tests += 1;
         self.is_match = match &mut self.kind {
             Kind::Terms(terms) if access == Access::InOrder => terms.seek(index, doc) == doc,
             Kind::Terms(terms) => terms.positions(index, doc).next().is_some(),

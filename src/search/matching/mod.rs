@@ -6,6 +6,7 @@
 mod clause;
 mod nearest;
 mod patterns;
+mod profile;
 mod proximity;
 mod score;
 mod terms;
@@ -15,6 +16,7 @@ use std::collections::BTreeMap;
 
 use clause::{Access, Clause};
 use nearest::NearestSearch;
+pub use profile::ClauseProfile;
 pub use score::Explanation;
 use score::Scoring;
 
@@ -37,6 +39,8 @@ pub struct MatchOptions {
     /// `None` if scores are of no use. They are then 0.
     pub scorer: Option<Scorer>,
     pub tanh_factor: f64,
+    /// BM25's `k1` and `b`, if not the usual ones.
+    pub bm25: Option<(f64, f64)>,
     /// For the Hamming scorer.
     pub payload: Vec<u8>,
     /// INKEYS, sorted.

@@ -73,6 +73,11 @@ impl NearestSearch {
         }
     }
 
+    /// Whether it measures every match of the filter.
+    pub fn is_exhaustive(&self) -> bool {
+        self.query.is_exhaustive
+    }
+
     pub fn forget(&mut self, doc: DocId) {
         if let Some(rank) = self.ranks.remove(&doc) {
             self.best.remove(&(rank, doc));

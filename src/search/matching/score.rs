@@ -44,6 +44,8 @@ pub struct Scoring {
     document_count: f64,
     average_length: f64,
     has_frequencies: bool,
+    k1: f64,
+    b: f64,
     tanh_factor: f64,
     payload: Vec<u8>,
 }
@@ -66,7 +68,11 @@ impl Scoring {
             Scorer::TfIdf | Scorer::TfIdfByLength => Formula::TfIdf,
             Scorer::DisMax | Scorer::DocScore | Scorer::Hamming => Formula::DisMax,
         };
+        let usual = (K1, if formula == Formula::LegacyBm25 { LEGACY_B } else { B });
+        let (k1, b) = options.bm25.unwrap_or(usual);
         Some(Self {
+            k1,
+            b,
             scorer,
             formula,
             document_count,
@@ -96,8 +102,8 @@ impl Scoring {
             average => f64::from(size.length) / average,
         };
         let damping = match self.formula {
-            Formula::LegacyBm25 => K1 * (1.0 - LEGACY_B + LEGACY_B * self.average_length),
-            _ => K1 * (1.0 - B + B * relative_length),
+            Formula::LegacyBm25 => self.k1 * (1.0 - self.b + self.b * self.average_length),
+            _ => self.k1 * (1.0 - self.b + self.b * relative_length),
         };
         let scored = Scored { scoring: self, index, length: size.length, damping };
         if self.scorer == Scorer::Bm25Standard && lines.is_none() {
@@ -259,8 +265,8 @@ impl Scored<'_> {
 
     #[inline]
     fn bm25(&self, term: &[u8], idf: f64, frequency: f64, weight: f64, lines: Lines) -> f64 {
-        let score =
-            weight * idf * frequency * f64::from(1.2_f32 + 1.0) / (frequency + self.damping);
+        let score = weight * idf * frequency * f64::from(self.scoring.k1 as f32 + 1.0)
+            / (frequency + self.damping);
         note(lines, score, |score| {
             let (length, average) = (self.length, self.scoring.average_length);
             let term = String::from_utf8_lossy(term).replace(char::is_control, "+");

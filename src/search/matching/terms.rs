@@ -109,6 +109,14 @@ impl Terms {
         self.names.iter().filter(|_| self.is_text()).map(|name| &name[..])
     }
 
+    pub fn names(&self) -> impl Iterator<Item = &[u8]> {
+        self.names.iter().map(|name| &name[..])
+    }
+
+    pub fn has_patterns(&self) -> bool {
+        !self.expansions.is_empty()
+    }
+
     pub fn estimate(&self) -> usize {
         self.posting_count
     }

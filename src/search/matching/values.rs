@@ -41,6 +41,17 @@ pub struct ValueTest {
 }
 
 impl ValueTest {
+    /// What FT.PROFILE calls it.
+    pub fn kind(&self) -> &'static str {
+        match self.test {
+            Test::Numbers(_) => "NUMERIC",
+            Test::Disc(_) => "GEO",
+            Test::Shape(..) => "GEOSHAPE",
+            Test::Range { .. } => "METRIC - VECTOR DISTANCE",
+            Test::Missing => "MISSING",
+        }
+    }
+
     pub fn new(kind: NodeKind, index: &Index, distance_names: &mut Vec<Vec<u8>>) -> Outcome<Self> {
         let content = |field: FieldId| &index.fields[field].content;
         let (field, test) = match kind {

@@ -69,7 +69,12 @@ impl Names for Properties {
 }
 
 impl DocumentFilter {
-    pub fn new(text: &[u8], definition: &Definition) -> Outcome<Self> {
+    /// `None` if the index has no filter.
+    pub fn of(definition: &Definition) -> Option<Outcome<Self>> {
+        definition.filter.as_ref().map(|text| Self::new(text, definition))
+    }
+
+    fn new(text: &[u8], definition: &Definition) -> Outcome<Self> {
         let mut names = Properties::default();
         let expression = Expression::parse(text, &mut names)?;
         let loaders = names.0.iter().map(|name| {

@@ -131,10 +131,9 @@ impl Pipeline {
         work: impl FnOnce(&mut dyn Stage, &mut Context) -> T,
     ) -> T {
         let (stage, effort) = &mut self.stages[index];
-        let started = self.is_timed.then(|| view.deadline.nanos());
-        let result = work(&mut **stage, &mut Context { view, memory, total: &mut self.total });
-        effort.nanos += started.map_or(0, |started| view.deadline.nanos() - started);
-        result
+        let context = &mut Context { view, memory, total: &mut self.total };
+        view.deadline
+            .timed(self.is_timed.then_some(&mut effort.nanos), || work(&mut **stage, context))
     }
 
     fn pull_from(&mut self, index: usize) {

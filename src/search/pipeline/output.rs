@@ -18,6 +18,17 @@ pub enum Shape {
     /// FT.AGGREGATE with FORMAT EXPAND, where numbers are not strings.
     Expanded,
     Hybrid,
+    ExpandedHybrid,
+}
+
+impl Shape {
+    fn is_hybrid(self) -> bool {
+        matches!(self, Self::Hybrid | Self::ExpandedHybrid)
+    }
+
+    fn is_expanded(self) -> bool {
+        matches!(self, Self::Expanded | Self::ExpandedHybrid)
+    }
 }
 
 pub struct RowWriter {
@@ -45,7 +56,7 @@ impl RowWriter {
     }
 
     fn has_envelopes(&self) -> bool {
-        self.protocol == Protocol::Resp3 && self.shape != Shape::Hybrid
+        self.protocol == Protocol::Resp3 && !self.shape.is_hybrid()
     }
 
     /// `properties` has names and values in turn.
@@ -96,15 +107,15 @@ impl RowWriter {
         while self.is_within_row() {
             self.continue_row(memory)?;
         }
-        let has_warnings = self.shape == Shape::Hybrid || reply.is_resp3();
+        let has_warnings = self.shape.is_hybrid() || reply.is_resp3();
         if !has_warnings {
             reply.array(1 + self.rows)?;
             reply.int(total)?;
-        } else if self.shape == Shape::Hybrid {
+        } else if self.shape.is_hybrid() {
             reply.map(4)?;
             reply.status("total_results").and_then(|()| reply.int(total))?;
         } else {
-            let format = if self.shape == Shape::Expanded { "EXPAND" } else { "STRING" };
+            let format = if self.shape.is_expanded() { "EXPAND" } else { "STRING" };
             reply.map(5)?;
             reply.status("attributes").and_then(|()| reply.array(0))?;
             reply.status("total_results").and_then(|()| reply.int(total))?;
@@ -117,11 +128,11 @@ impl RowWriter {
             reply.output().append_shared(chunk);
         }
         if has_warnings {
-            reply.status(if self.shape == Shape::Hybrid { "warnings" } else { "warning" })?;
+            reply.status(if self.shape.is_hybrid() { "warnings" } else { "warning" })?;
             reply.array(warnings.len())?;
             warnings.iter().try_for_each(|warning| reply.status(warning))?;
         }
-        if self.shape == Shape::Hybrid {
+        if self.shape.is_hybrid() {
             reply.status("execution_time").and_then(|()| reply.double(nanos as f64 / 1e6))?;
         }
         self.rows = 0;
@@ -134,11 +145,11 @@ impl RowWriter {
 fn write(value: &Value, shape: Shape, reply: &mut Reply) -> Outcome<Option<List>> {
     match value.shown() {
         Value::Null => reply.null()?,
-        Value::Number(number) => match (whole(*number), shape) {
-            (Some(whole), Shape::Expanded) => reply.int(whole)?,
-            (None, Shape::Expanded) => reply.double(*number)?,
-            (Some(whole), _) => reply.bulk_int(whole)?,
-            (None, _) => reply.bulk(&number_text(*number))?,
+        Value::Number(number) => match (whole(*number), shape.is_expanded()) {
+            (Some(whole), true) => reply.int(whole)?,
+            (None, true) => reply.double(*number)?,
+            (Some(whole), false) => reply.bulk_int(whole)?,
+            (None, false) => reply.bulk(&number_text(*number))?,
         },
         Value::String(text) => reply.bulk(text.blob())?,
         Value::Map(list) => return reply.map(list.len() / 2).map(|()| Some(list.clone())),

@@ -136,7 +136,8 @@ impl Names for Planner<'_> {
     }
 
     fn parameter(&self, name: &[u8]) -> Option<Value> {
-        self.request.params.iter().find(|it| it.0 == name).map(|(_, value)| Value::string(*value))
+        let params = &self.request.params;
+        params.binary_search_by_key(&name, |it| it.0).ok().map(|at| params[at].1.clone())
     }
 
     fn matched_terms(&mut self) -> Option<Column> {

@@ -2,8 +2,8 @@
 
 use super::{Fusion, JsonForm};
 use crate::search::schema::Metric;
+use crate::search::value::Value;
 
-pub const MAX_STEPS: usize = 256;
 /// In the rows between two GROUPBYs.
 pub const MAX_PROPERTIES: usize = 4096;
 
@@ -19,7 +19,8 @@ pub struct PipelineRequest<'a> {
     pub counts_all: bool,
     pub json_form: JsonForm,
     pub steps: Vec<Step<'a>>,
-    pub params: Vec<(Name<'a>, &'a [u8])>,
+    /// Sorted by name.
+    pub params: Vec<(Name<'a>, Value)>,
 }
 
 pub enum Step<'a> {

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::search::analysis::{SOUND, STEM, SYNONYM};
+use crate::search::analysis::printable;
 use crate::search::index::Index;
 use crate::search::query::{Node, NodeKind, Pattern, Query};
 use crate::search::schema::{Definition, Language, TextFields, TextOptions};
@@ -70,7 +70,9 @@ impl QueryTerms {
                     let patterns =
                         patterns.filter(|it| it.2.accepts(token.term)).map(|it| (it.0, it.1));
                     let place = exact.into_iter().chain(patterns).find(|it| it.1 >> bit & 1 == 1);
-                    found.extend(place.map(|(place, _)| (place, shown(token.term))));
+                    found.extend(
+                        place.map(|(place, _)| (place, Value::string(&printable(token.term)))),
+                    );
                 });
             };
             match selector.select(source) {
@@ -87,15 +89,4 @@ impl QueryTerms {
         }
         if found.is_empty() { Value::Null } else { found.into_iter().map(|it| it.1).collect() }
     }
-}
-
-/// A derived term is marked as FT.EXPLAIN marks it.
-fn shown(term: &[u8]) -> Value {
-    let (mark, rest): (&[u8], _) = match term {
-        [STEM, rest @ ..] => (b"+", rest),
-        [SOUND, rest @ ..] => (b"<", rest),
-        [SYNONYM, rest @ ..] => (b"~", rest),
-        _ => (b"", term),
-    };
-    Value::string(&[mark, rest].concat())
 }

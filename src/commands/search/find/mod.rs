@@ -16,10 +16,11 @@ use task::{Page, SearchTask};
 use crate::commands::prelude::*;
 use crate::search::query::NodeKind;
 use crate::search::run::Run;
+use crate::state::Search;
 
-/// Reads what follows the index's name, and gives the query with its timeout. It gives `None` if
+/// Reads what follows the index's name. It gives `None` if
 /// the other shards must answer first.
-pub(super) fn prepare(call: &mut Call, name: &[u8]) -> Outcome<Option<(Run, u64)>> {
+pub(super) fn prepare(call: &mut Call, name: &[u8]) -> Outcome<Option<Search>> {
     let id = call.open_index(name)?;
     let index = call.index(&id);
     let definition = index.definition();
@@ -55,15 +56,12 @@ pub(super) fn prepare(call: &mut Call, name: &[u8]) -> Outcome<Option<(Run, u64)
         is_for_other_node: scope.is_for_other_node(),
         others: ShardResults::read(scope.answers())?,
     });
-    Ok(Some((Run::new(id, vec![matcher], call.key_filter(scope), Box::new(task)), options.timeout)))
+    let run = Run::new(id, vec![matcher], call.key_filter(scope), Box::new(task));
+    Ok(Some(Search::new(run, options.timeout)))
 }
 
 fn search(call: &mut Call) -> Outcome {
-    if call.continue_search()? {
-        return Ok(());
-    }
-    let name = call.args.bytes()?;
-    prepare(call, name)?.map_or(Ok(()), |(run, timeout)| call.run_search(run, timeout))
+    call.query(|call| call.args.bytes().and_then(|name| prepare(call, name)))
 }
 
 #[rustfmt::skip]

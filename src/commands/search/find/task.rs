@@ -11,7 +11,7 @@ use crate::search::fields::SortValue;
 use crate::search::fields::numbers::{Code, encode_number};
 use crate::search::matching::{Hit, Matches};
 use crate::search::pipeline::JsonForm;
-use crate::search::run::Task;
+use crate::search::run::{Effort, Task};
 use crate::search::view::View;
 
 #[derive(Clone, Copy)]
@@ -39,6 +39,7 @@ pub struct SearchTask {
     page: Page,
     matches: Option<Matches>,
     total: usize,
+    found_here: usize,
     /// How many of the other shards' results have been offered.
     merged: usize,
     /// In a cluster, KNN keeps all that are nearer than this, and so many that are just as near.
@@ -48,6 +49,8 @@ pub struct SearchTask {
     unwritten: Vec<Ranked<Found>>,
     written: usize,
     output: Output,
+    /// For FT.PROFILE: the nanoseconds of sorting, and of loading.
+    times: Option<[u64; 2]>,
 }
 
 fn distance_of(hit: Hit, matches: &Matches) -> Code {
@@ -64,12 +67,14 @@ impl SearchTask {
         Self {
             matches: None,
             total: 0,
+            found_here: 0,
             merged: 0,
             cutoff: None,
             best: Best::new(page.offset.saturating_add(page.count)),
             unwritten: Vec::new(),
             written: 0,
             output: Output::default(),
+            times: None,
             page,
         }
     }
@@ -119,6 +124,31 @@ impl SearchTask {
         Ok(true)
     }
 
+    /// Returns whether the page's results are known.
+    fn sort(&mut self, view: &View) -> Outcome<bool> {
+        if !self.rank(view)? {
+            return Ok(false);
+        }
+        while self.best.len() > self.page.offset {
+            self.unwritten.extend(self.best.pop_worst());
+            if !view.has_time() {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    /// Returns whether they are all written.
+    fn write(&mut self, view: &View) -> Outcome<bool> {
+        while !self.unwritten.is_empty() {
+            self.write_next(view)?;
+            if !view.deadline.has_time_now() {
+                break;
+            }
+        }
+        Ok(self.unwritten.is_empty())
+    }
+
     fn write_next(&mut self, view: &View) -> Outcome {
         let (Some(next), Some(matches)) = (self.unwritten.pop(), &mut self.matches) else {
             return Ok(());
@@ -143,6 +173,7 @@ impl Task for SearchTask {
     fn begin(&mut self, mut matches: Vec<Matches>, view: &View) -> Outcome {
         self.matches = matches.pop();
         let (Some(matches), others) = (&self.matches, &self.page.others) else { return Ok(()) };
+        self.found_here = matches.len();
         self.total = matches.len().saturating_add(others.total);
         if let Some(count) = self.page.nearest.filter(|_| !others.results.is_empty()) {
             let here = matches.peek().filter(|hit| !others.keys.contains(view.key(hit.doc)));
@@ -161,22 +192,26 @@ impl Task for SearchTask {
         if self.page.count == 0 {
             return Ok(true);
         }
-        if !self.rank(view)? {
-            return Ok(false);
-        }
-        while self.best.len() > self.page.offset {
-            self.unwritten.extend(self.best.pop_worst());
-            if !view.has_time() {
-                return Ok(false);
-            }
-        }
-        while !self.unwritten.is_empty() {
-            self.write_next(view)?;
-            if !view.deadline.has_time_now() {
-                break;
-            }
-        }
-        Ok(self.unwritten.is_empty())
+        let (mut times, deadline) = (self.times, view.deadline);
+        let is_done = deadline.timed(times.as_mut().map(|it| &mut it[0]), || self.sort(view))?
+            && deadline.timed(times.as_mut().map(|it| &mut it[1]), || self.write(view))?;
+        self.times = times;
+        Ok(is_done)
+    }
+
+    fn time_stages(&mut self) {
+        self.times = Some([0; 2]);
+    }
+
+    fn stages(&self) -> [Vec<(&'static str, Effort)>; 2] {
+        let [sorting, loading] = self.times.unwrap_or_default();
+        let stage = |name, rows: usize, nanos| (name, Effort { rows: rows as u64, nanos });
+        let stages = vec![
+            stage("Index", self.found_here, 0),
+            stage("Sorter", self.written + self.unwritten.len(), sorting),
+            stage("Loader", self.written, loading),
+        ];
+        [stages, Vec::new()]
     }
 
     fn reply(&mut self, reply: &mut Reply, warnings: &[&str]) -> Outcome {
