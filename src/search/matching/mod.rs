@@ -177,6 +177,14 @@ impl Matcher {
         self.version = Some(index.version);
     }
 
+    /// With many terms that may take a whole step, which must not be all that the step does. This
+    /// gives the time until which it should go on in any case.
+    fn rewind_in_step(&mut self, scene: &Scene) -> u64 {
+        let started = scene.deadline.nanos();
+        self.rewind(scene.index);
+        2 * scene.deadline.nanos() - started
+    }
+
     fn candidates(&self, index: &Index) -> usize {
         self.root.estimate(index).min(self.options.keys.as_ref().map_or(usize::MAX, Vec::len))
     }
@@ -219,12 +227,8 @@ impl Matcher {
 
     fn pass(&mut self, scene: &Scene) -> bool {
         let Stage::Passing(mut from) = self.stage else { return true };
-        // Going back to the start of many terms may take a whole step, which must not be all it does.
-        let mut least_turns = 0;
-        if self.version != Some(scene.index.version) {
-            self.rewind(scene.index);
-            self.root.for_each_terms(&mut |terms| least_turns += 4 * terms.len());
-        }
+        let is_current = self.version == Some(scene.index.version);
+        let earliest_end = if is_current { 0 } else { self.rewind_in_step(scene) };
         let is_costly = self.nearest.is_some() || self.root.cost() > 32;
         let (index, end) = (scene.index, scene.index.keys.id_limit());
         while from < end {
@@ -235,10 +239,9 @@ impl Matcher {
             } else {
                 from = index.documents.skip_to(doc, |_| true).unwrap_or(end);
             }
-            least_turns = least_turns.saturating_sub(1);
             let has_time =
                 if is_costly { scene.deadline.has_time_now() } else { scene.deadline.has_time() };
-            if !has_time && least_turns == 0 {
+            if !has_time && scene.deadline.nanos() >= earliest_end {
                 self.stage = Stage::Passing(from);
                 return false;
             }
@@ -252,8 +255,8 @@ impl Matcher {
         while !self.changed.is_empty() {
             let docs: Vec<_> = self.changed.iter().take(AT_ONCE).collect();
             self.root.for_each_terms(&mut |terms| terms.adopt(scene.index, &docs));
-            self.rewind(scene.index);
-            for (turn, doc) in docs.into_iter().enumerate() {
+            let earliest_end = self.rewind_in_step(scene);
+            for doc in docs {
                 self.changed.remove(doc);
                 self.found.hits.remove(doc, |hit| hit.doc);
                 (0..self.distance_names.len())
@@ -262,8 +265,7 @@ impl Matcher {
                 if scene.index.documents.get(doc).is_some() {
                     self.consider(scene, doc);
                 }
-                // Each round begins with a rewind, so it goes on for a while even if that took long.
-                if turn >= AT_ONCE / 16 && !scene.deadline.has_time_now() {
+                if !scene.deadline.has_time_now() && scene.deadline.nanos() >= earliest_end {
                     return self.changed.is_empty();
                 }
             }

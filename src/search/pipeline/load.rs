@@ -54,6 +54,11 @@ impl FieldLoader {
         }
     }
 
+    /// A hash's number then stays the text that it is.
+    pub fn keeping_text(self) -> Self {
+        Self { is_numeric: false, ..self }
+    }
+
     pub fn read(&self, source: Source) -> Option<Value> {
         let matches = match self.selector.select(source) {
             Selected::Nothing => return None,

@@ -59,9 +59,10 @@ fn run(client: &mut Client, commands: &[Command]) -> Vec<String> {
     errors
 }
 
-/// The digest of the data, and what it leaves out of the streams.
-fn fingerprint(client: &mut Client) -> [Value; 3] {
-    ["DEBUG DIGEST", "XINFO GROUPS stream:0", "XPENDING stream:0 g"]
+/// The digest of the data, and what it leaves out of the streams and of the index.
+fn fingerprint(client: &mut Client) -> [Value; 4] {
+    let search = "FT.SEARCH search '-@number:[0 50]' SORTBY __key NOCONTENT LIMIT 0 9999 TIMEOUT 0";
+    ["DEBUG DIGEST", "XINFO GROUPS stream:0", "XPENDING stream:0 g", search]
         .map(|command| client.call(command))
 }
 
@@ -136,7 +137,7 @@ impl Trial {
     }
 
     /// Returns what the snapshot must hold.
-    fn begin_snapshot(&mut self) -> [Value; 3] {
+    fn begin_snapshot(&mut self) -> [Value; 4] {
         let instant = fingerprint(&mut self.control);
         let command = match self.scenario.snapshot {
             Snapshot::Save => "BGSAVE",
@@ -298,7 +299,7 @@ impl Trial {
         // A collection may have been deleted or evicted, and a transaction's command refused.
         let mut expected = vec!["ERR no such key", "ERR index out of range", "NOGROUP"];
         expected.extend(["CMS: key does not", "TopK: key does not", "ERR T-Digest: key does not"]);
-        expected.push("ERR TSDB: the key does not exist");
+        expected.extend(["ERR TSDB: the key does not exist", "search: no such index"]);
         expected
             .extend(["ERR new objects must be", "ERR could not perform this operation on a key"]);
         expected.extend(["MISCONF", "EXECABORT", CLOSED].into_iter().filter(|_| fills_disk));
@@ -316,7 +317,7 @@ impl Trial {
         assert!(evicted <= most, "{evicted} keys were evicted, of {}", data.small_keys);
     }
 
-    fn check_snapshot(&mut self, instant: &[Value; 3]) {
+    fn check_snapshot(&mut self, instant: &[Value; 4]) {
         let Some(file) =
             self.server.files().into_iter().find(|name| match self.scenario.snapshot {
                 Snapshot::Save => name == "dump.rdb",

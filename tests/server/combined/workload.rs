@@ -20,8 +20,8 @@ pub struct Data {
 }
 
 /// Draws commands. In a template, `K` is a small key, `N` the number of a collection, `E` an
-/// element's name and `.E` its path, `V` a value, `J` one in JSON, `I` an index among the elements
-/// and `O` an offset in a huge string.
+/// element's name and `.E` its path, `V` a value, `J` one in JSON, `I` an index among the elements,
+/// `O` an offset in a huge string and `B` four bytes.
 pub struct Workload {
     pub data: Data,
     pub rng: Rng,
@@ -42,6 +42,7 @@ const STEADY: &[&[&str]] = &[
     &["TDIGEST.ADD digest O I"], &["TDIGEST.ADD digest O", "TDIGEST.RANK digest O"],
     &["TS.ADD series:N I O ON_DUPLICATE SUM"], &["TS.DEL series:N I I", "TS.ADD series:N I O"], &["TS.INCRBY series:N O TIMESTAMP 9000000"],
     &["JSON.SET json:N .E J"], &["JSON.DEL json:N .E", "JSON.SET json:N .E J"], &["JSON.ARRPOP json:N list I", "JSON.ARRAPPEND json:N list I"],
+    &["HSET E words .E number O vector B"], &["DEL E", "HSET E words O tag I vector B"], &["FT.AGGREGATE search * GROUPBY 1 @tag REDUCE COUNT 0 TIMEOUT 0"],
     &["SETBIT huge:N O 1"], &["SETRANGE huge:N O abcdef"], &["BITFIELD huge:N INCRBY u8 O 1"],
     &["MULTI", "HSET hash:N E V", "SET K V KEEPTTL", "EXEC"], &["EVAL redis.call('hset',KEYS[1],ARGV[1],1) 1 hash:N E"],
 ];
@@ -61,6 +62,10 @@ const SKETCHES: [&str; 5] = [
     "TOPK.RESERVE top 10 17000 2 0.9",
     "TDIGEST.CREATE digest COMPRESSION 5",
 ];
+
+/// It covers small documents, and the large hashes.
+const INDEX: &str = "FT.CREATE search PREFIX 2 element: hash: SCHEMA words TEXT tag TAG SORTABLE number NUMERIC \
+    element:1 TAG vector VECTOR HNSW 10 TYPE INT8 DIM 4 DISTANCE_METRIC L2 M 4 EF_CONSTRUCTION 8";
 
 const DELETING: &[&str] = &[
     "DEL bloom",
@@ -114,6 +119,7 @@ impl Workload {
             "E" => format!("element:{index}").into(),
             ".E" => format!(".element:{index}").into(),
             "J" => format!("[{},\"{index:040}\"]", self.rng.f64()).into(),
+            "B" => self.rng.u32(..).to_le_bytes().into(),
             "I" => index.to_string().into(),
             "I-1" => format!("{index}-1").into(),
             "O" => self.rng.usize(..self.data.huge_len - 8).to_string().into(),
@@ -130,7 +136,9 @@ impl Workload {
             commands.push(self.command(&format!("SET key:{key} V{deadline}"), 0, 0));
         }
         commands.extend(SKETCHES.map(|template| self.plain(template)));
+        commands.push(self.plain(INDEX));
         for index in 0..150 {
+            commands.push(self.command("HSET E words O number I vector B", 0, index));
             let adds =
                 ["BF.ADD bloom E", "CF.ADD cuckoo E", "CMS.INCRBY counts E 1", "TOPK.ADD top E"];
             commands.extend(adds.map(|template| self.command(template, 0, index)));

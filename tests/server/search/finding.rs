@@ -27,7 +27,7 @@ fn results_are_ranked_sorted_and_paged() {
         FT.SEARCH i * SORTBY pages                         => -Property `pages` not loaded nor in schema
         FT.SEARCH i run NOCONTENT WITHSCORES SCORER DOCSCORE => [2, "b:1", "1", "b:3", "0.5"]
         FT.SEARCH i fox NOCONTENT WITHSCORES SCORER DISMAX => [2, "b:1", "4", "b:2", "1"]
-        FT.SEARCH i fox NOCONTENT WITHSCORES SCORER BM25STD.NORM => [2, "b:1", "1", "b:2", "0.5…"]
+        FT.SEARCH i fox NOCONTENT WITHSCORES SCORER BM25STD.NORM => [2, "b:1", "1", "b:2", "0.6038…"]
         FT.SEARCH i fox NOCONTENT INKEYS 2 b:2 b:3         => [1, "b:2"]
         FT.SEARCH i fox NOCONTENT INFIELDS 1 title         => [1, "b:1"]
         FT.SEARCH i "dog fox" NOCONTENT INORDER            => [1, "b:2"]
@@ -105,13 +105,16 @@ fn deleted_documents_give_their_memory_back() {
         "t TEXT SORTABLE g TAG n NUMERIC v VECTOR FLAT 6 TYPE INT8 DIM 4 DISTANCE_METRIC L2";
     assert_eq!(client.call(&format!("FT.CREATE i SCHEMA {schema}")), "OK");
     let mut run = |command: &str| {
-        client.send_args(&["EVAL", &format!("for i = 1, 5000 do redis.call({command}) end"), "0"]);
-        assert_eq!(client.read(), "nil");
+        for batch in 0..100 {
+            let each = (0..100).map(|it| command.replace('#', &(100 * batch + it).to_string()));
+            client.send(&each.collect::<Vec<_>>().join(" ; "));
+            (0..100).for_each(|_| _ = client.read().int());
+        }
         client.info("used_memory").parse::<usize>().unwrap()
     };
-    let before = run("'ping'");
-    let full = run("'hset', i, 't', 'word' .. i .. ' shared', 'g', i, 'n', i, 'v', 'abcd'");
-    let after = run("'del', i");
+    let before = run("DEL #");
+    let full = run("HSET # t word#,shared g # n # v abcd");
+    let after = run("DEL #");
     assert!(after.saturating_sub(before) < (full - before) / 8, "{before} {full} {after}");
 }
 

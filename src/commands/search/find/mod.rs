@@ -67,7 +67,7 @@ fn search(call: &mut Call) -> Outcome {
 #[rustfmt::skip]
 pub fn commands() -> Vec<Command> {
     vec![
-        Command::new("ft.search", -3, search, READONLY)
+        Command::new("ft.search", -2, search, READONLY)
             .doc("1.0.0", "O(N) in the matches", "index query [NOCONTENT] [VERBATIM] [NOSTOPWORDS] [WITHSCORES] [WITHPAYLOADS] [WITHSORTKEYS] \
                 [FILTER field min max]... [GEOFILTER field longitude:double latitude:double radius:double <M | KM | MI | FT>]... \
                 [INKEYS count:int name...] [INFIELDS count:int field...] [RETURN count:int <identifier [AS property]>...] \

@@ -89,20 +89,30 @@ impl ResultFormat {
         json_form: JsonForm,
     ) -> Self {
         let is_json = definition.key_type == KeyType::Json;
+        let sort = request.sort.map(|(name, _)| name);
+        let is_distance = |name: &[u8]| distances.iter().any(|it| it == name);
         let whole = || {
-            let sort =
-                request.sort.map(|it| it.0).filter(|it| !distances.iter().any(|name| name == it));
-            let of_json = sort.into_iter().chain([&b"$"[..]]).filter(|_| is_json);
-            distances.iter().map(Vec::as_slice).chain(of_json).map(|name| (name, name)).collect()
+            let rest =
+                sort.filter(|it| !is_distance(it)).into_iter().chain(is_json.then_some(&b"$"[..]));
+            distances.iter().map(Vec::as_slice).chain(rest).map(|name| (name, name)).collect()
         };
-        let fields = request.fields.clone().unwrap_or_else(whole).into_iter();
-        let named = fields
-            .map(|(it, name)| (name.into(), Property::new(it, distances, definition, json_form)));
+        let has_whole_hash = request.fields.is_none() && !is_json;
+        let mut fields = request.fields.clone().unwrap_or_else(whole);
+        // As in Redis, for clients that go by position.
+        fields.sort_by_key(|(_, name)| (!is_distance(name), sort != Some(name)));
+        let named = fields.into_iter().map(|(it, name)| {
+            match Property::new(it, distances, definition, json_form) {
+                Property::Field(field) if has_whole_hash => {
+                    (name.into(), Property::Field(field.keeping_text()))
+                }
+                property => (name.into(), property),
+            }
+        });
         Self {
             extras: request.extras,
             has_content: request.has_content,
             named: named.collect(),
-            has_whole_hash: request.fields.is_none() && !is_json,
+            has_whole_hash,
             json_form,
         }
     }
