@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread;
 
-use crate::support::{Client, Server, wait_until};
+use crate::support::{Client, Server};
 
 const DOCUMENTS: usize = 6000;
 
@@ -77,9 +77,10 @@ fn a_query_sees_one_instant_while_its_documents_change() {
 #[test]
 fn other_clients_go_on_beside_long_queries() {
     let server = with_documents();
+    let mut clients: Vec<_> = (0..12).map(|_| server.client()).collect();
+    let ids: Vec<_> = clients.iter_mut().map(|client| client.call("CLIENT ID").int()).collect();
     let (mut monitor, mut other) = (server.client(), server.client());
     assert_eq!(monitor.call("MONITOR"), "OK");
-    let mut clients: Vec<_> = (0..12).map(|_| server.client()).collect();
     for client in &mut clients {
         send_endless_query(client, &[]);
         client.send("PING");
@@ -87,8 +88,12 @@ fn other_clients_go_on_beside_long_queries() {
     }
     assert_eq!(other.call("HSET new state on"), "1");
     assert_eq!(other.call("SAVE"), "OK");
-    clients.truncate(6);
-    wait_until("the others have gone", || other.info("connected_clients") == "8");
+    // This pauses the IO workers.
+    assert_eq!(other.call("CLIENT LIST").text().matches("cmd=ft.search").count(), 12);
+    for (id, mut client) in ids.into_iter().zip(clients.drain(..6)) {
+        assert_eq!(other.call(&format!("CLIENT KILL ID {id}")), "1");
+        assert_eq!(client.read(), "closed");
+    }
     assert_eq!(other.call("FT.DROPINDEX i"), "OK");
     assert_eq!(other.call("FT.CREATE i SCHEMA state TAG"), "OK");
     for client in &mut clients {
