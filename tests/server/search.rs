@@ -2,6 +2,8 @@
 
 mod aggregate;
 mod finding;
+mod graphs;
 mod hybrid;
 mod settings;
 mod steps;
+mod vectors;
