@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 
 use crate::search::DocId;
+use crate::search::store::Column;
 use crate::types::hnsw::{NodeId, Rows};
 
-const NO_NODE: NodeId = NodeId::MAX;
 const NO_DOC: DocId = DocId::MAX;
 
 #[derive(Clone, Copy, Default)]
@@ -18,22 +18,21 @@ struct Owner {
 pub struct Owners {
     by_node: Rows<Owner>,
     /// By document.
-    first: Rows<NodeId>,
+    first: Column<NodeId>,
     /// Only a JSON document can have more than one.
     others: BTreeMap<DocId, Vec<NodeId>>,
     /// Nodes that have no document any more, and are yet to be removed.
     discarded: Vec<NodeId>,
-    doc_count: usize,
 }
 
 impl Owners {
     pub fn new() -> Self {
-        let (by_node, first) = (Rows::new(1), Rows::new(1));
-        Self { by_node, first, others: BTreeMap::new(), discarded: Vec::new(), doc_count: 0 }
+        let (by_node, first) = (Rows::new(1), Column::default());
+        Self { by_node, first, others: BTreeMap::new(), discarded: Vec::new() }
     }
 
     pub fn doc_count(&self) -> usize {
-        self.doc_count
+        self.first.len()
     }
 
     #[inline]
@@ -43,7 +42,7 @@ impl Owners {
 
     #[inline]
     pub fn first_node(&self, doc: DocId) -> Option<NodeId> {
-        (doc < self.first.len()).then(|| self.first.get(doc)[0]).filter(|node| *node != NO_NODE)
+        self.first.get(doc).copied()
     }
 
     #[inline]
@@ -59,9 +58,7 @@ impl Owners {
             others.push(node);
             others.len() as u32
         } else {
-            (self.first.len()..=doc).for_each(|_| self.first.push()[0] = NO_NODE);
-            self.first.get_mut(doc)[0] = node;
-            self.doc_count += 1;
+            *self.first.entry(doc) = node;
             0
         };
         self.by_node.push()[0] = Owner { doc, place };
@@ -69,16 +66,11 @@ impl Owners {
 
     /// Takes all its nodes from a document.
     pub fn discard(&mut self, doc: DocId) {
-        let Some(first) = self.first_node(doc) else { return };
-        self.first.get_mut(doc)[0] = NO_NODE;
-        self.doc_count -= 1;
+        let Some(first) = self.first.remove(doc) else { return };
         for node in self.others.remove(&doc).into_iter().flatten().chain([first]) {
             self.by_node.get_mut(node)[0] =
                 Owner { doc: NO_DOC, place: self.discarded.len() as u32 };
             self.discarded.push(node);
-        }
-        if self.doc_count == 0 {
-            self.first = Rows::new(1);
         }
     }
 
@@ -95,7 +87,7 @@ impl Owners {
             let Owner { doc, place } = self.by_node.get(node)[0];
             match (doc, place as usize) {
                 (NO_DOC, place) => self.discarded[place] = node,
-                (_, 0) => self.first.get_mut(doc)[0] = node,
+                (_, 0) => *self.first.entry(doc) = node,
                 (_, place) => self.others.get_mut(&doc).expect("it has several")[place - 1] = node,
             }
         }
@@ -106,6 +98,6 @@ impl Owners {
         self.by_node.heap_bytes()
             + self.first.heap_bytes()
             + self.others.len() * size_of::<(DocId, Vec<NodeId>)>()
-            + (self.by_node.len() as usize - self.doc_count) * size_of::<NodeId>()
+            + (self.by_node.len() as usize - self.doc_count()) * size_of::<NodeId>()
     }
 }
