@@ -155,6 +155,11 @@ impl Index {
     /// Has every key indexed afresh, in steps. Queries see the old documents meanwhile.
     pub fn start_scan(&mut self) {
         self.scan = Some(Scan::default());
+        self.forget_analyses();
+    }
+
+    /// Has each document's text analysed again when it is next indexed, even if it is the same.
+    pub fn forget_analyses(&mut self) {
         self.scan_count += 1;
     }
 

@@ -27,7 +27,8 @@ pub fn internal_user(settings: &Settings) -> User {
     let allowed = "on +cluster|migration +cluster|syncslots +cluster|shardquery \
         +cluster|shardindexes +ft.info +ft.tagvals +ft.create +ft._createifnx +ft.alter \
         +ft._alterifnx +ft.drop +ft._dropifx +ft.dropindex +ft._dropindexifx +ft.aliasadd \
-        +ft._aliasaddifnx +ft.aliasupdate +ft.aliasdel +ft._aliasdelifx +ft.aggregate +ft.hybrid +ft.profile \
+        +ft._aliasaddifnx +ft.aliasupdate +ft.aliasdel +ft._aliasdelifx +ft.aggregate +ft.hybrid \
+        +ft.profile +ft.spellcheck +ft.dictadd +ft.dictdel +ft.synupdate \
         +ft.search \
         +ts.mget +ts.mrange +ts.mrevrange +ts.queryindex +ts.querylabels";
     let allowed = allowed.split(' ').map(str::as_bytes);

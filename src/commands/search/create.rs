@@ -48,7 +48,7 @@ impl Call<'_> {
         refused.filter(|_| self.db.is_new_write()).map_or(Ok(()), |it| Err(refusal(target, it)))
     }
 
-    fn begin_scan(&mut self, id: &IndexId) {
+    pub(super) fn begin_scan(&mut self, id: &IndexId) {
         if !self.db.is_replaying && !self.state.is_over_limit(self.db) {
             let (mut has_time, mut work) = (time_limit(self.state.process.host(), STEP), 0..);
             self.db.scan_for_index(id, &mut || work.next() < Some(LEAST_WORK) || has_time());

@@ -16,6 +16,7 @@ mod options;
 mod pipeline;
 mod profile;
 mod schema;
+mod spelling;
 mod steps;
 
 pub use info::section as info_section;
@@ -34,6 +35,7 @@ const TABLES: &[fn() -> Vec<Command>] = &[
     documents::commands,
     find::commands,
     info::commands,
+    spelling::commands,
 ];
 
 pub fn commands() -> Vec<Command> {

@@ -6,7 +6,7 @@ use crate::search::index::Index;
 use crate::search::matching::{MatchOptions, Matcher};
 use crate::search::pipeline::JsonForm;
 use crate::search::query::{self, ParseOptions, Proximity, Query};
-use crate::search::schema::{KeyType, Language, TextFields};
+use crate::search::schema::{Definition, KeyType, Language, TextFields};
 use crate::settings::{Choice, Scorer, SearchSettings};
 use crate::text::excerpt;
 use crate::text::number::{parse_i64, parse_u64};
@@ -145,9 +145,13 @@ impl<'a> QueryOptions<'a> {
 
     pub fn parse(&self, text: &[u8], index: &Index) -> Outcome<Query> {
         let definition = index.definition();
+        query::parse(text, definition, &index.analyzer, &self.for_parser(definition))
+    }
+
+    pub fn for_parser(&self, definition: &Definition) -> ParseOptions<'_> {
         let bit = |name| definition.field(name).map_or(0, |(id, _)| definition.text_bit(id));
         let named = |names: Args<'a>| names.fold(0, |fields, name| fields | bit(name));
-        let options = ParseOptions {
+        ParseOptions {
             dialect: self.dialect,
             params: &self.params,
             language: self.language.unwrap_or(definition.language),
@@ -156,8 +160,7 @@ impl<'a> QueryOptions<'a> {
             fields: self.fields.clone().map_or(TextFields::MAX, named),
             proximity: self.proximity.filter(|it| it.is_in_order || it.slop.is_some()),
             min_prefix: self.min_prefix,
-        };
-        query::parse(text, definition, &index.analyzer, &options)
+        }
     }
 
     pub fn matcher(&self, query: Query, index: &Index, is_scored: bool) -> Outcome<Matcher> {

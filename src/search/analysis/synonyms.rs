@@ -16,6 +16,11 @@ impl Synonyms {
         }
     }
 
+    /// How many groups a word is in, beside this one.
+    pub fn other_groups(&self, word: &[u8], group: &[u8]) -> usize {
+        self.groups(&fold_case(word)).iter().filter(|it| it[1..] != *group).count()
+    }
+
     pub fn len(&self) -> usize {
         self.0.len()
     }

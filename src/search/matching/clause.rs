@@ -208,7 +208,7 @@ impl Clause {
     }
 
     /// Visits the clauses without children that have a part in the latest match.
-    fn for_each_match(&self, visit: &mut impl FnMut(&Kind)) {
+    pub fn for_each_match(&self, visit: &mut impl FnMut(&Kind)) {
         match &self.kind {
             _ if !self.is_match => {}
             Kind::Not(_) => {}

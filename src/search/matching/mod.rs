@@ -14,12 +14,14 @@ mod values;
 
 use std::collections::BTreeMap;
 
-use clause::{Access, Clause};
+use clause::{Access, Clause, Kind};
 use nearest::NearestSearch;
+pub use patterns::is_within_edits;
 pub use profile::ClauseProfile;
 pub use score::Explanation;
 use score::Scoring;
 
+use super::highlight::MatchedTerms;
 use super::index::Index;
 use super::query::Query;
 use super::store::{Place, SortedList};
@@ -341,6 +343,26 @@ impl Matches {
             .root
             .for_each_terms(&mut |terms| all.extend(terms.text_terms().map(<[u8]>::to_vec)));
         all
+    }
+
+    /// The terms by which the document, as it is now, matches.
+    pub fn matched_terms<'a>(&mut self, index: &'a Index, doc: DocId) -> MatchedTerms<'a> {
+        if self.matcher.version != Some(index.version) {
+            self.matcher.rewind(index);
+        }
+        let (root, mut matched) = (&mut self.matcher.root, MatchedTerms::new());
+        root.matches(index, doc, Access::Random);
+        root.for_each_match(&mut |kind| match kind {
+            Kind::Terms(terms) if terms.is_text() => {
+                for occurrence in terms.occurrences(index, doc) {
+                    let count = index.text.postings(occurrence.term).map_or(1, SortedList::len);
+                    let rarity = (1 + index.keys.len() / count.max(1)).ilog2();
+                    matched.insert(index.text.terms.name(occurrence.term), rarity.into());
+                }
+            }
+            _ => {}
+        });
+        matched
     }
 
     /// How the document, as it is now, comes by its score.

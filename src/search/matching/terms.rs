@@ -7,7 +7,7 @@ use super::score::Scoring;
 use crate::search::DocId;
 use crate::search::analysis::is_derived;
 use crate::search::fields::Content;
-use crate::search::fields::inverted::{InvertedIndex, Posting, TermId};
+use crate::search::fields::inverted::{InvertedIndex, Occurrence, Posting, TermId};
 use crate::search::index::Index;
 use crate::search::query::Pattern;
 use crate::search::schema::{FieldId, IndexFlags, TextFields};
@@ -243,10 +243,13 @@ impl Terms {
 
     /// Where its terms stand in any one document.
     pub fn positions(&self, index: &Index, doc: DocId) -> impl Iterator<Item = u32> {
-        let occurrences = self.source(index).occurrences(doc).filter(|it| {
+        self.occurrences(index, doc).map(|occurrence| occurrence.position)
+    }
+
+    pub fn occurrences(&self, index: &Index, doc: DocId) -> impl Iterator<Item = Occurrence> {
+        self.source(index).occurrences(doc).filter(|it| {
             self.ids.binary_search(&it.term).is_ok() && self.fields >> it.text_field & 1 == 1
-        });
-        occurrences.map(|occurrence| occurrence.position)
+        })
     }
 }
 

@@ -8,7 +8,7 @@ use super::resolve::{Resolver, Scope};
 use super::syntax::{Attributes, Clause, Form, Kind, VectorClause, Written, unescape};
 use super::{MAX_BYTES, Relation, error};
 use crate::resp::Outcome;
-use crate::search::analysis::{SOUND, STEM, SYNONYM};
+use crate::search::analysis::printable;
 use crate::search::schema::TextFields;
 
 struct Printer<'a> {
@@ -122,13 +122,7 @@ impl Printer<'_> {
         self.line(scope.fields).text("UNION {").block(|printer| {
             printer.term(&terms[0], attributes, scope.fields);
             for term in &terms[1..] {
-                let (mark, term) = match &term[..] {
-                    [STEM, rest @ ..] => ("+", rest),
-                    [SOUND, rest @ ..] => ("<", rest),
-                    [SYNONYM, rest @ ..] => ("~", rest),
-                    plain => ("", plain),
-                };
-                printer.line(scope.fields).text(mark).bytes(term).text("(expanded)\n");
+                printer.line(scope.fields).bytes(&printable(term)).text("(expanded)\n");
             }
         });
         self.text("\n");
@@ -178,7 +172,8 @@ impl Printer<'_> {
             Kind::Circle(field, circle, unit) => {
                 let (x, y, radius) = (circle.longitude, circle.latitude, circle.radius);
                 self.text("GEO ").name(field);
-                self.text(format_args!(":{{{x:.6},{y:.6} --> {radius:.6} {unit}}}"));
+                self.text(format_args!(":{{{x:.6},{y:.6} --> {radius:.6} "));
+                self.bytes(&unit.to_ascii_lowercase()).text("}");
             }
             Kind::Shape(_, relation, shape) => {
                 let code = match relation {

@@ -10,8 +10,7 @@ use super::{Circle, Relation, error, shown};
 use crate::resp::{Error, Outcome};
 use crate::search::analysis::fold_case;
 use crate::text::number::parse_f64_lax;
-
-const UNITS: [(&str, f64); 4] = [("m", 1.0), ("km", 1000.0), ("mi", 1609.34), ("ft", 0.3048)];
+use crate::types::geo_point::metres_per;
 
 /// A number in brackets, before it is known what for.
 struct Number<'a> {
@@ -136,8 +135,7 @@ impl<'a> Parser<'a> {
         }
         let (radius, unit) = (self.number(false)?, self.value("a unit: m, km, mi or ft")?);
         let (longitude, latitude, radius) = (first.value()?, second.value()?, radius.value()?);
-        let unit = UNITS.into_iter().find(|it| unit.eq_ignore_ascii_case(it.0.as_bytes()));
-        let (unit, metres_per_unit) = unit.ok_or(Error::fixed("Invalid GeoFilter unit"))?;
+        let metres_per_unit = metres_per(unit).ok_or(Error::fixed("Invalid GeoFilter unit"))?;
         if longitude.abs() > 180.0 || latitude.abs() > 90.0 {
             return Err(Error::fixed("Invalid GeoFilter lat/lon"));
         }

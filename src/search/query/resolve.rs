@@ -11,7 +11,7 @@ use super::{MAX_TOKENS, Node, NodeKind, ParseOptions, Pattern, Proximity, Query}
 use super::{error, shown, too_many_tokens};
 use crate::resp::{Error, Outcome};
 use crate::search::analysis::{Analyzer, Words, fold_case, is_ideograph};
-use crate::search::schema::{Definition, FieldFlags, FieldId, FieldKind, IndexFlags};
+use crate::search::schema::{Definition, FieldFlags, FieldId, FieldKind};
 use crate::search::schema::{Language, TextFields};
 
 const NO_EMPTY: Error = Error::fixed(
@@ -123,15 +123,7 @@ impl<'a> Resolver<'a> {
         let given = self.options.proximity;
         let slop = own.slop.or(given.and_then(|it| it.slop));
         let is_in_order = own.is_in_order.unwrap_or(given.is_some_and(|it| it.is_in_order));
-        let has_positions = !self.definition.flags.contains(IndexFlags::NO_OFFSETS);
-        (has_positions && (slop.is_some() || is_in_order))
-            .then_some(Proximity { slop, is_in_order })
-    }
-
-    /// An index with NOFIELDS cannot tell one text field from another.
-    fn fields(&self, scope: Scope) -> TextFields {
-        let is_blind = self.definition.flags.contains(IndexFlags::NO_FIELDS) && scope.fields != 0;
-        if is_blind { TextFields::MAX } else { scope.fields }
+        (slop.is_some() || is_in_order).then_some(Proximity { slop, is_in_order })
     }
 
     /// A word, and the terms that it also stands for.
@@ -149,7 +141,7 @@ impl<'a> Resolver<'a> {
         if word.is_empty() && names_fields && scope.fields & self.empty_fields == 0 {
             return Err(NO_EMPTY);
         }
-        let term = NodeKind::Term(self.fields(scope), self.terms(word, scope));
+        let term = NodeKind::Term(scope.fields, self.terms(word, scope));
         self.or_chinese(term, word, scope)
     }
 
@@ -185,7 +177,7 @@ impl<'a> Resolver<'a> {
         if self.phrase_words > MAX_TOKENS {
             return Err(too_many_tokens());
         }
-        let fields = self.fields(scope);
+        let fields = scope.fields;
         let nodes = words.into_iter().map(|word| NodeKind::Term(fields, vec![word]).into());
         let mut nodes: Vec<Node> = nodes.collect();
         let exact = Attributes { slop: Some(0), is_in_order: Some(true), ..Attributes::default() };
@@ -202,8 +194,7 @@ impl<'a> Resolver<'a> {
 
     fn term_pattern(&mut self, form: Form, text: &[u8], scope: Scope) -> Outcome<NodeKind> {
         let pattern = self.pattern(form, &fold_case(text));
-        let plain =
-            pattern.map_or(NodeKind::Nothing, |it| NodeKind::TermPattern(self.fields(scope), it));
+        let plain = pattern.map_or(NodeKind::Nothing, |it| NodeKind::TermPattern(scope.fields, it));
         if matches!(form, Form::Affix(_)) { self.or_chinese(plain, text, scope) } else { Ok(plain) }
     }
 

@@ -31,7 +31,7 @@ pub enum Kind<'a> {
     Pattern(Form, &'a [u8]),
     Tags(&'a [u8], Vec<(Form, Cow<'a, [u8]>)>),
     Numbers(&'a [u8], Bound<f64>, Bound<f64>),
-    Circle(&'a [u8], Circle, &'static str),
+    Circle(&'a [u8], Circle, &'a [u8]),
     Shape(&'a [u8], Relation, &'a [u8]),
     /// With its radius.
     VectorRange(f64, Box<VectorClause<'a>>),

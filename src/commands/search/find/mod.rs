@@ -1,5 +1,7 @@
 //! FT.SEARCH.
 
+mod explain;
+mod highlights;
 mod rank;
 mod request;
 mod result;
@@ -42,7 +44,8 @@ pub(super) fn prepare(call: &mut Call, name: &[u8]) -> Outcome<Option<Search>> {
         Property::to_sort_by(name, distances, definition).map(|it| (it, descends))
     });
     let sort = sort.transpose()?;
-    let format = ResultFormat::new(&request, distances, definition, json_form);
+    let highlights = request.highlights.take();
+    let format = ResultFormat::new(&request, highlights, distances, definition, json_form);
 
     let Some(scope) = call.ask_shards()? else { return Ok(None) };
     call.db.count_dialect(&id, options.dialect);
@@ -76,5 +79,9 @@ pub fn commands() -> Vec<Command> {
                 [LANGUAGE language] [EXPANDER expander] [SCORER scorer] [EXPLAINSCORE] [PAYLOAD payload] \
                 [SORTBY field [ASC | DESC] [WITHCOUNT]] [LIMIT offset:int count:int] [PARAMS count:int <name value>...] [DIALECT dialect:int]",
                 "Finds the documents of an index that match a query."),
+        Command::new("ft.explain", -3, explain::explain, READONLY)
+            .doc("1.0.0", "O(N) in the query", "index query [DIALECT dialect:int]", "Shows how a query is read."),
+        Command::new("ft.explaincli", -3, explain::explain_by_line, READONLY)
+            .doc("1.0.0", "O(N) in the query", "index query [DIALECT dialect:int]", "Shows how a query is read, a line to an item."),
     ]
 }

@@ -2,6 +2,7 @@
 
 use std::ops::Bound;
 
+use super::highlights::Highlights;
 use crate::commands::prelude::*;
 use crate::commands::search::arguments::{counted, error, number};
 use crate::commands::search::options::QueryOptions;
@@ -28,6 +29,7 @@ pub struct SearchRequest<'a> {
     pub filters: Vec<Node>,
     pub extras: Extras,
     pub has_content: bool,
+    pub highlights: Option<Highlights>,
     /// What to return, and under which name. `None` stands for the whole document.
     pub fields: Option<Vec<(&'a [u8], &'a [u8])>>,
     /// With whether it descends.
@@ -48,6 +50,7 @@ impl<'a> SearchRequest<'a> {
             filters: Vec::new(),
             extras: Extras::default(),
             has_content: true,
+            highlights: None,
             fields: None,
             sort: None,
             offset: 0,
@@ -64,6 +67,11 @@ impl<'a> SearchRequest<'a> {
                 // The count is exact in any case.
                 "WITHCOUNT" | "WITHOUTCOUNT" => {}
                 "RETURN" => request.read_fields(counted(&mut args, "RETURN")?)?,
+                name @ ("HIGHLIGHT" | "SUMMARIZE") => {
+                    let highlights =
+                        request.highlights.get_or_insert_with(|| Highlights::new(definition));
+                    highlights.read(name, &mut args, definition)?;
+                }
                 "SORTBY" => request.read_sort(&mut args)?,
                 "LIMIT" => request.read_limit(&mut args, settings.max_search_results)?,
                 "FILTER" => request.filters.push(numeric_filter(&mut args, definition)?.into()),

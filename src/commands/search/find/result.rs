@@ -1,5 +1,6 @@
 //! What FT.SEARCH shows of one document.
 
+use super::highlights::Highlights;
 use super::request::{Extras, SearchRequest};
 use crate::commands::prelude::*;
 use crate::commands::search::arguments::error;
@@ -75,7 +76,9 @@ impl Property {
 pub struct ResultFormat {
     extras: Extras,
     has_content: bool,
-    named: Vec<(Vec<u8>, Property)>,
+    /// With the field of the schema that each is.
+    named: Vec<(Vec<u8>, Property, Option<FieldId>)>,
+    highlights: Option<Highlights>,
     /// Whether all of a hash's fields follow those.
     has_whole_hash: bool,
     pub json_form: JsonForm,
@@ -84,6 +87,7 @@ pub struct ResultFormat {
 impl ResultFormat {
     pub fn new(
         request: &SearchRequest,
+        highlights: Option<Highlights>,
         distances: &[Vec<u8>],
         definition: &Definition,
         json_form: JsonForm,
@@ -101,17 +105,20 @@ impl ResultFormat {
         // As in Redis, for clients that go by position.
         fields.sort_by_key(|(_, name)| (!is_distance(name), sort != Some(name)));
         let named = fields.into_iter().map(|(it, name)| {
-            match Property::new(it, distances, definition, json_form) {
-                Property::Field(field) if has_whole_hash => {
-                    (name.into(), Property::Field(field.keeping_text()))
-                }
-                property => (name.into(), property),
-            }
+            let property = match Property::new(it, distances, definition, json_form) {
+                Property::Field(field) if has_whole_hash => Property::Field(field.keeping_text()),
+                property => property,
+            };
+            let field = highlights.as_ref().and_then(|_| {
+                definition.field(it).map(|it| it.0).or_else(|| text_field_at(it, definition))
+            });
+            (name.into(), property, field)
         });
         Self {
             extras: request.extras,
             has_content: request.has_content,
             named: named.collect(),
+            highlights,
             has_whole_hash,
             json_form,
         }
@@ -180,9 +187,17 @@ impl ResultFormat {
         &self,
         reply: &mut Reply,
         doc: DocId,
-        matches: &Matches,
+        matches: &mut Matches,
         view: &View,
     ) -> Outcome {
+        let highlights =
+            self.highlights.as_ref().map(|it| (it, matches.matched_terms(view.index, doc)));
+        let marked = |field: Option<FieldId>, text: &[u8]| match (&highlights, field) {
+            (Some((highlights, terms)), Some(field)) if let Some(source) = view.source(doc) => {
+                highlights.show(&view.definition().fields[field], text, terms, source, view)
+            }
+            _ => Ok(None),
+        };
         let (begin, mut count, mut found) = (reply.begin(), 0, None);
         let mut source = || *found.get_or_insert_with(|| view.source(doc));
         let definition = view.definition();
@@ -194,7 +209,7 @@ impl ResultFormat {
         let is_hidden = |name: &[u8]| {
             hidden.iter().any(|it| it.as_deref() == Some(name)) && definition.field(name).is_none()
         };
-        for (name, property) in &self.named {
+        for (name, property, field) in &self.named {
             let value = match property {
                 Property::Key => Some(Value::string(view.key(doc))),
                 Property::Distance(place) => matches.distance(*place, doc).map(Value::Number),
@@ -205,23 +220,38 @@ impl ResultFormat {
             };
             if let Some(value) = value {
                 reply.bulk(name)?;
-                write_value(&value, shape, reply)?;
+                match &value {
+                    Value::String(text) if let Some(text) = marked(*field, text)? => {
+                        reply.bulk(&text)?
+                    }
+                    _ => write_value(&value, shape, reply)?,
+                }
                 count += 1;
             }
         }
         if let Some(Source::Hash(hash, now)) = self.has_whole_hash.then(source).flatten() {
-            let is_named = |name| self.named.iter().any(|(other, _)| other == name);
+            let is_named = |name| self.named.iter().any(|(other, ..)| other == name);
             for field in hash
                 .iter()
                 .filter(|it| it.is_live(now) && !is_hidden(it.name) && !is_named(it.name))
             {
                 reply.bulk(field.name)?;
-                reply.bulk(field.value)?;
+                let id = highlights.as_ref().and_then(|_| text_field_at(field.name, definition));
+                match marked(id, field.value.bytes())? {
+                    Some(text) => reply.bulk(&text)?,
+                    None => reply.bulk(field.value)?,
+                }
                 count += 1;
             }
         }
         reply.end_map(begin, count)
     }
+}
+
+/// The text field that is read from a hash's field or a JSON path.
+fn text_field_at(identifier: &[u8], definition: &Definition) -> Option<FieldId> {
+    let mut ids = definition.text_fields().map(|(id, _)| id);
+    ids.find(|id| definition.fields[*id].identifier == identifier)
 }
 
 fn write_explanation(reply: &mut Reply, explanation: &Explanation) -> Outcome {
