@@ -192,6 +192,11 @@ impl Matcher {
     }
 
     fn start_pass(&mut self, scene: &Scene) {
+        if let Some(keys) = &self.options.keys {
+            self.changed.extend(keys.iter().filter_map(|key| scene.index.keys.id(key)));
+            self.stage = Stage::Passed;
+            return;
+        }
         if !matches!(self.stage, Stage::Expanding) {
             self.rewind(scene.index);
         }
@@ -201,30 +206,48 @@ impl Matcher {
 
     /// Ends a KNN query. Returns false if that needs a pass, or another one.
     fn find_nearest(&mut self, scene: &Scene) -> bool {
-        if self.nearest.is_some() && self.version != Some(scene.index.version) {
+        let Some(nearest) = self.nearest.take() else { return true };
+        if self.version != Some(scene.index.version) {
             self.rewind(scene.index);
         }
-        let candidates = if self.nearest.is_some() { self.candidates(scene.index) } else { 0 };
-        let Some(nearest) = &mut self.nearest else { return true };
-        let cost = self.root.cost();
-        let accepts = &mut |doc| {
+        let (candidates, cost) = (self.candidates(scene.index), self.root.cost());
+        let walked = nearest.walk(scene.index, candidates, cost, &mut |doc| {
             scene.is_visible(doc, &self.options)
                 && self.root.matches(scene.index, doc, Access::Random)
-        };
-        let found = nearest.result(scene.index, candidates, cost, accepts);
-        found.map(|found| self.take_nearest(scene, found)).is_some()
+        });
+        self.nearest = Some(nearest);
+        if let Some(walked) = walked.as_deref().filter(|walked| !walked.is_empty()) {
+            self.rewind(scene.index);
+            for (doc, distance) in walked {
+                self.root.matches(scene.index, *doc, Access::InOrder);
+                self.offer(scene.index, *doc, *distance);
+            }
+        }
+        let Some(nearest) = &mut self.nearest else { return true };
+        if walked.is_none() || nearest.is_short() {
+            nearest.start_again();
+            self.found = Found::default();
+            return false;
+        }
+        let spare: Vec<_> = std::iter::from_fn(|| nearest.pop_spare()).collect();
+        spare.into_iter().for_each(|doc| self.remove_hit(doc));
+        true
     }
 
-    fn take_nearest(&mut self, scene: &Scene, mut nearest: Vec<(DocId, f64)>) {
-        nearest.sort_unstable_by_key(|(doc, _)| *doc);
-        self.found = Found::default();
-        self.rewind(scene.index);
-        for (doc, distance) in nearest {
-            self.root.matches(scene.index, doc, Access::InOrder);
+    /// The filter has just matched the document.
+    fn offer(&mut self, index: &Index, doc: DocId, distance: f64) {
+        let Some(nearest) = &mut self.nearest else { return };
+        if nearest.offer(index, doc, distance) {
+            let displaced = nearest.pop_excess();
             self.found.distances.insert((doc, 0), distance);
-            self.add_hit(scene.index, doc);
+            self.add_hit(index, doc);
+            displaced.into_iter().for_each(|doc| self.remove_hit(doc));
         }
-        self.version = None;
+    }
+
+    fn remove_hit(&mut self, doc: DocId) {
+        self.found.hits.remove(doc, |hit| hit.doc);
+        (0..self.distance_names.len()).for_each(|it| _ = self.found.distances.remove(&(doc, it)));
     }
 
     fn pass(&mut self, scene: &Scene) -> bool {
@@ -260,9 +283,7 @@ impl Matcher {
             let earliest_end = self.rewind_in_step(scene);
             for doc in docs {
                 self.changed.remove(doc);
-                self.found.hits.remove(doc, |hit| hit.doc);
-                (0..self.distance_names.len())
-                    .for_each(|it| _ = self.found.distances.remove(&(doc, it)));
+                self.remove_hit(doc);
                 self.nearest.iter_mut().for_each(|nearest| nearest.forget(doc));
                 if scene.index.documents.get(doc).is_some() {
                     self.consider(scene, doc);
@@ -280,8 +301,9 @@ impl Matcher {
         if self.root.matches(scene.index, doc, Access::InOrder)
             && scene.is_visible(doc, &self.options)
         {
-            match &mut self.nearest {
-                Some(nearest) => nearest.offer(scene.index, doc),
+            match self.nearest.as_ref().map(|nearest| nearest.distance(scene.index, doc)) {
+                Some(Some(distance)) => self.offer(scene.index, doc, distance),
+                Some(None) => {}
                 None => self.add_hit(scene.index, doc),
             }
         }
