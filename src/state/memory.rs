@@ -117,7 +117,7 @@ impl State {
         usize::from(is_syncing) << 20
     }
 
-    /// Buffers that evicting would only add to.
+    /// Buffers that evicting would only add to, or that are about to be freed.
     #[inline]
     pub fn uncounted_memory(&self, keyspace: &Keyspace) -> usize {
         (keyspace.feed.log.offset() - self.persistence.log().written) as usize
@@ -125,6 +125,7 @@ impl State {
             + self.sync_rounding()
             + self.snapshot_memory(keyspace)
             + self.memory.in_transit.get()
+            + self.aggregation_memory.running.get()
             + self.memory.announcements
             + keyspace.journal.pending_bytes()
             + keyspace.feed.replicas.pending_bytes()

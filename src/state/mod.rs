@@ -43,10 +43,10 @@ pub use stats::{CommandStats, Rate, SlowCalls, Stats};
 
 use crate::clients::{Client, ClientId, Clients};
 use crate::cluster::Cluster;
-use crate::gauge::Gauge;
 use crate::keyspace::Keyspace;
 use crate::persistence::Persistence;
 use crate::replication::Replication;
+use crate::search::pipeline::AggregationMemory;
 use crate::settings::Settings;
 use crate::shard_query::ShardQueries;
 use crate::users::Users;
@@ -99,8 +99,7 @@ pub struct State {
     pub shard_queries: ShardQueries,
     pub searches: Searches,
     pub cursors: Cursors,
-    /// What aggregations hold, whether they run or wait as cursors.
-    pub aggregation_memory: Gauge,
+    pub aggregation_memory: AggregationMemory,
     /// The keys that a command needs on the reader, beside those that it names.
     pub offloaded_keys: Vec<Vec<u8>>,
     pub stats: Stats,
@@ -136,7 +135,7 @@ impl State {
             shard_queries: ShardQueries::default(),
             searches: Searches::default(),
             cursors: Cursors::default(),
-            aggregation_memory: Gauge::default(),
+            aggregation_memory: AggregationMemory::default(),
             offloaded_keys: Vec::new(),
             stats: Stats::default(),
             diagnostics: Diagnostics::default(),

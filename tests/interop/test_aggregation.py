@@ -1,7 +1,8 @@
 """FT.AGGREGATE against RediSearch, with random documents and pipelines.
 
 DIFFERENTIAL_COMMANDS sets the length, at a pipeline for every 50, and DIFFERENTIAL_SEED the draw.
-The pipelines keep clear of the differences in `DIFFERENCES`.
+The pipelines keep clear of the differences in `DIFFERENCES`. Two things are not compared, as the
+reference leaves them open: the total before the rows, and the order of groups and of TOLIST.
 """
 
 import json
@@ -14,9 +15,8 @@ import pytest
 from test_differential import COMMANDS, SEED
 from wire import Connection, Reply, encode, parse
 
-# A query, the arguments after it, and why Troupe's reply is not that of RediSearch 2.10.
+# Steps, and why Troupe's reply is not that of RediSearch 2.10.
 DIFFERENCES = [
-    ("LOAD 1 n", "the first number counts the results; RediSearch's is documented as invalid"),
     ("APPLY @maybe+1 AS x LOAD 1 maybe", "RediSearch ends its results at a missing property"),
     ("LIMIT 0 0 APPLY @m AS x", "a field of the schema is loaded when it is used"),
     ("APPLY '@t*2' AS x", "by the reference, an operand of the wrong type gives null"),
@@ -28,9 +28,11 @@ DIFFERENCES = [
     ("""APPLY 'upper("é")' AS x""", "upper and lower know Unicode"),
     ("""APPLY 'parsetime("2020","%Y")' AS x""", "RediSearch starts a month at day 0"),
     ("GROUPBY 0 REDUCE MAX 1 @t", "by the reference, MIN and MAX take strings too"),
-    ("GROUPBY 0 REDUCE FIRST_VALUE 3 @id BY @maybe", "a row without the property ranks last"),
+    ("APPLY -1 AS x GROUPBY 0 REDUCE MAX 1 @x", "RediSearch's MAX is never negative"),
+    ("GROUPBY 0 REDUCE FIRST_VALUE 3 @id BY @maybe", "a row without the BY property ranks last"),
     ("""APPLY 'split("a,b")' AS x GROUPBY 0 REDUCE TOLIST 1 @x""", "TOLIST gives a single array"),
     ("SORTBY 1 @id FILTER @id>20 LIMIT 0 3", "a LIMIT after a FILTER applies after it"),
+    ("APPLY @time AS x SORTBY 1 @x", "RediSearch does not sort by a mere copy of a property"),
     ("SORTBY 1 @n MAX 5 SORTBY 1 @id", "by the reference, any step can be repeated"),
 ]
 
@@ -106,7 +108,17 @@ class Pipeline:
         if depth == 0 or rng.random() < 0.2:
             return rng.choice([f"@{it}" for it in self.numbers] + ["2", "-3", "0.25", "1e3"])
         a, b, text = self.number(depth - 1), self.number(depth - 1), self.string(depth - 1)
-        part = "day hour minute month year dayofweek dayofmonth dayofyear monthofyear".split()
+        part = [
+            "day",
+            "hour",
+            "minute",
+            "month",
+            "year",
+            "dayofweek",
+            "dayofmonth",
+            "dayofyear",
+            "monthofyear",
+        ]
         choices = [
             f"({a} {rng.choice('+-*')} {b})",
             f"({a} - {b} * 2 + 1)",
@@ -157,6 +169,8 @@ class Pipeline:
             text, names = f"split({self.string(0)}, ', ')", self.lists
         else:
             text, names = getattr(self, kind)(), getattr(self, kind + "s")
+        if text.startswith("@"):
+            text = f"{text} + 0" if kind == "number" else f"format('%s', {text})"
         self.words += ["APPLY", text, "AS", name]
         names.append(name)
 
@@ -187,7 +201,8 @@ class Pipeline:
         for _ in range(rng.randint(0, 3) if self.numbers else 0):
             number, any_ = f"@{rng.choice(self.numbers)}", f"@{rng.choice(names)}"
             plain = f"@{rng.choice(self.numbers + self.strings + self.optional)}"
-            exact = [["COUNT"], ["COUNT_DISTINCT", any_], ["MIN", number], ["MAX", number]]
+            exact = [["COUNT"], ["COUNT_DISTINCT", any_], ["MIN", number]]
+            exact += [["MAX", "@time"]] * ("time" in self.numbers)
             exact.append(["QUANTILE", number, rng.choice([0, 0.25, 0.5, 0.9, 1])])
             # Sums are rounded differently in a different order, so nothing is computed from them.
             final = [[it, number] for it in ("SUM", "AVG", "STDDEV")] + [["TOLIST", plain]]
@@ -262,7 +277,4 @@ def test_each_listed_difference_is_one(ask):
     for words, reason in DIFFERENCES:
         [(ours, theirs)] = ask([["FT.AGGREGATE", "HASH", "*", *shlex.split(words)]])
         assert ours.kind != b"-", words
-        is_about_count = words == DIFFERENCES[0][0]
-        assert ours != theirs if is_about_count else rows_of(ours, True) != rows_of(theirs, True), (
-            reason
-        )
+        assert rows_of(ours, True) != rows_of(theirs, True), reason

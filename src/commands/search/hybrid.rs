@@ -53,7 +53,6 @@ pub(super) fn prepare(call: &mut Call, name: &[u8]) -> Outcome<Option<Search>> {
     let (text, text_alias) = read_search(args, &mut options)?;
     let vector = VectorClause::read(args)?;
     let mut parser = PipelineParser::new(settings.max_aggregate_results);
-    parser.allows_bare_names = true;
     let (mut combination, mut is_unsorted) = (None, false);
     while let Some(option) = args.keyword() {
         match &*option {

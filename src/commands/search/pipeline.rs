@@ -15,8 +15,6 @@ const MAX_REDUCERS: usize = 256;
 pub struct PipelineParser<'a> {
     pub request: PipelineRequest<'a>,
     max_results: usize,
-    /// FT.HYBRID sorts by names without `@` too.
-    pub allows_bare_names: bool,
 }
 
 fn bare(name: &[u8]) -> Name<'_> {
@@ -29,7 +27,7 @@ fn alias<'a>(args: &mut Args<'a>) -> Outcome<Option<Name<'a>>> {
 
 impl<'a> PipelineParser<'a> {
     pub fn new(max_results: usize) -> Self {
-        Self { request: PipelineRequest::default(), max_results, allows_bare_names: false }
+        Self { request: PipelineRequest::default(), max_results }
     }
 
     /// Takes the arguments of `keyword`, or returns false if it is no step.
@@ -83,7 +81,7 @@ impl<'a> PipelineParser<'a> {
             self.request.loads_all = true;
             return Ok(());
         }
-        let mut list = counted(args, "LOAD")?;
+        let mut list = load_list(args)?;
         while let Some(identifier) = list.next().map(bare) {
             let name = alias(&mut list)
                 .map_err(|_| Error::fixed("LOAD path AS name - must be accompanied with NAME"))?;
@@ -107,7 +105,7 @@ impl<'a> PipelineParser<'a> {
 
     /// A LIMIT that comes before its SORTBY still applies after it, as clients rely on.
     fn sort(&mut self, args: &mut Args<'a>) -> Outcome {
-        let keys = sort_keys(counted(args, "SORTBY")?, self.allows_bare_names)?;
+        let keys = sort_keys(counted(args, "SORTBY")?)?;
         let max = args.eat("MAX").then(|| count(args, "MAX", ..=self.max_results)).transpose()?;
         let mut arrange = Arrange::default();
         match self.latest_arrange() {
@@ -148,13 +146,33 @@ impl<'a> PipelineParser<'a> {
     }
 }
 
+/// The count is of words. By FT.HYBRID's reference it is of fields, which is taken if what follows
+/// so many words can only be more of the list.
+fn load_list<'a>(args: &mut Args<'a>) -> Outcome<Args<'a>> {
+    let mut fields = args.clone();
+    let words = counted(args, "LOAD")?;
+    let goes_on = args.clone().eat("AS") || matches!(args.clone().next(), Some([b'@' | b'$', ..]));
+    let ends_early =
+        !args.is_done() && words.clone().last().is_some_and(|it| it.eq_ignore_ascii_case(b"AS"));
+    if !goes_on && !ends_early {
+        return Ok(words);
+    }
+    fields.next();
+    *args = fields.clone();
+    for _ in 0..words.len() {
+        word(args, "LOAD").and_then(|_| alias(args))?;
+    }
+    fields.split_off(fields.len() - args.len())
+}
+
 fn limit(args: &mut Args) -> Outcome<(usize, usize)> {
     let pair = args.next().zip(args.next()).ok_or(Error::fixed("LIMIT requires two arguments"))?;
     let number = |text| usize::try_from(parse_i64(text)?).ok();
     number(pair.0).zip(number(pair.1)).ok_or(Error::fixed("LIMIT needs two numeric arguments"))
 }
 
-fn sort_keys<'a>(mut list: Args<'a>, allows_bare_names: bool) -> Outcome<Vec<(Name<'a>, bool)>> {
+fn sort_keys<'a>(mut list: Args<'a>) -> Outcome<Vec<(Name<'a>, bool)>> {
+    let allows_bare_names = list.clone().next().is_some_and(|first| !first.starts_with(b"@"));
     let mut keys: Vec<(Name, bool)> = Vec::new();
     while let Some(word) = list.keyword() {
         match (&*word, keys.last_mut()) {
@@ -258,7 +276,7 @@ fn collect<'a>(list: &mut Args<'a>) -> Outcome<Reduce<'a>> {
         if list.eat("DISTINCT") {
             is_distinct = true;
         } else if list.eat("SORTBY") {
-            arrange.keys = sort_keys(counted(list, "SORTBY")?, false)?;
+            arrange.keys = sort_keys(counted(list, "SORTBY")?)?;
         } else if list.eat("LIMIT") {
             let (offset, count) = limit(list)?;
             (arrange.offset, arrange.count) = (offset, Some(count));

@@ -3,14 +3,13 @@
 use std::collections::BTreeSet;
 
 use super::hits::{HitColumns, Hits};
-use super::memory::Memory;
+use super::memory::{AggregationMemory, Memory};
 use super::output::{RowWriter, Shape};
 use super::row::Layout;
 use super::shards::{PartWriter, Parts, Sharding};
 use super::{Pipeline, Plan, Pulled};
-use crate::gauge::Gauge;
 use crate::resp::{Outcome, Protocol, Reply};
-use crate::search::matching::Matches;
+use crate::search::matching::{Hit, Matches};
 use crate::search::run::{Effort, Task};
 use crate::search::view::View;
 
@@ -41,8 +40,14 @@ struct ShardPart {
 }
 
 impl Aggregation {
-    /// `memory` counts what all aggregations hold, and `started` is the clock's time now.
-    pub fn new(plan: Plan, shape: Shape, protocol: Protocol, memory: &Gauge, started: u64) -> Self {
+    /// `started` is the clock's time now.
+    pub fn new(
+        plan: Plan,
+        shape: Shape,
+        protocol: Protocol,
+        memory: &AggregationMemory,
+        started: u64,
+    ) -> Self {
         Self {
             part: None,
             pipeline: plan.pipeline,
@@ -104,7 +109,12 @@ impl Aggregation {
 }
 
 impl Task for Aggregation {
-    fn begin(&mut self, matches: Vec<Matches>, _: &View) -> Outcome {
+    fn begin(&mut self, matches: Vec<Matches>, view: &View) -> Outcome {
+        self.memory.settle(view.room);
+        // Only a cursor keeps its matches for long.
+        if self.page < usize::MAX {
+            self.memory.hold(matches.iter().map(|it| it.len() * size_of::<Hit>()).sum())?;
+        }
         let hits = Hits(matches.into_iter().zip(self.hit_columns.drain(..)).collect());
         self.pipelines().next().expect("there is a last one").start_with(Box::new(hits));
         self.has_more = true;
@@ -118,7 +128,7 @@ impl Task for Aggregation {
         while !can_reply && view.deadline.has_time_now() {
             can_reply = self.advance(view)?;
         }
-        self.memory.report();
+        self.memory.report(true);
         self.elapsed = view.deadline.nanos() - self.started;
         Ok(can_reply)
     }
@@ -131,7 +141,7 @@ impl Task for Aggregation {
         let mut all = self.warnings.clone();
         all.extend(warnings.iter().map(ToString::to_string));
         self.writer.reply(reply, (self.pipeline.total, self.elapsed), &all, &mut self.memory)?;
-        self.memory.report();
+        self.memory.report(!self.has_more);
         Ok(())
     }
 

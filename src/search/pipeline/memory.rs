@@ -9,16 +9,30 @@ const EXHAUSTED: Error = Error::fixed(
     "OOM aggregations and their cursors may hold at most 2 GB, or a quarter of the memory",
 );
 
-/// One aggregation's share of the memory that all of them may hold.
+/// What all aggregations hold.
+#[derive(Clone, Default)]
+pub struct AggregationMemory {
+    total: Gauge,
+    /// Without idle cursors. It will soon be given back, so no key is evicted for it.
+    pub running: Gauge,
+}
+
+/// One aggregation's share of that.
 pub struct Memory {
     held: usize,
     room: usize,
     charge: Charge,
+    running: Charge,
 }
 
 impl Memory {
-    pub fn new(total: &Gauge) -> Self {
-        Self { held: 0, room: LEAST_ROOM, charge: total.charge(0) }
+    pub fn new(all: &AggregationMemory) -> Self {
+        Self {
+            held: 0,
+            room: LEAST_ROOM,
+            charge: all.total.charge(0),
+            running: all.running.charge(0),
+        }
     }
 
     /// Takes what the others leave of `room`.
@@ -27,8 +41,9 @@ impl Memory {
         self.room = room.saturating_sub(others).max(LEAST_ROOM);
     }
 
-    /// Brings the total up to date.
-    pub fn report(&mut self) {
+    /// Brings the totals up to date.
+    pub fn report(&mut self, is_running: bool) {
+        self.running = self.running.gauge().charge(if is_running { self.held } else { 0 });
         self.charge = self.charge.gauge().charge(self.held);
     }
 

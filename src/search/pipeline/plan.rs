@@ -48,6 +48,7 @@ impl Plan {
         for name in distance_names {
             let column = planner.define(name)?;
             planner.hit_columns[0].distances.push(column);
+            planner.reserved.push((name, column));
         }
         // In a cluster, each shard has found as many neighbours as were asked for.
         if let Some(nearest) = &query.nearest {
@@ -117,8 +118,8 @@ struct Planner<'a> {
     layout: Layout,
     /// Where each name is in the layout.
     places: BTreeMap<Vec<u8>, usize>,
-    /// Properties that are shown only once they are used.
-    reserved: Vec<(&'static [u8], Column)>,
+    /// Properties that are no fields, but can be loaded or used like them.
+    reserved: Vec<(Name<'a>, Column)>,
     width: usize,
     unloaded: BTreeMap<Column, Loader>,
     /// What the next stage needs.

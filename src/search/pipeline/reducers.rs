@@ -274,6 +274,7 @@ impl Reducer {
                     keep_best(best, (rank, value), memory)?;
                 }
             }
+            (Self::FirstValue(column, Some(_)), _) if row.get(*column).is_none() => {}
             (Self::FirstValue(column, by), Best(best)) => {
                 let value = row.get(*column).cloned().unwrap_or(Value::Null);
                 keep_best(best, (Rank::of(by.as_slice(), row), value), memory)?;

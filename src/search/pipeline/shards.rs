@@ -189,6 +189,11 @@ impl Stage for Parts {
         "Network"
     }
 
+    /// Unsettled rows are counted only as they are read.
+    fn role(&self) -> Role {
+        if self.leaving.is_empty() { Role::Maps } else { Role::Filters }
+    }
+
     fn finish(&mut self, total: &mut usize) {
         *total = self.total;
     }

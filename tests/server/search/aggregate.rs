@@ -2,7 +2,7 @@
 
 use troupe_engine::text::quoting::quote;
 
-use crate::support::{Client, Server, Value, check};
+use crate::support::{Client, Server, Value, check, wait_until};
 
 const HASHES: &str = r#"
     FT.CREATE i PREFIX 1 d: SCHEMA n NUMERIC SORTABLE m NUMERIC t TEXT SORTABLE body TEXT g TAG at GEO => OK
@@ -115,6 +115,7 @@ fn properties_are_loaded_computed_and_filtered() {
         FT.AGGREGATE i *                                   => [4, [], [], [], []]
         FT.AGGREGATE i * LOAD 6 @__key m AS x t other LIMIT 0 1 => [4, ["__key", "d:1", "x", "1.5", "t", "Hello World", "other", "007"]]
         FT.AGGREGATE i "@n:[-4 -4]" LOAD * APPLY @n*2 AS n => [1, ["body", "dogs", "n", "-8"]]
+        FT.AGGREGATE i apple LOAD 3 @n AS a @m AS b @g AS c => [1, ["a", "2", "b", "10", "c", "y"]]
         FT.AGGREGATE i * APPLY @n+1                        => [4, ["n", "1", "@n+1", "2"], ["n", "2", "@n+1", "3"], [], ["n", "-4", "@n+1", "-3"]]
         FT.AGGREGATE i * FILTER @n<2                       => [2, ["n", "1"], ["n", "-4"]]
         FT.AGGREGATE i * FILTER @n<2 LIMIT 0 0             => [2]
@@ -134,6 +135,7 @@ fn rows_are_sorted_and_paged() {
         FT.AGGREGATE i * SORTBY 1 @t                       => [4, ["t", "apple"], ["t", "hello world"], ["t", "zed"], []]
         FT.AGGREGATE i * SORTBY 2 @m DESC                  => [4, ["m", "10"], ["m", "9"], ["m", "1.5"], []]
         FT.AGGREGATE i * SORTBY 3 @g @m DESC MAX 2         => [4, ["g", "x", "m", "9"], ["g", "x", "m", "1.5"]]
+        FT.AGGREGATE i * SORTBY 2 n DESC MAX 1             => [4, ["n", "2"]]
         FT.AGGREGATE i * LIMIT 1 1 SORTBY 1 @n             => [4, ["n", "1"]]
         FT.AGGREGATE i * SORTBY 1 @n FILTER @n>0 LIMIT 0 1 => [3, ["n", "1"]]
         FT.AGGREGATE i * SORTBY 1 @n MAX 2 SORTBY 2 @n DESC => [4, ["n", "1"], ["n", "-4"]]
@@ -153,6 +155,7 @@ fn groups_are_reduced() {
         FT.AGGREGATE i * GROUPBY 0 REDUCE QUANTILE 2 @m 0 AS a REDUCE QUANTILE 2 @m 0.34 AS b REDUCE QUANTILE 2 @m 1 AS c => [1, ["a", "1.5", "b", "9", "c", "10"]]
         FT.AGGREGATE i * GROUPBY 0 REDUCE COUNT_DISTINCT 1 @g AS a REDUCE COUNT_DISTINCTISH 1 @g AS b REDUCE TOLIST 1 @g AS c => [1, ["a", "2", "b", "2", "c", ["x", "y"]]]
         FT.AGGREGATE i * GROUPBY 0 REDUCE FIRST_VALUE 1 @t AS a REDUCE FIRST_VALUE 4 @t BY @n DESC AS b => [1, ["a", "hello world", "b", "apple"]]
+        FT.AGGREGATE i * GROUPBY 0 REDUCE FIRST_VALUE 3 @t BY @n AS a => [1, ["a", "hello world"]]
         FT.AGGREGATE i @g:{x} GROUPBY 0 REDUCE RANDOM_SAMPLE 2 @g 1 AS a REDUCE RANDOM_SAMPLE 2 @g 5 AS b => [1, ["a", ["x"], "b", ["x", "x"]]]
         FT.AGGREGATE i * GROUPBY 0 REDUCE COLLECT 11 FIELDS 2 @__key @n SORTBY 2 @m DESC LIMIT 1 2 AS c => [1, ["c", [["__key", "d:3"], ["__key", "d:1", "n", "1"]]]]
         FT.AGGREGATE i * GROUPBY 0 REDUCE COLLECT 8 FIELDS 1 @g DISTINCT SORTBY 2 @m DESC AS c => [1, ["c", [["g", "y"], ["g", "x"], []]]]
@@ -212,7 +215,7 @@ fn an_index_takes_only_the_documents_that_pass_its_filter() {
         FT.CREATE f FILTER "@size > 5 && @__key != 'd:3'" SCHEMA m AS size NUMERIC => OK
         FT.AGGREGATE f * LOAD 1 __key                      => [1, ["__key", "d:2"]]
         HSET d:2 m 0 ; HSET d:4 m 6                        => 0 ; 1
-        FT.CREATE j ON JSON FILTER @kind=='a' SCHEMA $.n NUMERIC => OK
+        FT.CREATE j ON JSON FILTER "@kind=='a'" SCHEMA $.n NUMERIC => OK
         JSON.SET j1 $ '{"kind":"a"}' ; JSON.SET j2 $ '{"kind":"b"}' => OK ; OK
         FT.ALTER j SCHEMA ADD $.kind AS kind TAG           => OK
         FT.AGGREGATE j * LOAD 1 __key                      => [1, ["__key", "j1"]]
@@ -306,7 +309,7 @@ fn only_a_user_who_could_have_run_the_query_uses_its_cursor() {
     ));
 }
 
-/// Each of the 1,000 rows goes into 10,000 groups.
+/// Each row goes into 10,000 groups.
 fn endless(options: &str) -> String {
     let list = Vec::from_iter((0..100).map(|item| item.to_string())).join(",");
     let lists = format!(r#"APPLY "split('{list}')" AS a APPLY @a AS b"#);
@@ -317,8 +320,8 @@ fn endless(options: &str) -> String {
 fn a_long_aggregation_holds_nobody_and_a_timeout_is_never_silent() {
     let server = with_many(1000);
     let mut waiting = server.client();
-    waiting.send(&endless(""));
-    server.client().wait_for_info("blocked_clients", 1);
+    waiting.send(&format!("SET started 1 ; {}", endless("")));
+    assert_eq!(waiting.read(), "OK");
     let timed = endless("TIMEOUT 1");
     server.play(&format!(
         r#"
@@ -342,18 +345,49 @@ fn large_groups_are_exact_and_of_one_instant() {
         "FT.AGGREGATE big * SORTBY 2 @n DESC MAX 20000 GROUPBY 0 REDUCE TOLIST 1 @n AS all \
          REDUCE QUANTILE 2 @n 0.5 AS median REDUCE COUNT_DISTINCTISH 1 @n AS about REDUCE SUM 1 @g AS sum",
     );
-    let (mut writer, mut turn) = (server.client(), 0);
     // The sum of `g` is the same after each of these transactions.
-    while turn < 200 {
-        let (from, to) = (turn, 19_999 - turn);
+    let mut writer = server.client();
+    for (from, to) in (0..200).zip((0..20_000).rev()) {
         writer.send(&format!("MULTI ; HINCRBY b:{from} g -1 ; HINCRBY b:{to} g 1 ; EXEC"));
         (0..4).for_each(|_| _ = writer.read());
-        turn += 1;
     }
     let row = waiting.read().items().remove(1).items();
     assert!(row[1].clone().items().iter().map(Value::text).eq((0..20_000).map(|n| n.to_string())));
     assert_eq!([&row[3], &row[7]].map(Value::text), ["9999", "59997"]);
     assert!((18_000..22_000).contains(&row[5].text().parse::<u32>().unwrap()));
+}
+
+#[test]
+fn a_cursor_goes_on_after_a_timeout() {
+    let server = with_many(10);
+    let mut client = server.client();
+    client.call("HELLO 3");
+    let (mut command, mut rows, mut timeouts) = (endless("TIMEOUT 1 LIMIT 0 50 WITHCURSOR"), 0, 0);
+    loop {
+        let [reply, id] = client.call(&command).items().try_into().unwrap();
+        let reply = reply.items();
+        rows += reply[7].clone().items().len();
+        timeouts += usize::from(reply[9] == "[Timeout limit was reached]");
+        match id.int() {
+            // Time may run out before there are matches for a cursor to keep.
+            0 if rows == 0 && command.starts_with("FT.AGGREGATE") => {}
+            0 => break,
+            id => command = format!("FT.CURSOR READ big {id}"),
+        }
+    }
+    assert!(rows == 50 && timeouts > 0, "{rows} rows, {timeouts} timeouts");
+}
+
+#[test]
+fn no_key_is_evicted_for_a_running_aggregation() {
+    let server = with_many(1000);
+    let (mut client, mut waiting) = (server.client(), server.client());
+    let number = |client: &mut Client, field| client.info(field).parse::<usize>().unwrap();
+    let limit = number(&mut client, "used_memory") + (2 << 20);
+    server.play(&format!("CONFIG SET maxmemory {limit} maxmemory-policy allkeys-random => OK"));
+    waiting.send(&endless(""));
+    wait_until("it holds much", || number(&mut client, "used_memory") > limit + (1 << 20));
+    server.play("SET k v ; DBSIZE => OK ; 1001");
 }
 
 #[test]

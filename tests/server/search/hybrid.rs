@@ -27,6 +27,7 @@ fn two_rankings_are_fused() {
         FT.HYBRID i SEARCH nothing VSIM @v aa KNN 2 K 1 FILTER "@n:[3 9]" LOAD 2 @__key @vector_distance => [total_results, 1, results, [["__key", "c", "vector_distance", "4"]], …]
         FT.HYBRID i SEARCH nothing VSIM @v aa RANGE 2 RADIUS 4 FILTER 3 "@n:[$low 9]" POLICY ADHOC LOAD 1 n SORTBY 2 n DESC PARAMS 2 low 2 => [total_results, 2, results, [["n", "3"], ["n", "2"]], …]
         FT.HYBRID i SEARCH tea VSIM @v aa APPLY @n%2 AS odd GROUPBY 1 @odd REDUCE SUM 1 @n AS s FILTER @odd => [total_results, 1, results, [["odd", "1", "s", "4"]], …]
+        FT.AGGREGATE i "*=>[KNN 2 @v $q AS d]" LOAD 3 @d AS far PARAMS 2 q ad DIALECT 2 => [2, ["d", "0", "far", "0"], ["d", "1", "far", "1"]]
         # Without saturation, a term scores its IDF, however often it occurs.
         FT.HYBRID i SEARCH tea SCORER 3 BM25STD 0 0 YIELD_SCORE_AS x VSIM @v aa LOAD 1 x LIMIT 0 2 => [total_results, 4, results, [["x", "0.69314718056"], ["x", "0.69314718056"]], …]
         HELLO 3 => …
