@@ -40,12 +40,17 @@ impl PartialEq for IndexId {
     }
 }
 
+/// What most scorers read of every match. It is small, so that many stay in the processor's cache.
 #[derive(Clone, Copy, Default)]
 pub struct Document {
-    /// Documents that rank the same come in this order, which is that of their last writes.
-    pub order: u64,
     pub score: f32,
-    pub size: TextSize,
+    pub length: u32,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Details {
+    order: u64,
+    size: TextSize,
     /// With it, a write to other fields need not analyse the text again.
     text_hash: u64,
 }
@@ -84,6 +89,7 @@ pub struct Index {
     selectors: Selectors,
     pub keys: Names,
     pub documents: Column<Document>,
+    details: Column<Details>,
     pub payloads: Column<Box<[u8]>>,
     /// An expired key stays until the keyspace removes it, so queries leave it out.
     pub(super) deadlines: Column<i64>,
@@ -119,6 +125,7 @@ impl Index {
             selectors,
             keys: Names::default(),
             documents: Column::default(),
+            details: Column::default(),
             payloads: Column::default(),
             deadlines: Column::default(),
             field_deadlines: Numbers::default(),
@@ -245,20 +252,21 @@ impl Index {
 
     fn store(&mut self, entry: &Entry, source: Source, values: Vec<FieldValues>, cause: Cause) {
         let doc = self.keys.intern(entry.key());
-        let old = self.documents.get(doc).copied();
+        let old = self.details.get(doc).copied();
         self.note_change(doc);
         let old_deadline = self.deadlines.replace(doc, entry.deadline());
-        let mut document = old.unwrap_or_default();
+        let mut details = old.unwrap_or_default();
         if old.is_none() || (cause == Cause::Write && old_deadline == entry.deadline()) {
-            document.order = self.version;
+            details.order = self.version;
         }
         let Selectors { language, score, payload, .. } = &self.selectors;
         let score = score.as_ref().and_then(|it| it.number(source));
-        document.score = score.unwrap_or(self.definition.score) as f32;
+        let score = score.unwrap_or(self.definition.score) as f32;
         self.payloads.replace(doc, payload.as_ref().and_then(|it| it.text(source)).map(Box::from));
         let language = language.as_ref().and_then(|it| Language::parse(it.text(source)?));
-        self.store_text(doc, &mut document, &values, language.unwrap_or(self.definition.language));
-        *self.documents.entry(doc) = document;
+        self.store_text(doc, &mut details, &values, language.unwrap_or(self.definition.language));
+        *self.details.entry(doc) = details;
+        *self.documents.entry(doc) = Document { score, length: details.size.length };
         self.field_deadlines.set(doc, self.next_field_deadline(source).as_slice());
         let fields = self.fields.iter_mut().zip(&self.definition.fields).zip(values);
         fields
@@ -274,7 +282,7 @@ impl Index {
     fn store_text(
         &mut self,
         doc: DocId,
-        document: &mut Document,
+        details: &mut Details,
         values: &[FieldValues],
         language: Language,
     ) {
@@ -294,7 +302,7 @@ impl Index {
         for (place, (_, _, texts)) in indexed() {
             texts.iter().for_each(|text| hash = xxh3_64_with_seed(text, hash ^ place as u64));
         }
-        if std::mem::replace(&mut document.text_hash, hash) == hash {
+        if std::mem::replace(&mut details.text_hash, hash) == hash {
             return;
         }
 
@@ -316,7 +324,7 @@ impl Index {
             (if occurrence.is_derived { weight * DERIVED_WEIGHT } else { weight } as u32).max(1)
         });
         self.total_length += u64::from(size.length);
-        self.total_length -= u64::from(std::mem::replace(&mut document.size, size).length);
+        self.total_length -= u64::from(std::mem::replace(&mut details.size, size).length);
     }
 
     pub(super) fn remove(&mut self, key: &[u8]) {
@@ -327,7 +335,8 @@ impl Index {
             index.set(field, doc, key, FieldValues::default(), Cause::Write);
         }
         self.text.remove(doc);
-        self.total_length -= self.documents.remove(doc).map_or(0, |it| it.size.length.into());
+        self.total_length -= self.documents.remove(doc).map_or(0, |it| it.length.into());
+        self.details.remove(doc);
         self.field_deadlines.set(doc, &[]);
         self.deadlines.remove(doc);
         self.payloads.remove(doc);
@@ -339,6 +348,16 @@ impl Index {
         self.watchers.note_change(doc, self);
     }
 
+    /// Documents that rank the same come in this order, which is that of their last writes.
+    #[inline]
+    pub fn order(&self, doc: DocId) -> u64 {
+        self.details.get(doc).map_or(0, |details| details.order)
+    }
+
+    pub(super) fn max_frequency(&self, doc: DocId) -> u32 {
+        self.details.get(doc).map_or(0, |details| details.size.max_frequency)
+    }
+
     pub fn has(&self, flag: IndexFlags) -> bool {
         self.definition.flags.contains(flag)
     }
@@ -346,6 +365,7 @@ impl Index {
     /// The table of documents, without their keys.
     pub fn document_bytes(&self) -> usize {
         self.documents.heap_bytes()
+            + self.details.heap_bytes()
             + self.payloads.heap_bytes()
             + self.deadlines.heap_bytes()
             + self.field_deadlines.heap_bytes()

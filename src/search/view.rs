@@ -89,8 +89,7 @@ impl<'a> View<'a> {
     /// Of documents that rank the same, the one with the lower of these comes first.
     #[inline]
     pub fn order(&self, doc: DocId) -> u64 {
-        let current = || self.index.documents.get(doc).map_or(0, |document| document.order);
-        self.kept(doc).map_or_else(current, |kept| kept.order)
+        self.kept(doc).map_or_else(|| self.index.order(doc), |kept| kept.order)
     }
 
     pub fn payload(&self, doc: DocId) -> Option<&'a [u8]> {

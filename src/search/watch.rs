@@ -97,12 +97,12 @@ impl Watch {
         if self.interest != Interest::Removals
             && self.changed.insert(doc)
             && self.interest == Interest::OldValues
-            && let Some(document) = index.documents.get(doc)
+            && index.documents.get(doc).is_some()
         {
             let sort_values = index.fields.iter().map(|it| Some(it.sort_value(doc)?.into_owned()));
             let kept = KeptDocument {
                 key: index.keys.name(doc).into(),
-                order: document.order,
+                order: index.order(doc),
                 payload: index.payloads.get(doc).cloned(),
                 sort_values: sort_values.collect(),
                 entry: None,

@@ -112,6 +112,22 @@ impl InvertedIndex {
         occurrences(self.tokens.get(doc).map_or(&[], |tokens| tokens))
     }
 
+    /// Whether a document has these words in a row, in any of its fields.
+    pub fn has_phrase(&self, doc: DocId, words: &[TermId]) -> bool {
+        // So many are compared at once, with no branch.
+        const RUN: usize = 16;
+        let tokens = self.tokens.get(doc).map_or(&[][..], |tokens| tokens);
+        let is_first = |token: &Token| Some(&token.0) == words.first();
+        let begins_at = |start: usize| {
+            let takes_place = |it: &&Token| matches!(it.0 & Token::GAP, Token::WORD | Token::GAP);
+            tokens[start..].iter().filter(takes_place).map(|it| &it.0).take(words.len()).eq(words)
+        };
+        tokens.chunks(RUN).zip((0..).step_by(RUN)).any(|(run, start)| {
+            run.iter().fold(false, |any, token| any | is_first(token))
+                && run.iter().zip(start..).any(|(token, start)| is_first(token) && begins_at(start))
+        })
+    }
+
     /// Replaces a document's tokens, whose terms the caller has interned.
     pub fn set(
         &mut self,

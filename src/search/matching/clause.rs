@@ -1,5 +1,7 @@
 //! A query's tree, ready to be tested against one document after another.
 
+use smallvec::SmallVec;
+
 use super::proximity::are_close;
 use super::terms::Terms;
 use super::values::ValueTest;
@@ -195,7 +197,7 @@ impl Clause {
         match &mut self.kind {
             Kind::All(children, order, proximity) => {
                 order.iter().all(|place| children[*place].matches(index, doc, access))
-                    && proximity.is_none_or(|it| are_close(&positions_of(children, index, doc), it))
+                    && proximity.is_none_or(|it| lie_close(children, it, index, doc))
             }
             // Each child is tested, as each adds to the score.
             Kind::Any(children) => children
@@ -229,6 +231,23 @@ impl Clause {
             }
         });
     }
+}
+
+/// The clauses have just matched the document.
+fn lie_close(clauses: &[Clause], proximity: Proximity, index: &Index, doc: DocId) -> bool {
+    let word =
+        |it: &Clause| if let Kind::Terms(terms) = &it.kind { terms.only_word() } else { None };
+    // A plain phrase needs no lists of positions, except to tell which fields it is in.
+    if proximity == (Proximity { slop: Some(0), is_in_order: true })
+        && let Some(words) = clauses.iter().map(word).collect::<Option<SmallVec<[_; 8]>>>()
+    {
+        let terms: SmallVec<[_; 8]> = words.iter().map(|(term, _)| *term).collect();
+        let is_found = index.text.has_phrase(doc, &terms);
+        if !is_found || words.iter().all(|(_, is_in_any_field)| *is_in_any_field) {
+            return is_found;
+        }
+    }
+    are_close(&positions_of(clauses, index, doc), proximity)
 }
 
 /// For each clause whose latest match was in the text, its positions there, in order.

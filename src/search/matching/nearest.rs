@@ -66,7 +66,7 @@ impl NearestSearch {
         if self.horizon.is_some_and(|(horizon, _)| code > horizon) {
             return false;
         }
-        let rank = (code, index.documents.get(doc).map_or(0, |document| document.order));
+        let rank = (code, index.order(doc));
         let is_taken = self.horizon.is_none_or(|horizon| rank <= horizon);
         if is_taken {
             self.forget(doc);

@@ -95,17 +95,17 @@ impl Scoring {
     /// `root` has just matched the document.
     #[inline]
     pub fn score(&self, root: &Clause, index: &Index, doc: DocId, lines: Lines) -> f64 {
-        let Document { score, size, .. } = index.documents.get(doc).copied().unwrap_or_default();
+        let Document { score, length } = index.documents.get(doc).copied().unwrap_or_default();
         let own = f64::from(score);
         let relative_length = match self.average_length {
             0.0 => 1.0,
-            average => f64::from(size.length) / average,
+            average => f64::from(length) / average,
         };
         let damping = match self.formula {
             Formula::LegacyBm25 => self.k1 * (1.0 - self.b + self.b * self.average_length),
             _ => self.k1 * (1.0 - self.b + self.b * relative_length),
         };
-        let scored = Scored { scoring: self, index, length: size.length, damping };
+        let scored = Scored { scoring: self, index, length, damping };
         if self.scorer == Scorer::Bm25Standard && lines.is_none() {
             return scored.clause(root, None) * own;
         }
@@ -142,7 +142,7 @@ impl Scoring {
             }
             Scorer::TfIdf | Scorer::TfIdfByLength => {
                 let norm =
-                    if self.scorer == Scorer::TfIdf { size.max_frequency } else { size.length }
+                    if self.scorer == Scorer::TfIdf { index.max_frequency(doc) } else { length }
                         .max(1);
                 let (words, slop) = (words(), slop());
                 let text = format_args!(

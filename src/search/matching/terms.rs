@@ -117,6 +117,12 @@ impl Terms {
         !self.expansions.is_empty()
     }
 
+    /// Its term, if it is one plain word of the text, and whether that may be in any field.
+    pub fn only_word(&self) -> Option<(TermId, bool)> {
+        let is_word = self.is_text() && self.names.len() == 1 && !is_derived(self.names.first()?);
+        self.ids.first().filter(|_| is_word).map(|term| (*term, self.fields == TextFields::MAX))
+    }
+
     pub fn estimate(&self) -> usize {
         self.posting_count
     }

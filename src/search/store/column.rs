@@ -1,19 +1,31 @@
-//! A map from small numbers to values, in pages that exist only while they hold something.
+//! A map from small numbers to values, in pages that take memory only while they hold something.
 
 use std::mem;
 
-const PAGE: usize = u64::BITS as usize;
+const WORD: usize = u64::BITS as usize;
+/// Large enough that a walk over ids goes through few pieces of memory.
+const PAGE: usize = 512;
 
+#[derive(Default)]
 struct Page<T> {
     /// A bit for each item that is present.
-    used: u64,
-    items: [T; PAGE],
+    used: [u64; PAGE / WORD],
+    /// Up to the last of those.
+    items: Vec<T>,
+}
+
+impl<T> Page<T> {
+    #[inline]
+    fn has(&self, slot: usize) -> bool {
+        self.used[slot / WORD] >> (slot % WORD) & 1 == 1
+    }
 }
 
 #[derive(Default)]
 pub struct Column<T> {
-    pages: Vec<Option<Box<Page<T>>>>,
-    page_count: usize,
+    pages: Vec<Page<T>>,
+    /// Of all pages.
+    capacity: usize,
     len: usize,
 }
 
@@ -34,43 +46,48 @@ impl<T: Default> Column<T> {
     #[inline]
     pub fn get(&self, id: u32) -> Option<&T> {
         let (page, slot) = place(id);
-        let page = self.pages.get(page)?.as_deref()?;
-        (page.used >> slot & 1 == 1).then(|| &page.items[slot])
+        self.pages.get(page).filter(|page| page.has(slot))?.items.get(slot)
     }
 
     pub fn get_mut(&mut self, id: u32) -> Option<&mut T> {
         let (page, slot) = place(id);
-        let page = self.pages.get_mut(page)?.as_deref_mut()?;
-        (page.used >> slot & 1 == 1).then(|| &mut page.items[slot])
+        self.pages.get_mut(page).filter(|page| page.has(slot))?.items.get_mut(slot)
     }
 
     /// Adds the default value if there is none.
     pub fn entry(&mut self, id: u32) -> &mut T {
         let (page, slot) = place(id);
         if page >= self.pages.len() {
-            self.pages.resize_with(page + 1, || None);
+            self.pages.resize_with(page + 1, Page::default);
         }
-        let page = self.pages[page].get_or_insert_with(|| {
-            self.page_count += 1;
-            Box::new(Page { used: 0, items: std::array::from_fn(|_| T::default()) })
-        });
-        self.len += usize::from(page.used >> slot & 1 == 0);
-        page.used |= 1 << slot;
+        let page = &mut self.pages[page];
+        if slot >= page.items.len() {
+            self.capacity -= page.items.capacity();
+            page.items.reserve_exact((slot + 1).next_power_of_two() - page.items.len());
+            page.items.resize_with(slot + 1, T::default);
+            self.capacity += page.items.capacity();
+        }
+        self.len += usize::from(!page.has(slot));
+        page.used[slot / WORD] |= 1 << (slot % WORD);
         &mut page.items[slot]
     }
 
     pub fn remove(&mut self, id: u32) -> Option<T> {
         let value = mem::take(self.get_mut(id)?);
-        let (index, slot) = place(id);
-        let page = self.pages[index].as_mut()?;
-        page.used ^= 1 << slot;
+        let (page, slot) = place(id);
+        let page = &mut self.pages[page];
+        page.used[slot / WORD] ^= 1 << (slot % WORD);
         self.len -= 1;
-        if page.used == 0 {
-            (self.pages[index], self.page_count) = (None, self.page_count - 1);
-            while self.pages.pop_if(|page| page.is_none()).is_some() {}
-            if self.pages.len() < self.pages.capacity() / 4 {
-                self.pages.shrink_to_fit();
-            }
+        let last = (0..page.items.len()).rfind(|slot| page.has(*slot));
+        page.items.truncate(last.map_or(0, |last| last + 1));
+        if page.items.len() <= page.items.capacity() / 4 {
+            self.capacity -= page.items.capacity();
+            page.items.shrink_to_fit();
+            self.capacity += page.items.capacity();
+        }
+        while self.pages.pop_if(|page| page.items.is_empty()).is_some() {}
+        if self.pages.len() <= self.pages.capacity() / 4 {
+            self.pages.shrink_to_fit();
         }
         Some(value)
     }
@@ -91,28 +108,26 @@ impl<T: Default> Column<T> {
     /// stop early, at an id that it has not tested.
     #[inline]
     pub fn skip_to(&self, from: u32, test: impl Fn(&T) -> bool) -> Option<u32> {
-        const PAGES_PER_CALL: usize = 16;
-        let (first, slot) = place(from);
-        let mut wanted = u64::MAX << slot;
-        for index in first..first + PAGES_PER_CALL {
-            if let Some(page) = self.pages.get(index)? {
-                let mut left = page.used & wanted;
-                while left != 0 {
-                    let slot = left.trailing_zeros() as usize;
-                    if test(&page.items[slot]) {
-                        return Some((index * PAGE + slot) as u32);
-                    }
-                    left &= left - 1;
+        const WORDS_PER_CALL: usize = 16;
+        let first = from as usize / WORD;
+        let mut wanted = u64::MAX << (from as usize % WORD);
+        for word in first..first + WORDS_PER_CALL {
+            let (page, start) = (self.pages.get(word * WORD / PAGE)?, word * WORD % PAGE);
+            let mut left = page.used[start / WORD] & mem::replace(&mut wanted, u64::MAX);
+            while left != 0 {
+                let bit = left.trailing_zeros() as usize;
+                if test(&page.items[start + bit]) {
+                    return Some((word * WORD + bit) as u32);
                 }
+                left &= left - 1;
             }
-            wanted = u64::MAX;
         }
-        u32::try_from((first + PAGES_PER_CALL) * PAGE).ok()
+        u32::try_from((first + WORDS_PER_CALL) * WORD).ok()
     }
 
     /// Without what the values own.
     pub fn heap_bytes(&self) -> usize {
-        self.page_count * size_of::<Page<T>>() + self.pages.capacity() * size_of::<usize>()
+        self.capacity * size_of::<T>() + self.pages.capacity() * size_of::<Page<T>>()
     }
 }
 
@@ -138,6 +153,6 @@ mod tests {
             assert_eq!(found, model.range(id..).find(|it| is_wanted(it.1)).map(|it| *it.0));
         }
         model.keys().for_each(|id| _ = column.remove(*id));
-        assert!(column.heap_bytes() < 64);
+        assert_eq!(column.heap_bytes(), 0);
     }
 }

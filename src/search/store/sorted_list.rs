@@ -4,9 +4,36 @@ use smallvec::SmallVec;
 
 const BLOCK: usize = 256;
 
+struct Block<T> {
+    /// A copy of the last item, so that a search touches no block but the one that it ends in.
+    last: T,
+    /// There is at least one.
+    items: Vec<T>,
+}
+
+impl<T: Copy> Block<T> {
+    fn new(items: Vec<T>) -> Self {
+        Self { last: items[items.len() - 1], items }
+    }
+
+    fn edit(&mut self, change: impl FnOnce(&mut Vec<T>)) {
+        change(&mut self.items);
+        self.last = self.items.last().copied().unwrap_or(self.last);
+    }
+}
+
+/// As `partition_point`, but quickest if the point is near the start.
+#[inline]
+fn gallop<T>(items: &[T], is_before: impl Fn(&T) -> bool) -> usize {
+    let (mut passed, mut stride) = (0, 1);
+    while items.get(passed + stride - 1).is_some_and(&is_before) {
+        (passed, stride) = (passed + stride, 2 * stride);
+    }
+    passed + items[passed..items.len().min(passed + stride - 1)].partition_point(is_before)
+}
+
 pub struct SortedList<T> {
-    /// None is empty.
-    blocks: SmallVec<[Vec<T>; 1]>,
+    blocks: SmallVec<[Block<T>; 1]>,
     len: usize,
 }
 
@@ -35,38 +62,26 @@ impl<T: Copy> SortedList<T> {
     /// Moves forward past the items that are `is_before` what is sought, and gives the next one.
     #[inline]
     pub fn seek(&self, place: &mut Place, is_before: impl Fn(&T) -> bool) -> Option<T> {
-        let block = self.blocks.get(place.block as usize)?;
-        // A walk most often wants this item or the next.
-        for item in block[place.offset as usize..].iter().take(2) {
-            if !is_before(item) {
-                return Some(*item);
-            }
-            place.offset += 1;
+        let mut block = self.blocks.get(place.block as usize)?;
+        if is_before(&block.last) {
+            let next = place.block as usize + 1;
+            let index = next + gallop(&self.blocks[next..], |block| is_before(&block.last));
+            *place = Place { block: index as u32, offset: 0 };
+            block = self.blocks.get(index)?;
         }
-        self.search(place, is_before)
-    }
-
-    fn search(&self, place: &mut Place, is_before: impl Fn(&T) -> bool) -> Option<T> {
-        let is_passed = |block: &Vec<T>| is_before(&block[block.len() - 1]);
-        let rest = &self.blocks[place.block as usize..];
-        let passed = match rest.iter().take(2).position(|block| !is_passed(block)) {
-            Some(passed) => passed,
-            None => rest.partition_point(is_passed),
-        };
-        *place = Place { block: place.block + passed as u32, offset: 0 };
-        let block = rest.get(passed)?;
-        place.offset = block.partition_point(is_before) as u32;
-        Some(block[place.offset as usize])
+        place.offset += gallop(&block.items[place.offset as usize..], is_before) as u32;
+        block.items.get(place.offset as usize).copied()
     }
 
     /// Gives the item at a place, and moves past it.
     #[inline]
     pub fn next(&self, place: &mut Place) -> Option<T> {
-        if self.blocks.get(place.block as usize)?.len() == place.offset as usize {
+        let items = &self.blocks.get(place.block as usize)?.items;
+        let item = items[place.offset as usize];
+        place.offset += 1;
+        if place.offset as usize == items.len() {
             *place = Place { block: place.block + 1, offset: 0 };
         }
-        let item = self.blocks.get(place.block as usize)?[place.offset as usize];
-        place.offset += 1;
         Some(item)
     }
 
@@ -84,7 +99,7 @@ impl<T: Copy> SortedList<T> {
         self.seek(&mut end, is_in);
         let (first, last) = (start.block as usize, end.block as usize);
         let whole = match last - first {
-            ..=8 => self.blocks[first..last].iter().map(Vec::len).sum(),
+            ..=8 => self.blocks[first..last].iter().map(|it| it.items.len()).sum(),
             blocks => blocks * self.len / self.blocks.len(),
         };
         (whole + end.offset as usize).saturating_sub(start.offset as usize)
@@ -94,11 +109,9 @@ impl<T: Copy> SortedList<T> {
     #[inline]
     pub fn insert<K: Ord>(&mut self, item: T, key: impl Fn(&T) -> K) -> bool {
         match self.blocks.last_mut() {
-            Some(last) if key(&last[last.len() - 1]) >= key(&item) => {
-                return self.insert_within(item, key);
-            }
-            Some(last) if last.len() < BLOCK => last.push(item),
-            _ => self.blocks.push(vec![item]),
+            Some(block) if key(&block.last) >= key(&item) => return self.insert_within(item, key),
+            Some(block) if block.items.len() < BLOCK => block.edit(|items| items.push(item)),
+            _ => self.blocks.push(Block::new(vec![item])),
         }
         self.len += 1;
         true
@@ -106,23 +119,27 @@ impl<T: Copy> SortedList<T> {
 
     fn insert_within<K: Ord>(&mut self, item: T, key: impl Fn(&T) -> K) -> bool {
         let mut place = Place::default();
-        let next = self.search(&mut place, |it| key(it) < key(&item));
+        let next = self.seek(&mut place, |it| key(it) < key(&item));
         let (mut block, mut offset) = (place.block as usize, place.offset as usize);
         if next.is_some_and(|next| key(&next) == key(&item)) {
-            self.blocks[block][offset] = item;
+            self.blocks[block].edit(|items| items[offset] = item);
             return false;
         }
-        if self.blocks[block].len() == BLOCK {
-            let upper = self.blocks[block].split_off(BLOCK / 2);
-            self.blocks[block].shrink_to_fit();
+        if self.blocks[block].items.len() == BLOCK {
+            let halves = self.blocks[block].items.split_at(BLOCK / 2);
+            let [lower, upper] = [halves.0, halves.1].map(|half| Block::new(half.into()));
+            self.blocks[block] = lower;
             self.blocks.insert(block + 1, upper);
             if offset > BLOCK / 2 {
                 (block, offset) = (block + 1, offset - BLOCK / 2);
             }
         }
-        let block = &mut self.blocks[block];
-        block.reserve_exact(if block.len() == block.capacity() { block.len() / 4 + 1 } else { 0 });
-        block.insert(offset, item);
+        self.blocks[block].edit(|items| {
+            if items.len() == items.capacity() {
+                items.reserve_exact(items.len() / 4 + 1);
+            }
+            items.insert(offset, item);
+        });
         self.len += 1;
         true
     }
@@ -131,16 +148,19 @@ impl<T: Copy> SortedList<T> {
         let mut place = Place::default();
         let item = self.seek(&mut place, |it| key(it) < sought).filter(|it| key(it) == sought)?;
         let index = place.block as usize;
-        self.blocks[index].remove(place.offset as usize);
+        self.blocks[index].edit(|items| {
+            items.remove(place.offset as usize);
+            if items.len() < items.capacity() / 2 {
+                items.shrink_to(items.len() + items.len() / 4);
+            }
+        });
         self.len -= 1;
-        let len = self.blocks[index].len();
+        let len = self.blocks[index].items.len();
         if len == 0 {
             self.blocks.remove(index);
-        } else if index > 0 && len + self.blocks[index - 1].len() <= BLOCK / 2 {
-            let merged = self.blocks.remove(index);
-            self.blocks[index - 1].extend(merged);
-        } else if len < self.blocks[index].capacity() / 2 {
-            self.blocks[index].shrink_to(len + len / 4);
+        } else if index > 0 && len + self.blocks[index - 1].items.len() <= BLOCK / 2 {
+            let merged = self.blocks.remove(index).items;
+            self.blocks[index - 1].edit(|items| items.extend(merged));
         }
         if self.blocks.len() < self.blocks.capacity() / 4 {
             self.blocks.shrink_to_fit();
