@@ -13,6 +13,8 @@
 //!
 //! An uncompressed block has two words for each sample.
 
+use std::hint;
+
 use super::Sample;
 use crate::codec::{DecodeResult, ensure};
 use crate::types::Defragmenter;
@@ -81,6 +83,12 @@ fn peek(words: &[u64], at: u32) -> u64 {
         Some(&[low, high]) => (low, high),
         _ => (words.get(index).copied().unwrap_or(0), 0),
     };
+    join(low, high, at)
+}
+
+/// 64 bits of two words, from bit `at % 64` of the first on.
+#[inline(always)]
+fn join(low: u64, high: u64, at: u32) -> u64 {
     ((u128::from(high) << 64 | u128::from(low)) >> (at % 64)) as u64
 }
 
@@ -124,6 +132,69 @@ fn read_compressed(words: &[u64], at: &mut Position) {
     }
     at.sample.time = at.sample.time.wrapping_add(at.interval);
     read_value(words, at, head);
+}
+
+/// Decodes samples until the slots are full, or one is unusual or near the end. Returns how many.
+///
+/// One load has all that gives a usual sample's length, which is what the next sample waits for.
+#[inline(never)]
+fn read_usual(words: &[u64], at: &mut Position, slots: &mut [Sample]) -> usize {
+    let words = if cfg!(target_endian = "little") { words } else { &[] };
+    let bytes: &[u8] = bytemuck::cast_slice(words);
+    let (mut bits, mut interval) = (at.bits as usize, at.interval);
+    let (mut time, mut value) = (at.sample.time, at.sample.value.to_bits());
+    // As in the stream: five bits of leading zeros, and six of the width less one.
+    const NO_WINDOW: u32 = (1 << WINDOW_HEADER) - 1;
+    let packed = |width: u32| width << 5 | u32::from(at.window.leading);
+    let mut window = at.window.width().checked_sub(1).map_or(NO_WINDOW, packed);
+    let mut done = 0;
+    for slot in slots {
+        let Some(ahead) = bytes.get(bits / 8..bits / 8 + 16) else { break };
+        let word = |at: usize| u64::from_le_bytes(*ahead[at..].first_chunk().expect("it is near"));
+        let head = word(0) >> (bits % 8);
+        let change = |ones: u32| {
+            let width = INTERVAL_WIDTHS[ones as usize];
+            let len = ones + 1 + width;
+            (len, (head << (64 - len)) as i64 >> (64 - width))
+        };
+        let (len, change) = if head & 1 == 0 {
+            (1, 0)
+        } else if head & 2 == 0 {
+            change(1)
+        } else if head & 63 != 63 {
+            change(head.trailing_ones())
+        } else {
+            break;
+        };
+        let code = head >> len;
+        if code & 1 == 0 {
+            bits += len as usize + 1;
+        } else {
+            // Noisy values make this choice at random, so it is not a branch.
+            let (start, own) = hint::select_unpredictable(
+                code & 2 != 0,
+                (len + 2 + WINDOW_HEADER, (code >> 2) as u32 % (1 << WINDOW_HEADER)),
+                (len + 2, window),
+            );
+            let (leading, width) = (own % 32, own / 32 + 1);
+            if leading + width > 64 {
+                break;
+            }
+            value ^= join(word(0), word(8), bits as u32 % 8 + start) << (64 - width) >> leading;
+            (bits, window) = (bits + (start + width) as usize, own);
+        }
+        interval = interval.wrapping_add_signed(change);
+        time = time.wrapping_add(interval);
+        *slot = Sample { time, value: f64::from_bits(value) };
+        done += 1;
+    }
+    if window != NO_WINDOW {
+        let (leading, width) = (window as u8 % 32, (window / 32) as u8 + 1);
+        at.window = Window { leading, trailing: 64 - leading - width };
+    }
+    (at.bits, at.interval) = (bits as u32, interval);
+    at.sample = Sample { time, value: f64::from_bits(value) };
+    done
 }
 
 /// Some bits, and how many they are.
@@ -406,16 +477,14 @@ impl Samples<'_> {
     /// Decodes as many as fit, or are left.
     pub fn read<'b>(&mut self, room: &'b mut [Sample]) -> &'b mut [Sample] {
         let (block, mut at) = (self.block, self.at);
-        let len = room.len().min(self.len());
-        let mut slots = room[..len].iter_mut();
-        let simple = if block.is_compressed { usize::from(at.count == 0) } else { len };
-        for slot in slots.by_ref().take(simple) {
+        let (len, mut done) = (room.len().min(self.len()), 0);
+        while done < len {
             block.advance(&mut at);
-            *slot = at.sample;
-        }
-        for slot in slots {
-            read_compressed(&block.words, &mut at);
-            *slot = at.sample;
+            room[done] = at.sample;
+            done += 1;
+            if block.is_compressed {
+                done += read_usual(&block.words, &mut at, &mut room[done..len]);
+            }
         }
         self.at = Position { count: self.at.count + len as u32, ..at };
         &mut room[..len]
@@ -441,3 +510,31 @@ impl Iterator for Samples<'_> {
 }
 
 impl ExactSizeIterator for Samples<'_> {}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A file may hold codes that the encoder never writes.
+    #[test]
+    fn any_bits_read_the_same_in_batches_as_one_by_one() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for round in 0..300 {
+            let mut word = || match round % 3 {
+                0 => random.u64(..),
+                1 => random.u64(..) & random.u64(..),
+                _ => random.u64(..) | random.u64(..),
+            };
+            let mut block = Block::new(4096, true);
+            (block.words, block.end.count) = ((0..100).map(|_| word()).collect(), 300);
+            let bits = |sample: &Sample| (sample.time, sample.value.to_bits());
+            let mut samples = Samples { block: &block, at: Position::START };
+            let mut single = Samples { block: &block, at: Position::START };
+            while samples.len() > 0 {
+                for sample in samples.read(&mut [Sample::default(); 50][..random.usize(1..50)]) {
+                    assert_eq!(Some(bits(sample)), single.next().as_ref().map(bits));
+                }
+            }
+        }
+    }
+}

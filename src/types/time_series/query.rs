@@ -298,7 +298,7 @@ impl<'a> View<'a> {
                 if first.time >= buckets.end {
                     buckets.close_before(*first, emit)?;
                 }
-                let len = batch.iter().position(|it| it.time >= buckets.end).unwrap_or(batch.len());
+                let len = count_before(batch, buckets.end);
                 buckets.add(batch.split_off(..len).unwrap_or_default());
             }
             Continue(())
@@ -347,6 +347,14 @@ impl<'a> View<'a> {
         let by_buckets = to.saturating_sub(rows.saturating_mul(buckets.duration));
         buckets.around(if reports_empty { by_buckets } else { by_buckets.min(by_samples) }).0
     }
+}
+
+/// How many samples are older than `time`. It is quick for a few, unlike a binary search.
+#[inline]
+fn count_before(samples: &[Sample], time: u64) -> usize {
+    let (runs, _) = samples.as_chunks::<8>();
+    let skipped = 8 * runs.iter().take_while(|run| run[7].time < time).count();
+    skipped + samples[skipped..].iter().take_while(|it| it.time < time).count()
 }
 
 /// The aggregation of one bucket after the other.
