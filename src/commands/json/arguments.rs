@@ -96,6 +96,8 @@ pub fn budget(call: &Call) -> Budget {
         Budget::interrupting_after(INLINE_STEPS)
     } else if call.db.is_replaying {
         Budget::interrupting_after(usize::MAX)
+    } else if call.origin == Origin::Offloaded {
+        Budget::on_reader()
     } else {
         Budget::default()
     }

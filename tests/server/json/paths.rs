@@ -137,7 +137,7 @@ fn a_path_has_limits() {
         (format!("${}", ".abs()".repeat(9999)), "nested more than 32"),
         (format!("$[?@ =~ '{}']", "a".repeat(9000)), "regular expression in the path is too large"),
         ("$[?@ =~ '(a{999}){999}']".into(), "regular expression in the path is too large"),
-        (format!("${}", "[1,1,1,1,1,1,1,1]".repeat(30)), "too many matches"),
+        (format!("${}", "[1,1,1,1,1,1,1,1]".repeat(30)), "too many"),
     ] {
         for command in ["JSON.GET", "JSON.DEL"] {
             let reply = call(client, &[command, "k", &path]).to_string();
@@ -155,4 +155,9 @@ fn a_path_has_limits() {
     let costly = format!("$[?{}@]", "@ =~ '^b' || ".repeat(1000));
     let refusal = call(client, &["JSON.GET", "k", &costly]);
     assert_eq!(refusal, "-ERR the path takes too many steps for this document");
+
+    // What the reader may spend, a command on the executor may not.
+    let costly = format!("$[?{}@ == 0]", "@ =~ '^b' || ".repeat(100));
+    assert_eq!(call(client, &["JSON.GET", "k", &costly]).text(), "[]");
+    assert_eq!(call(client, &["JSON.DEL", "k", &costly]), refusal);
 }

@@ -3,7 +3,9 @@
 use super::{Item, PathError};
 use crate::types::json::ValueRef;
 
-const BASE_STEPS: usize = 32 << 20;
+/// On the executor, other clients wait for these.
+const BASE_STEPS: usize = 2 << 20;
+const BASE_STEPS_ON_READER: usize = 32 << 20;
 const STEPS_PER_BYTE: usize = 16;
 const BASE_MATCHES: usize = 1 << 20;
 const MOST_MATCHES: usize = 16 << 20;
@@ -26,6 +28,10 @@ impl Default for Budget {
 }
 
 impl Budget {
+    pub fn on_reader() -> Self {
+        Self { steps: BASE_STEPS_ON_READER, ..Self::default() }
+    }
+
     /// So many steps whatever the documents, for a caller that can try again elsewhere.
     pub fn interrupting_after(steps: usize) -> Self {
         Self { steps, matches: u32::MAX as usize / 8, grows: false }
