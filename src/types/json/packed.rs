@@ -17,6 +17,7 @@
 //! `7F` and it has nothing to escape, or with `7F` and 4 bytes of length. From `80` on it is the
 //! two bytes of an id in [`super::names`]. Numbers are little-endian.
 
+use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use super::number::POWERS;
@@ -157,15 +158,40 @@ pub fn put_number(out: &mut Vec<u8>, number: Number) {
         }
         Number::Unsigned(value) => put(out, UNSIGNED, value.to_le_bytes()),
         Number::Float(value) => match to_decimal(value) {
-            Some((digits, places)) => match i16::try_from(digits) {
-                Ok(short) => put(out, SHORT_DECIMAL + places, short.to_le_bytes()),
-                Err(_) => put(out, DECIMAL + places, digits.to_le_bytes()),
-            },
+            Some((digits, places)) => put_decimal(out, digits, places),
             None if f64::from(value as f32) == value => {
                 put(out, SINGLE, (value as f32).to_le_bytes())
             }
             None => put(out, DOUBLE, value.to_le_bytes()),
         },
+    }
+}
+
+#[inline(always)]
+fn put_decimal(out: &mut Vec<u8>, digits: i32, places: u8) {
+    let is_short = i16::try_from(digits).is_ok();
+    let (tag, spare) = select_unpredictable(is_short, (SHORT_DECIMAL, 2), (DECIMAL, 0));
+    put(out, tag + places, digits.to_le_bytes());
+    out.truncate(out.len() - spare);
+}
+
+/// The same bytes as [`put_number`] gives. A document's decimals mostly have equally many places,
+/// and checking a guess takes half as long as finding them. `places` is that guess.
+#[inline]
+pub fn put_float(out: &mut Vec<u8>, value: f64, places: &mut u8) {
+    let power = POWERS[usize::from(*places)];
+    let digits = (value * power + 0.5f64.copysign(value)) as i32;
+    if f64::from(digits) / power == value
+        && (digits % 10 != 0 && digits.unsigned_abs() < 1_000_000_000)
+        && value.abs() >= 1e-5
+    {
+        return put_decimal(out, digits, *places);
+    }
+    let start = out.len();
+    put_number(out, Number::Float(value));
+    // One with fewer places has probably just lost a zero.
+    if let tag @ SHORT_DECIMAL..ARRAY = out[start] {
+        *places = (tag & 0xF).max(places.saturating_sub(u8::from(digits % 100 == 0)));
     }
 }
 

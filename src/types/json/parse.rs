@@ -57,6 +57,8 @@ pub(super) struct Builder {
     hashes: SmallVec<[u32; 128]>,
     depth: usize,
     deepest: usize,
+    /// See [`packed::put_float`].
+    places: u8,
     options: ParseOptions,
 }
 
@@ -80,7 +82,7 @@ impl Builder {
     #[inline]
     pub fn new(input_len: usize, options: ParseOptions) -> Self {
         let out = Vec::with_capacity(input_len.min(2 * MAX_BYTES) + 16);
-        Self { out, hashes: SmallVec::new(), depth: 0, deepest: 0, options }
+        Self { out, hashes: SmallVec::new(), depth: 0, deepest: 0, places: 2, options }
     }
 
     #[inline]
@@ -239,7 +241,8 @@ impl<'de> Visitor<'de> for &mut Builder {
     }
 
     fn visit_f64<E>(self, value: f64) -> Result<Built, E> {
-        self.number(Number::Float(value))
+        packed::put_float(&mut self.out, value, &mut self.places);
+        Ok(None)
     }
 
     /// Only a string with no escape in it can be borrowed from the text.

@@ -223,3 +223,16 @@ fn a_path_is_compiled_once_and_gives_typed_values() {
     let views: Vec<_> = found.iter().map(|item| item.value().view()).collect();
     assert_eq!(views, [View::Number(Number::Float(2.5)), View::String(b"x")]);
 }
+
+#[test]
+fn a_guess_at_a_number_s_places_never_changes_its_bytes() {
+    let (mut random, mut places) = (fastrand::Rng::with_seed(1), 0);
+    for _ in 0..50_000 {
+        let digits = random.i64(-3_000_000_000..3_000_000_000) / 10i64.pow(random.u32(..10));
+        let value = digits as f64 / 10f64.powi(random.i32(0..17));
+        let (mut guessed, mut found) = (Vec::new(), Vec::new());
+        super::packed::put_float(&mut guessed, value, &mut places);
+        super::packed::put_number(&mut found, super::Number::Float(value));
+        assert_eq!(guessed, found, "{value}");
+    }
+}
