@@ -114,7 +114,11 @@ impl Clients {
     /// Adds a client, or takes back the one that was lent.
     #[inline]
     pub fn put(&mut self, client: Box<Client>) {
-        self.by_id.insert(client.id, Some(client));
+        // An insertion takes twice the instructions of a lookup.
+        match self.by_id.get_mut(&client.id) {
+            Some(slot) => *slot = Some(client),
+            None => _ = self.by_id.insert(client.id, Some(client)),
+        }
     }
 
     pub fn remove(&mut self, id: ClientId) -> Option<Box<Client>> {

@@ -78,9 +78,11 @@ pub struct Batch {
     large_frames: Vec<Bytes>,
     /// In the order in which they will be looked up.
     keys: Vec<Lookup>,
-    /// Whether the keys are of more than one database, and whether any has a `member`.
+    /// Whether the keys are of more than one database, whether any has a `member`, and whether any
+    /// request names an item.
     has_several_dbs: bool,
     has_members: bool,
+    has_items: bool,
     pub(super) bytes: usize,
     /// How many times in a row it has used little of its room.
     idle_trips: u8,
@@ -133,7 +135,7 @@ impl Batch {
         self.frames.clear();
         self.large_frames.clear();
         self.keys.clear();
-        (self.has_several_dbs, self.has_members) = (false, false);
+        (self.has_several_dbs, self.has_members, self.has_items) = (false, false, false);
         self.bytes = 0;
     }
 
@@ -198,6 +200,9 @@ impl Batch {
                 self.has_members = true;
                 Key::new(member).hash
             });
+            if command.names_item() {
+                self.has_items = true;
+            }
             for index in positions {
                 let span = &mut self.spans[first_span + index];
                 span.hash = Key::new(&bytes[span.start as usize..][..span.len as usize]).hash;
@@ -245,9 +250,31 @@ impl Batch {
                     window.iter().filter(|key| key.member != 0).map(|key| (key.hash, key.member)),
                 );
             }
+            if self.has_items {
+                self.prefetch_items(needed.start..needed.start + window.len(), &dbs[db]);
+            }
             needed.start += window.len();
         }
         needed.start
+    }
+
+    /// Prefetches inside the values of the requests whose first keys are among `keys`.
+    #[inline(never)]
+    fn prefetch_items(&self, keys: Range<usize>, db: &Db) {
+        /// Hashing a longer one twice would cost more than the wait.
+        const LONGEST: usize = 256;
+        let first = self.requests.partition_point(|parsed| parsed.keys.start < keys.start);
+        for parsed in self.requests[first..].iter().take_while(|it| it.keys.start < keys.end) {
+            let request = self.request(parsed);
+            if let Resolved::Command(command) = parsed.resolved
+                && command.names_item()
+                && !parsed.keys.is_empty()
+                && request.argc() > 2
+                && request.arg(2).len() <= LONGEST
+            {
+                db.prefetch_item(self.keys[parsed.keys.start].hash, request.arg(2));
+            }
+        }
     }
 
     /// For each client whose turn was cut short, how many requests ran, and the bytes of the rest.
@@ -268,9 +295,7 @@ impl Engine {
     /// Runs a batch. The replies go into its own outbox, whose buffers are thus used again.
     #[inline]
     pub fn run_and_reply(&mut self, batch: &mut Batch, route: usize) {
-        if route >= self.outboxes.len() {
-            self.outbox(route);
-        }
+        self.open_outbox(route);
         std::mem::swap(&mut batch.outbox, &mut self.outboxes[route]);
         self.run(batch, route);
         std::mem::swap(&mut batch.outbox, self.outbox(route));

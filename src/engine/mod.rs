@@ -127,11 +127,21 @@ impl Engine {
     /// What is waiting to go to an IO worker.
     #[inline]
     pub fn outbox(&mut self, route: usize) -> &mut Outbox {
-        if route >= self.outboxes.len() {
-            self.outboxes.resize_with(route + 1, Outbox::default);
-        }
+        self.open_outbox(route);
         self.outboxes[route].count_in(self.state.memory.in_transit());
         &mut self.outboxes[route]
+    }
+
+    #[inline]
+    fn open_outbox(&mut self, route: usize) {
+        if route >= self.outboxes.len() {
+            self.add_outboxes(route + 1);
+        }
+    }
+
+    #[cold]
+    fn add_outboxes(&mut self, count: usize) {
+        self.outboxes.resize_with(count, Outbox::default);
     }
 
     /// Notes that a client's socket has moved to another IO worker.
@@ -148,7 +158,9 @@ impl Engine {
         self.sync_clock();
         self.invalidate_checks();
         self.outbox(route);
-        batch.opened.drain(..).for_each(|peer| self.open(peer, route));
+        if !batch.opened.is_empty() {
+            batch.opened.drain(..).for_each(|peer| self.open(peer, route));
+        }
         batch.closed.drain(..).for_each(|id| _ = self.remove_client(id));
         while let Some((id, names)) = batch.certified.pop() {
             if let Some(mut client) = self.state.clients.lend(id) {

@@ -135,8 +135,13 @@ impl Outbox {
         let bytes =
             kept.saturating_sub(USUAL).max(self.stream_room.min(kept)) + self.fanouts.memory();
         if bytes != self.charge.as_ref().map_or(0, Charge::bytes) {
-            self.charge = Some(gauge.charge(bytes));
+            self.recharge(gauge, bytes);
         }
+    }
+
+    #[cold]
+    fn recharge(&mut self, gauge: &Gauge, bytes: usize) {
+        self.charge = Some(gauge.charge(bytes));
     }
 
     /// Everyone who has something in it, some more than once.

@@ -167,6 +167,13 @@ impl Db {
         }
     }
 
+    /// The same for one filter or document; see [`crate::types::DataType::prefetch_item`].
+    pub fn prefetch_item(&self, key: u64, item: &[u8]) {
+        if let Some(value) = self.table.guess(key).and_then(Entry::object) {
+            value.prefetch_item(item);
+        }
+    }
+
     #[inline]
     pub(super) fn insert(&mut self, hash: u64, mut entry: Entry) -> Position {
         entry.set_mark(self.walk.mark);

@@ -119,6 +119,11 @@ pub trait DataType: Clone + Send + Sync + 'static {
     /// Starts loading what a lookup of the member with this hash will read.
     #[inline]
     fn prefetch_step(&self, _hash: u64, _: PrefetchStep) {}
+
+    /// Starts loading what a command will read that has this argument after the key. It is for
+    /// types that have no table of members; see `Command::names_item`.
+    #[inline]
+    fn prefetch_item(&self, _item: &[u8]) {}
 }
 
 fn payload_of(value: &impl DataType) -> io::Result<Vec<u8>> {

@@ -144,6 +144,7 @@ macro_rules! data_types {
         forward!($all capture(out, effort), self, (&mut self, out: &mut Fragment, effort: usize) -> bool);
         forward!($all end_capture(), self, (&mut self));
         forward!($all prefetch_step(hash, step), self, (&self, hash: u64, step: PrefetchStep));
+        forward!($all prefetch_item(item), self, (&self, item: &[u8]));
     };
 }
 

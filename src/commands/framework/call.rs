@@ -83,13 +83,13 @@ pub fn invoke(
     } else {
         (command.handler)(&mut call)
     };
-    let may_offload = call.reply.may_offload();
+    let will_offload = call.will_offload(&outcome);
     let Call { mut wait, is_error_counted, .. } = call;
     db.restore_declared_keys(outer_keys);
 
     if let Err(error) = &outcome {
         out.truncate(mark);
-        if may_offload && *error == REPLY_TOO_LARGE {
+        if will_offload {
             wait = Some(Wait::Offloaded);
         } else {
             Reply::new(out, client.protocol).error(error);
@@ -252,8 +252,9 @@ impl<'a> Call<'a> {
 
     /// Whether the command is to move to the reader, if it ends so. It must then put the keys that
     /// it reads without naming them into [`State::offloaded_keys`].
+    #[inline]
     pub fn will_offload(&self, outcome: &Outcome) -> bool {
-        self.reply.may_offload() && *outcome == Err(REPLY_TOO_LARGE)
+        outcome.as_ref().is_err_and(|error| self.reply.may_offload() && *error == REPLY_TOO_LARGE)
     }
 
     /// Whether the client can be made to wait. Inside a transaction it cannot.

@@ -293,6 +293,12 @@ impl Command {
             .filter(|member| member.len() <= LONGEST)
     }
 
+    /// Whether its value's type can prefetch by the argument after the key: an item, or a path.
+    #[inline]
+    pub fn names_item(&self) -> bool {
+        matches!(self.group, Group::Json | Group::Bloom | Group::Cuckoo)
+    }
+
     /// Visits the indexes of what decides the request's slot: its keys, or its shard channels.
     /// Gives `None` if the arguments do not add up.
     #[inline]

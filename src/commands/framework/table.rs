@@ -169,29 +169,51 @@ pub fn resolve(request: Request) -> Resolved {
     descend(find(request.arg(0)), request)
 }
 
-/// Remembers the short names that have been looked up, as they were spelt.
-pub struct Resolver([(u64, Option<&'static Command>); 64]);
+/// Remembers the names of up to 15 bytes that have been looked up, as they were spelt.
+pub struct Resolver {
+    short: [(u64, Option<&'static Command>); 64],
+    long: [([u64; 2], Option<&'static Command>); 32],
+}
 
 impl Default for Resolver {
     fn default() -> Self {
-        Self([(0, None); _])
+        Self { short: [(0, None); _], long: [([0; 2], None); _] }
     }
 }
 
 impl Resolver {
+    const MIXER: u64 = 0x9e37_79b9_7f4a_7c15;
+
     /// The same as [`resolve`].
     #[inline(always)]
     pub fn resolve(&mut self, request: Request) -> Resolved {
         let (start, len) = (request.spans[0].start as usize, request.spans[0].len);
         let (Some(bytes), 1..8) = (request.frame[start..].first_chunk(), len) else {
-            return descend(find_slowly(request.arg(0)), request);
+            return descend(self.find_long(request.arg(0)), request);
         };
         let name = u64::from_le_bytes(*bytes) << (64 - 8 * len) | u64::from(len);
-        let known = &mut self.0[(name.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 58) as usize];
+        let known = &mut self.short[(name.wrapping_mul(Self::MIXER) >> 58) as usize];
         if known.0 != name {
             *known = (name, find_slowly(request.arg(0)));
         }
         descend(known.1, request)
+    }
+
+    #[inline(never)]
+    fn find_long(&mut self, name: &[u8]) -> Option<&'static Command> {
+        let (Some(head), Some(tail), ..16) = (name.first_chunk(), name.last_chunk(), name.len())
+        else {
+            return find(name);
+        };
+        // The tail's first byte is in the head too, so the length can take its place.
+        let tail = u64::from_le_bytes(*tail) & !0xff | name.len() as u64;
+        let words = [u64::from_le_bytes(*head), tail];
+        let hash = (words[0].rotate_left(29) ^ tail).wrapping_mul(Self::MIXER);
+        let known = &mut self.long[(hash >> 59) as usize];
+        if known.0 != words {
+            *known = (words, find_slowly(name));
+        }
+        known.1
     }
 }
 

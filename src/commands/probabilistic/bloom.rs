@@ -108,6 +108,7 @@ fn add_all(call: &mut Call, key: Key, if_missing: Option<Options>) -> Outcome {
     let (reply, items) = (call.reply.begin(), call.args.len());
     let (mut added, mut refused) = (0, 0);
     while let Some(item) = call.args.next() {
+        filters::prefetch_next(&*filter, &call.args);
         match filter.add(item, || room(call.state, is_replaying)) {
             Ok(is_new) => {
                 added += usize::from(is_new);
@@ -172,15 +173,6 @@ fn insert(call: &mut Call) -> Outcome {
         is_scaling: !is_fixed && (defaults.is_scaling || expansion.is_some()),
     };
     add_all(call, key, may_create.then_some(options))
-}
-
-fn exists(call: &mut Call) -> Outcome {
-    filters::reply_with_presence(call, |filter: &Bloom, item| filter.contains(item))
-}
-
-fn mexists(call: &mut Call) -> Outcome {
-    call.reply.array(call.args.len() - 1)?;
-    exists(call)
 }
 
 fn card(call: &mut Call) -> Outcome {
@@ -295,7 +287,7 @@ pub fn commands() -> Vec<Command> {
             .doc("2.4.4", "O(1)", "key", "Counts the items that were new to a Bloom filter."),
         Command::new("bf.debug", 2, debug, READONLY | FAST).key(1, RO | ACCESS)
             .doc("1.0.0", "O(N) in the sub-filters", "key", "Describes each sub-filter of a Bloom filter."),
-        Command::new("bf.exists", 3, exists, READONLY).key(1, RO | ACCESS)
+        Command::new("bf.exists", 3, filters::exists::<Bloom>, READONLY).key(1, RO | ACCESS)
             .doc("1.0.0", ONE, "key item", "Says whether an item may be in a Bloom filter."),
         Command::new("bf.info", -2, info, READONLY | FAST).key(1, RO | ACCESS)
             .doc("1.0.0", "O(1)", "key [CAPACITY | SIZE | FILTERS | ITEMS | EXPANSION]", "Gives a Bloom filter's sizes and counts."),
@@ -305,7 +297,7 @@ pub fn commands() -> Vec<Command> {
             .doc("1.0.0", "O(N) in the chunk's size", "key iterator:int data", "Restores a part of a Bloom filter that BF.SCANDUMP gave."),
         Command::new("bf.madd", -3, madd, WRITE | DENYOOM).key(1, RW | ACCESS | INSERT)
             .doc("1.0.0", EACH, "key item...", "Adds items to a Bloom filter, and says which are new."),
-        Command::new("bf.mexists", -3, mexists, READONLY).key(1, RO | ACCESS)
+        Command::new("bf.mexists", -3, filters::mexists::<Bloom>, READONLY).key(1, RO | ACCESS)
             .doc("1.0.0", EACH, "key item...", "Says which items may be in a Bloom filter."),
         Command::new("bf.reserve", -4, reserve, WRITE | DENYOOM | FAST).key(1, RW | INSERT)
             .doc("1.0.0", "O(1)", "key error_rate:double capacity:int [EXPANSION expansion:int] [NONSCALING]", "Creates an empty Bloom filter."),

@@ -126,7 +126,8 @@ fn insert<const IF_NEW: bool>(call: &mut Call) -> Outcome {
     check_filling(&filter, call.args.len(), call.state, is_replaying)?;
     call.reply.array(call.args.len())?;
     let (mut added, mut refused) = (0, 0);
-    for item in &mut call.args {
+    while let Some(item) = call.args.next() {
+        filters::prefetch_next(&*filter, &call.args);
         let outcome = match refused {
             1.. => Err(true),
             0 if IF_NEW && filter.contains(item) => Ok(false),
@@ -147,15 +148,6 @@ fn insert<const IF_NEW: bool>(call: &mut Call) -> Outcome {
         filters::propagate_additions(call, refused);
     }
     Ok(())
-}
-
-fn exists(call: &mut Call) -> Outcome {
-    filters::reply_with_presence(call, |filter: &Cuckoo, item| filter.contains(item))
-}
-
-fn mexists(call: &mut Call) -> Outcome {
-    call.reply.array(call.args.len() - 1)?;
-    exists(call)
 }
 
 fn count(call: &mut Call) -> Outcome {
@@ -257,7 +249,7 @@ pub fn commands() -> Vec<Command> {
             .doc("1.0.0", "O(1)", "key", "Describes a cuckoo filter in one line."),
         Command::new("cf.del", 3, del, WRITE).key(1, RW | ACCESS | DELETE)
             .doc("1.0.0", "O(K) in the sub-filters, and O(N) in their size when it compacts them", "key item", "Removes one copy of an item from a cuckoo filter."),
-        Command::new("cf.exists", 3, exists, READONLY).key(1, RO | ACCESS)
+        Command::new("cf.exists", 3, filters::exists::<Cuckoo>, READONLY).key(1, RO | ACCESS)
             .doc("1.0.0", FIND, "key item", "Says whether an item may be in a cuckoo filter."),
         Command::new("cf.info", 2, info, READONLY | FAST).key(1, RO | ACCESS)
             .doc("1.0.0", "O(1)", "key", "Gives a cuckoo filter's sizes and counts."),
@@ -267,7 +259,7 @@ pub fn commands() -> Vec<Command> {
             .doc("1.0.0", ADD, INSERTION, "Adds to a cuckoo filter the items that do not seem to be there."),
         Command::new("cf.loadchunk", 4, loadchunk, WRITE | DENYOOM).key(1, RW | UPDATE)
             .doc("1.0.0", "O(N) in the chunk's size", "key iterator:int data", "Restores a part of a cuckoo filter that CF.SCANDUMP gave."),
-        Command::new("cf.mexists", -3, mexists, READONLY).key(1, RO | ACCESS)
+        Command::new("cf.mexists", -3, filters::mexists::<Cuckoo>, READONLY).key(1, RO | ACCESS)
             .doc("1.0.0", FIND, "key item...", "Says which items may be in a cuckoo filter."),
         Command::new("cf.reserve", -3, reserve, WRITE | DENYOOM | FAST).key(1, RW | INSERT)
             .doc("1.0.0", "O(1)", "key capacity:int [BUCKETSIZE bucketsize:int] [MAXITERATIONS maxiterations:int] [EXPANSION expansion:int]", "Creates an empty cuckoo filter."),

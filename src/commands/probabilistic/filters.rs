@@ -4,8 +4,8 @@ use bytes::Bytes;
 
 use super::too_large;
 use crate::commands::prelude::*;
-use crate::types::Stored;
-use crate::types::probabilistic::{Layout, Paged, TooLarge};
+use crate::types::probabilistic::{Bloom, Cuckoo, Layout, Paged, TooLarge};
+use crate::types::{DataType, PREFETCH_WINDOW, Stored};
 
 pub const NOT_FOUND: Error = Error::fixed("ERR not found");
 pub const EXISTS: Error = Error::fixed("ERR item exists");
@@ -42,14 +42,47 @@ pub fn propagate_additions(call: &mut Call, refused: usize) {
     call.db.propagate(|record| _ = record.arg(name).args(args));
 }
 
-/// Answers for each item whether a filter has it. A key of another type has none.
-#[inline]
-pub fn reply_with_presence<T: Stored>(
-    call: &mut Call,
-    contains: impl Fn(&T, &[u8]) -> bool,
-) -> Outcome {
+/// A filter that can be asked for an item.
+pub trait Membership: Stored {
+    fn has(&self, item: &[u8]) -> bool;
+}
+
+impl Membership for Bloom {
+    #[inline]
+    fn has(&self, item: &[u8]) -> bool {
+        self.contains(item)
+    }
+}
+
+impl Membership for Cuckoo {
+    #[inline]
+    fn has(&self, item: &[u8]) -> bool {
+        self.contains(item)
+    }
+}
+
+/// A key of another type has no items.
+pub fn exists<T: Membership>(call: &mut Call) -> Outcome {
+    let (filter, item) = (call.db.get::<T>(call.args.key()?).unwrap_or(None), call.args.bytes()?);
+    call.reply.boolean(filter.is_some_and(|filter| filter.has(item)))
+}
+
+pub fn mexists<T: Membership>(call: &mut Call) -> Outcome {
     let filter = call.db.get::<T>(call.args.key()?).unwrap_or(None);
-    call.args.try_for_each(|item| call.reply.boolean(filter.is_some_and(|it| contains(it, item))))
+    call.reply.array(call.args.len())?;
+    while let Some(item) = call.args.next() {
+        filter.inspect(|filter| prefetch_next(*filter, &call.args));
+        call.reply.boolean(filter.is_some_and(|filter| filter.has(item)))?;
+    }
+    Ok(())
+}
+
+/// Call it for each of a command's items, with those after it. It prefetches them in bursts.
+#[inline]
+pub fn prefetch_next(filter: &impl DataType, rest: &Args) {
+    if rest.len().is_multiple_of(PREFETCH_WINDOW) {
+        rest.clone().take(PREFETCH_WINDOW).for_each(|item| filter.prefetch_item(item));
+    }
 }
 
 /// The iterator after a step of SCANDUMP, and its chunk. A large one is copied on the reader.

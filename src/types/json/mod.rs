@@ -34,7 +34,7 @@ pub use text::{Style, TextWriter};
 pub use value::{ValueRef, View};
 
 use super::capture::{Capturing, Fragment, ValueHeader};
-use super::{DataType, Decoder, Defragmenter, UnalignedBox, UnalignedBytes};
+use super::{DataType, Decoder, Defragmenter, UnalignedBox, UnalignedBytes, prefetch};
 use crate::codec::rdb::{RdbType, ValueEncoder};
 use crate::codec::{CommandWriter, DecodeResult, Digest};
 
@@ -147,6 +147,15 @@ impl DataType for Json {
     fn end_capture(&mut self) {
         if let Root::Boxed(boxed) = &mut self.0 {
             boxed.unsaved.0 = None;
+        }
+    }
+
+    /// The root's path reads or replaces all of a packed document. Another begins at its start.
+    fn prefetch_item(&self, path: &[u8]) {
+        const LINE: usize = 64;
+        if let Root::Packed(bytes) = &self.0 {
+            let lines = if path.len() == 1 { 16 } else { 2 };
+            bytes.iter().step_by(LINE).take(lines).for_each(|byte| prefetch(byte));
         }
     }
 }

@@ -97,6 +97,13 @@ struct SubFilter {
     bits: Pages,
 }
 
+#[inline]
+fn has_hash(subs: &[SubFilter], hash: (u64, u64)) -> bool {
+    subs.iter().rev().any(|SubFilter { shape, bits }| {
+        shape.probes(hash).all(|(at, mask)| bits.byte(at) & mask != 0)
+    })
+}
+
 #[derive(Clone, Default)]
 pub struct Filter {
     /// There is at least one.
@@ -169,26 +176,21 @@ impl Filter {
     }
 
     #[inline]
-    fn has_hash(&self, hash: (u64, u64)) -> bool {
-        self.subs.iter().rev().any(|SubFilter { shape, bits }| {
-            shape.probes(hash).all(|(at, mask)| bits.byte(at) & mask != 0)
-        })
-    }
-
-    #[inline]
     pub fn contains(&self, item: &[u8]) -> bool {
-        self.has_hash(self.hash(item))
+        has_hash(&self.subs, self.hash(item))
     }
 
     /// Returns whether the item is new. `room` is asked only if the filter has to grow.
     #[inline]
     pub fn add(&mut self, item: &[u8], room: impl Fn() -> usize) -> Result<bool, Full> {
         let hash = self.hash(item);
-        if self.has_hash(hash) {
+        let last = &self.subs.last().expect("there is one").shape;
+        let is_full = last.items >= last.capacity;
+        // Setting the bits of one that takes items also shows whether it had them all.
+        if has_hash(&self.subs[..self.subs.len() - usize::from(!is_full)], hash) {
             return Ok(false);
         }
-        let last = self.subs.last().expect("there is one").shape;
-        if last.items >= last.capacity {
+        if is_full {
             let capacity = last.capacity.saturating_mul(self.expansion.into());
             let error_rate = last.error_rate / 2.0;
             let is_at_end =
@@ -199,10 +201,15 @@ impl Filter {
             self.grow(capacity, error_rate, room()).map_err(Full::TooLarge)?;
         }
         let SubFilter { shape, bits } = self.subs.last_mut().expect("there is one");
-        shape.probes(hash).for_each(|(at, mask)| *bits.byte_mut(at) |= mask);
-        shape.items += 1;
-        self.items = self.items.saturating_add(1);
-        Ok(true)
+        let mut missing = 0;
+        for (at, mask) in shape.probes(hash) {
+            let byte = bits.byte_mut(at);
+            missing |= mask & !*byte;
+            *byte |= mask;
+        }
+        shape.items += u64::from(missing != 0);
+        self.items = self.items.saturating_add((missing != 0).into());
+        Ok(missing != 0)
     }
 
     pub fn items(&self) -> u64 {
@@ -301,6 +308,20 @@ impl Layout for Filter {
             header.push(shape.log_bits);
         }
         header
+    }
+
+    fn prefetch_item(&self, item: &[u8]) {
+        /// A full sub-filter has half of its bits set, so most that lack an item show it by now.
+        const PROBES_IF_FULL: usize = 3;
+        const MOST_PROBES: usize = 16;
+        let mut large = self.subs.iter().rev().take_while(|sub| sub.bits.is_worth_prefetching());
+        let Some(last) = large.next() else { return };
+        let hash = self.hash(item);
+        let prefetch = |SubFilter { shape, bits }: &SubFilter, count| {
+            shape.probes(hash).take(count).for_each(|(at, _)| bits.prefetch(at));
+        };
+        prefetch(last, MOST_PROBES);
+        large.take(MOST_PROBES).for_each(|sub| prefetch(sub, PROBES_IF_FULL));
     }
 
     fn other_memory(&self) -> (usize, usize) {

@@ -334,6 +334,17 @@ impl Layout for Filter {
         [counts.map(u64::to_le_bytes).as_flattened(), options.as_flattened()].concat()
     }
 
+    fn prefetch_item(&self, item: &[u8]) {
+        const MOST_SUB_FILTERS: usize = 4;
+        let large = self.subs.iter().rev().take_while(|sub| sub.slots.is_worth_prefetching());
+        let mut tag = None;
+        for sub in large.take(MOST_SUB_FILTERS) {
+            let tag = *tag.get_or_insert_with(|| Tag::of(item));
+            sub.slots.prefetch(sub.bucket(tag.hash).start);
+            sub.slots.prefetch(sub.bucket(tag.other_hash()).start);
+        }
+    }
+
     fn other_memory(&self) -> (usize, usize) {
         if self.subs.spilled() {
             (self.subs.capacity() * size_of::<SubFilter>(), 1)

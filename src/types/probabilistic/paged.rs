@@ -46,6 +46,9 @@ pub trait Layout: Clone + Default + Send + Sync + 'static {
     /// Makes the next clone share what [`Self::other_memory`] counts.
     fn share_others(&mut self) {}
 
+    /// See [`DataType::prefetch_item`].
+    fn prefetch_item(&self, _item: &[u8]) {}
+
     /// The bytes of all its arrays, written or not.
     fn array_bytes(&self) -> u64 {
         self.arrays().map(|array| array.len() as u64).sum()
@@ -261,5 +264,10 @@ impl<T: Layout> DataType for Paged<T> {
     fn end_capture(&mut self) {
         self.arrays_mut().for_each(|array| array.track_copies(false));
         self.0.capture.0 = None;
+    }
+
+    #[inline]
+    fn prefetch_item(&self, item: &[u8]) {
+        self.0.value.prefetch_item(item);
     }
 }

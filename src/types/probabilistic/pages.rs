@@ -15,7 +15,7 @@ use crate::codec::DecodeResult;
 use crate::codec::lzf::Compressor;
 use crate::codec::rdb::{Source, ValueEncoder};
 use crate::types::capture::Capturing;
-use crate::types::{Chunk, Defragmenter};
+use crate::types::{Chunk, Defragmenter, prefetch};
 
 pub const PAGE_BYTES: usize = 16 * 1024;
 pub(super) static ZEROS: [u8; PAGE_BYTES] = [0; PAGE_BYTES];
@@ -102,6 +102,19 @@ impl Pages {
     #[inline]
     pub fn byte(&self, at: usize) -> u8 {
         self.page(at / PAGE_BYTES).get(at % PAGE_BYTES).copied().unwrap_or(0)
+    }
+
+    /// Whether it is too large to stay in the processor's nearest caches.
+    #[inline]
+    pub fn is_worth_prefetching(&self) -> bool {
+        self.len() > 4 * PAGE_BYTES
+    }
+
+    #[inline]
+    pub fn prefetch(&self, at: usize) {
+        if let Some(byte) = self.page(at / PAGE_BYTES).get(at % PAGE_BYTES) {
+            prefetch(byte);
+        }
     }
 
     #[inline]
