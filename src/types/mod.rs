@@ -33,6 +33,7 @@ mod set;
 pub mod sorted_set;
 pub mod stream;
 pub mod string;
+pub mod suggestions;
 mod table;
 pub mod time_series;
 mod value;

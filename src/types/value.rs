@@ -164,6 +164,7 @@ data_types! {
     TDigest(super::probabilistic::TDigest),
     VectorSet(Box<super::vector_set::VectorSet>),
     TimeSeries(super::time_series::TimeSeries),
+    Suggestions(super::suggestions::Suggestions),
 }
 
 // Every key that is no string holds a `Value`, so a large type belongs in a `Box`. The variant

@@ -152,7 +152,10 @@ def test_what_troupe_cannot_hold_is_named_and_stops_the_start(start):
     peer = start(WITH_MODULES)
     for command in "FT.SUGADD k word 1", "SAVE":
         connect(peer).execute_command(*command.split())
-    cause = 'key "k": Troupe cannot hold a value of the module type trietype0'
+    # Troupe has all of this server's types, so the key's is renamed. A zero checksum is not checked.
+    dump = peer.folder / "dump.rdb"
+    dump.write_bytes(dump.read_bytes()[:-8].replace(b"\x81\xb6\xb8", b"\x81\xb2\xb8") + bytes(8))
+    cause = 'key "k": Troupe cannot hold a value of the module type srietype0'
     assert cause in check(peer.folder / "dump.rdb").stderr
     with pytest.raises((RuntimeError, redis.ConnectionError)):
         load(start, "troupe", peer.folder)

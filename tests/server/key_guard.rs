@@ -13,7 +13,7 @@ const REQUESTS_PER_COMMAND: usize = 160;
 const OWNERS: [&str; 3] = ["{own}", "{read}", "{other}"];
 
 /// The commands that make a key of each kind. `@` is the key's owner, and is in its contents too.
-const KINDS: [(Group, &str); 17] = [
+const KINDS: [(Group, &str); 18] = [
     (Group::String, "SET @String in@"),
     (Group::List, "RPUSH @List 1 in@"),
     (Group::Hash, "HSET @Hash 1 1 2 in@"),
@@ -30,6 +30,7 @@ const KINDS: [(Group, &str); 17] = [
     (Group::TopK, "TOPK.RESERVE @TopK 2 ; TOPK.ADD @TopK in@"),
     (Group::TDigest, "TDIGEST.CREATE @TDigest ; TDIGEST.ADD @TDigest 1 2"),
     (Group::TimeSeries, "TS.ADD @TimeSeries 1 1 LABELS 1 in@"),
+    (Group::Search, "FT.SUGADD @Search 1 1 PAYLOAD in@ ; FT.SUGADD @Search in@ 1"),
     (Group::Stream, "XADD @Stream 1 1 in@ ; XGROUP CREATE @Stream 1 0"),
 ];
 

@@ -2,7 +2,7 @@
 
 use std::net::Shutdown;
 
-use crate::support::{Client, Server, Value, each_server, wait_until};
+use crate::support::{Client, Server, Value, each_server, reader_messages, wait_until};
 
 /// More elements than a read goes through on the executor.
 const MANY: usize = 17_000;
@@ -35,13 +35,6 @@ fn assert_whole_hash(reply: Value) {
 
 fn used_memory(client: &mut Client) -> usize {
     client.info("used_memory").parse().unwrap()
-}
-
-/// How many messages the reader has had.
-fn reader_messages(client: &mut Client) -> u64 {
-    let info = client.call("INFO threads").text();
-    let line = info.lines().find(|line| line.starts_with("reader:")).unwrap_or("messages=0");
-    line.split([':', ',']).find_map(|it| it.strip_prefix("messages=")).unwrap().parse().unwrap()
 }
 
 #[test]

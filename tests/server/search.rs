@@ -5,5 +5,7 @@ mod finding;
 mod graphs;
 mod hybrid;
 mod settings;
+mod shapes;
 mod steps;
+mod suggestions;
 mod vectors;

@@ -18,6 +18,7 @@ mod profile;
 mod schema;
 mod spelling;
 mod steps;
+mod suggestions;
 
 pub use info::section as info_section;
 
@@ -36,6 +37,7 @@ const TABLES: &[fn() -> Vec<Command>] = &[
     find::commands,
     info::commands,
     spelling::commands,
+    suggestions::commands,
 ];
 
 pub fn commands() -> Vec<Command> {

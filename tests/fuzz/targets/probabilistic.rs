@@ -1,4 +1,5 @@
-//! The stored forms of filters and sketches, and LOADCHUNK. Whatever loads is then used and saved.
+//! The stored forms of filters, sketches and suggestions, and LOADCHUNK. Whatever loads is then used
+//! and saved.
 #![no_main]
 
 use troupe_engine::codec::rdb::{Encoder, ModuleId, RdbType, Sink, Version};
@@ -7,7 +8,7 @@ use troupe_fuzz::{Choices, Server, assert_survives_saving};
 
 /// For each type: its name, how to make one, and how to use it.
 #[rustfmt::skip]
-const TYPES: [(&[u8; 9], &str, &str); 5] = [
+const TYPES: [(&[u8; 9], &str, &str); 6] = [
     (b"MBbloom--", "BF.INSERT k CAPACITY 2 ITEMS a b c", "BF.MADD k d e f g h i;BF.INFO k;BF.DEBUG k;BF.SCANDUMP k 0;BF.MEXISTS k a z"),
     (b"MBbloomCF", "CF.INSERT k CAPACITY 4 ITEMS a a a a a", "CF.INSERT k ITEMS a a a b c;CF.DEL k a;CF.DEL k b;CF.COMPACT k;CF.COUNT k a;CF.INFO k"),
     (b"CMSk-TYPE", "CMS.INITBYDIM k 3 2;CMS.INCRBY k a 7", "CMS.INCRBY k a 9 b 4294967295;CMS.MERGE k 2 k k WEIGHTS 2 -1;CMS.QUERY k a;CMS.INFO k"),
@@ -15,6 +16,7 @@ const TYPES: [(&[u8; 9], &str, &str); 5] = [
     (b"TDIS-TYPE", "TDIGEST.CREATE k COMPRESSION 2;TDIGEST.ADD k 1 2 3 4 5 6 7 8",
         "TDIGEST.QUANTILE k 0 0.3 0.99;TDIGEST.REVRANK k 1 4.5;TDIGEST.ADD k 0 1e308;TDIGEST.BYRANK k 1 5;\
          TDIGEST.TRIMMED_MEAN k 0.1 0.8;TDIGEST.MERGE k 1 k;TDIGEST.CDF k 3;TDIGEST.INFO k"),
+    (b"trietype0", "FT.SUGADD k ab 1 PAYLOAD p;FT.SUGADD k Aé -2", "FT.SUGGET k ab FUZZY TRIM WITHSCORES;FT.SUGADD k ab inf INCR;FT.SUGDEL k Aé"),
 ];
 
 fn run(server: &mut Server, commands: &str) {

@@ -43,6 +43,7 @@ const STEADY: &[&[&str]] = &[
     &["TS.ADD series:N I O ON_DUPLICATE SUM"], &["TS.DEL series:N I I", "TS.ADD series:N I O"], &["TS.INCRBY series:N O TIMESTAMP 9000000"],
     &["JSON.SET json:N .E J"], &["JSON.DEL json:N .E", "JSON.SET json:N .E J"], &["JSON.ARRPOP json:N list I", "JSON.ARRAPPEND json:N list I"],
     &["HSET E words .E number O vector B"], &["DEL E", "HSET E words O tag I vector B"], &["FT.AGGREGATE search * GROUPBY 1 @tag REDUCE COUNT 0 TIMEOUT 0"],
+    &["FT.SUGADD words:N E 1.5 INCR"], &["FT.SUGDEL words:N E", "FT.SUGADD words:N E O PAYLOAD J"],
     &["SETBIT huge:N O 1"], &["SETRANGE huge:N O abcdef"], &["BITFIELD huge:N INCRBY u8 O 1"],
     &["MULTI", "HSET hash:N E V", "SET K V KEEPTTL", "EXEC"], &["EVAL redis.call('hset',KEYS[1],ARGV[1],1) 1 hash:N E"],
 ];
@@ -70,6 +71,7 @@ const INDEX: &str = "FT.CREATE search PREFIX 2 element: hash: SCHEMA words TEXT 
 const DELETING: &[&str] = &[
     "DEL bloom",
     "DEL hash:N",
+    "DEL words:N",
     "TS.DEL series:N 3 +",
     "UNLINK set:N",
     "ZREMRANGEBYRANK zset:N 5 -1",
@@ -167,7 +169,11 @@ impl Workload {
                     commands.push(self.command(add, number, index));
                 }
                 if index % 4 == 0 {
-                    let adds = ["JSON.SET json:N .E J", "JSON.ARRAPPEND json:N list I"];
+                    let adds = [
+                        "JSON.SET json:N .E J",
+                        "JSON.ARRAPPEND json:N list I",
+                        "FT.SUGADD words:N E 1 PAYLOAD J",
+                    ];
                     commands.extend(adds.map(|template| self.command(template, number, index)));
                 }
                 if self.data.has_field_deadlines && index % 7 == 0 {

@@ -1,7 +1,7 @@
 //! Large documents: what they cost other clients, in a read, a save and a free.
 
 use super::call;
-use crate::support::{Client, Server, wait_until};
+use crate::support::{Client, Server, reader_messages, wait_until};
 
 const ITEMS: usize = 20_000;
 
@@ -22,12 +22,6 @@ fn filled(server: &Server) -> Client {
 
 fn number(client: &mut Client, field: &str) -> usize {
     client.info(field).parse().unwrap()
-}
-
-fn reader_messages(client: &mut Client) -> String {
-    let info = client.call("INFO threads").text();
-    let line = info.lines().find(|line| line.starts_with("reader:")).unwrap_or("messages=0");
-    line.split([':', ',']).find_map(|it| it.strip_prefix("messages=")).unwrap().into()
 }
 
 #[test]

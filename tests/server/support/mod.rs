@@ -48,3 +48,10 @@ pub fn keep_current(name: &str, generate: impl FnOnce(&str) -> String) {
         assert!(page == current, "docs/{name} is out of date: run this with UPDATE_DOCS=1");
     }
 }
+
+/// How many messages the reader has had. It changes when a read moves there.
+pub fn reader_messages(client: &mut Client) -> u64 {
+    let info = client.call("INFO threads").text();
+    let line = info.lines().find(|line| line.starts_with("reader:")).unwrap_or("messages=0");
+    line.split([':', ',']).find_map(|it| it.strip_prefix("messages=")).unwrap().parse().unwrap()
+}
