@@ -28,7 +28,6 @@ DIFFERENCES = [
     ("""APPLY 'upper("é")' AS x""", "upper and lower know Unicode"),
     ("""APPLY 'parsetime("2020","%Y")' AS x""", "RediSearch starts a month at day 0"),
     ("GROUPBY 0 REDUCE MAX 1 @t", "by the reference, MIN and MAX take strings too"),
-    ("APPLY -1 AS x GROUPBY 0 REDUCE MAX 1 @x", "RediSearch's MAX is never negative"),
     ("GROUPBY 0 REDUCE FIRST_VALUE 3 @id BY @maybe", "a row without the BY property ranks last"),
     ("""APPLY 'split("a,b")' AS x GROUPBY 0 REDUCE TOLIST 1 @x""", "TOLIST gives a single array"),
     ("SORTBY 1 @id FILTER @id>20 LIMIT 0 3", "a LIMIT after a FILTER applies after it"),
@@ -201,8 +200,7 @@ class Pipeline:
         for _ in range(rng.randint(0, 3) if self.numbers else 0):
             number, any_ = f"@{rng.choice(self.numbers)}", f"@{rng.choice(names)}"
             plain = f"@{rng.choice(self.numbers + self.strings + self.optional)}"
-            exact = [["COUNT"], ["COUNT_DISTINCT", any_], ["MIN", number]]
-            exact += [["MAX", "@time"]] * ("time" in self.numbers)
+            exact = [["COUNT"], ["COUNT_DISTINCT", any_], ["MIN", number], ["MAX", number]]
             exact.append(["QUANTILE", number, rng.choice([0, 0.25, 0.5, 0.9, 1])])
             # Sums are rounded differently in a different order, so nothing is computed from them.
             final = [[it, number] for it in ("SUM", "AVG", "STDDEV")] + [["TOLIST", plain]]
