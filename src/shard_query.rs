@@ -10,9 +10,11 @@
 //!    answers, which the handler merges with this node's part.
 //!
 //! Each node checks that it still has the slots that it was counted on for. So a slot that changes
-//! hands meanwhile is an error, like a shard that does not answer, and never a short result.
+//! hands meanwhile never gives a short result: the shards are asked again, and in the end it is an
+//! error, like a shard that does not answer.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use bytes::Bytes;
 
@@ -38,6 +40,8 @@ pub struct ShardQuery {
     pub own_slots: Box<SlotSet>,
     /// The most bytes that answers may take.
     pub room: usize,
+    /// How long to wait before asking.
+    pub delay: Duration,
     pub settings: Arc<Settings>,
 }
 

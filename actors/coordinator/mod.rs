@@ -58,6 +58,9 @@ impl Coordinator {
         self.running += 1;
         let connections = self.connections.clone();
         let asking = async move {
+            if !query.delay.is_zero() {
+                runtime::sleep(query.delay).await;
+            }
             let answers = connections.ask_all(&query, &tls, deadline).await;
             ShardsAnswered(
                 query.client,

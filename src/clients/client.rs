@@ -148,6 +148,8 @@ pub struct Client {
     pub subscriptions: Subscriptions,
     pub fieldsets: Fieldsets,
     pub shard_context: Option<Arc<ShardContext>>,
+    /// How often its command has asked the other shards again.
+    pub shard_retries: u8,
     /// The node that it has said it is, before it asks for slots.
     pub node_id: Option<Box<NodeId>>,
     pub peer: Peer,

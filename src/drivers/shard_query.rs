@@ -30,7 +30,10 @@ impl Engine {
         client.shard_context = Some(Arc::new(answered));
         self.resume(id);
         // If the command has been held back instead, it asks again when it runs.
-        self.state.clients.get_mut(id).into_iter().for_each(|client| client.shard_context = None);
+        if let Some(client) = self.state.clients.get_mut(id) {
+            client.shard_context = None;
+            client.shard_retries *= u8::from(matches!(client.wait(), Some(Wait::Shards)));
+        }
         self.run_follow_ups();
     }
 }

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::cluster;
 use crate::clients::Wait;
@@ -20,6 +21,9 @@ use crate::text::excerpt;
 use crate::types::SLOTS;
 
 const SLOTS_MOVED: Error = Error::fixed("TRYAGAIN Slots have moved while the shards were asked");
+/// The nodes need a moment to agree on a slot's new owner, so each retry waits this much longer.
+const RETRY_DELAY: Duration = Duration::from_millis(20);
+const MAX_RETRIES: u8 = 8;
 
 /// Ranges of slots, each as two big-endian numbers of 16 bits.
 fn pack(slots: &SlotSet) -> Vec<u8> {
@@ -68,8 +72,18 @@ impl Call<'_> {
                 return Err(Error::new("CLUSTER SHARDQUERY must come first"));
             }
             Some(ShardContext::Answered { answers, own_slots }) => {
-                answers.as_ref().map_err(Error::clone)?;
-                covered_slots(cluster, own_slots, own_master)?
+                let answers = answers.as_ref().map_err(Error::clone);
+                match answers.and_then(|_| covered_slots(cluster, own_slots, own_master)) {
+                    Err(error)
+                        if error == SLOTS_MOVED && self.client.shard_retries < MAX_RETRIES =>
+                    {
+                        let delay = RETRY_DELAY * u32::from(self.client.shard_retries);
+                        let query = ShardQuery { delay, ..self.plan(cluster, &readable) };
+                        self.client.shard_retries += 1;
+                        return self.wait_for(query).map(|()| None);
+                    }
+                    slots => slots?,
+                }
             }
             _ if !cluster.is_up() && !self.state.settings.reads_when_down => {
                 return Err(Error::fixed("CLUSTERDOWN The cluster is down"));
@@ -238,7 +252,16 @@ pub fn query_shards(
     let secret = secret.map(|secret| secret.to_string()).unwrap_or_default();
     encode_request(&mut login, ["AUTH", INTERNAL_USER, &secret].iter());
     let (room, settings) = (state.reply_room(&Default::default()), state.settings.clone());
-    ShardQuery { client, shards, login, request, own_slots: own_slots.into(), room, settings }
+    ShardQuery {
+        client,
+        shards,
+        login,
+        request,
+        own_slots: own_slots.into(),
+        room,
+        delay: Duration::ZERO,
+        settings,
+    }
 }
 
 /// Replies with an RDB file that has no keys.

@@ -3,11 +3,10 @@
 use super::arguments::count;
 use super::options::QueryOptions;
 use super::pipeline::{PipelineParser, unknown_argument};
-use crate::cluster::MYSELF;
 use crate::commands::prelude::*;
 use crate::search::index::IndexId;
 use crate::search::matching::Matcher;
-use crate::search::pipeline::{Aggregation, Plan, Shape, Sharding};
+use crate::search::pipeline::{Aggregation, Plan, Shape};
 use crate::search::run::{Run, Task};
 use crate::search::value::Value;
 use crate::state::{Cursor, Search};
@@ -95,13 +94,7 @@ impl Call<'_> {
         self.db.count_dialect(&index, options.dialect);
         let (protocol, now) = (self.reply.protocol, self.state.process.host().nanos());
         let mut task = Aggregation::new(plan, shape, protocol, &self.state.aggregation_memory, now);
-        if let Some((cluster, plan)) = self.state.cluster().zip(shard_plan) {
-            let sharding = Sharding {
-                shard_id: cluster.node(cluster.shard_master(MYSELF)).id.to_string().into(),
-                leaving: cluster.migrating.keys().copied().collect(),
-                arriving: cluster.importing.keys().copied().collect(),
-                answers: (!scope.is_for_other_node()).then(|| scope.shared_answers().into()),
-            };
+        if let Some((sharding, plan)) = self.sharding(&scope).zip(shard_plan) {
             task.shard(sharding, plan);
         }
         let cursor = cursor.filter(|_| !scope.is_for_other_node());

@@ -5,8 +5,11 @@ use crate::commands::prelude::*;
 use crate::commands::server::config::apply;
 use crate::settings::{OLD_SEARCH_NAMES, Parameter};
 
-/// The parameters that the next argument selects, each with its old name and its value.
-fn selected(call: &mut Call) -> Outcome<Vec<(&'static str, Parameter, Option<Vec<u8>>)>> {
+/// A parameter, with its old name and its value.
+type Selected = (&'static str, Parameter, Option<Vec<u8>>);
+
+/// The parameters that the next argument selects.
+fn selected(call: &mut Call) -> Outcome<Vec<Selected>> {
     let wanted = call.args.bytes()?;
     let names = OLD_SEARCH_NAMES.split_ascii_whitespace();
     let names = names.filter(|name| wanted == b"*" || wanted.eq_ignore_ascii_case(name.as_bytes()));

@@ -109,7 +109,7 @@ fn parse_field(args: &mut Args, key_type: KeyType) -> Outcome<Field> {
             kind,
             FieldKind::Numeric | FieldKind::Tag(TagOptions { is_case_sensitive: true, .. })
         );
-    while !matches!(kind, FieldKind::Vector(_)) {
+    while !matches!(kind, FieldKind::Vector(_)) && !args.is_done() {
         if args.eat("SORTABLE") {
             flags |= FieldFlags::SORTABLE;
             if args.eat("UNF") || is_never_normalised {

@@ -1,13 +1,20 @@
 //! Running a query's steps: the first at once, and the rest while its client waits.
 
+use std::time::Duration;
+
 use crate::clients::Wait;
+use crate::cluster::MYSELF;
 use crate::commands::prelude::*;
 use crate::search::matching::KeyFilter;
+use crate::search::pipeline::Sharding;
 use crate::search::run::{Run, TIMEOUT_WARNING};
 use crate::search::view::Deadline;
 use crate::settings::OnTimeout;
 use crate::shard_query::Scope;
 use crate::state::Search;
+
+/// What a first step counts as at most. Reading the processor's time takes a system call.
+const FIRST_STEP: Duration = Duration::from_millis(1);
 
 impl Call<'_> {
     /// The whole of a query's handler, which is called again for each further step. `prepare` gives
@@ -18,6 +25,16 @@ impl Call<'_> {
             Some(search) => self.step_search(search, false),
             None => prepare(self)?.map_or(Ok(()), |search| self.step_search(search, true)),
         }
+    }
+
+    /// `None` outside a cluster.
+    pub(super) fn sharding(&self, scope: &Scope) -> Option<Sharding> {
+        self.state.cluster().map(|cluster| Sharding {
+            shard_id: cluster.node(cluster.shard_master(MYSELF)).id.to_string().into(),
+            leaving: cluster.migrating.keys().copied().collect(),
+            arriving: cluster.importing.keys().copied().collect(),
+            answers: (!scope.is_for_other_node()).then(|| scope.shared_answers().into()),
+        })
     }
 
     /// The keys that a query may see, if that is not all of them.
@@ -33,8 +50,16 @@ impl Call<'_> {
             let clock = || self.state.process.host().nanos();
             let deadline = Deadline::new(&clock, self.state.searches.step_nanos(is_first));
             let room = self.state.reply_room(self.reply.output());
-            let may_scan = !self.state.memory.is_exhausted();
-            match self.db.step_search(&mut search.run, &deadline, room, may_scan) {
+            let may_scan = !self.state.is_over_limit(self.db);
+            // The time for which the process was not running must not count towards the timeout.
+            let cpu_time = || self.state.process.host().effort().0.iter().sum::<Duration>();
+            let (spent, started) = (search.run.spent, search.run.is_long().then(cpu_time));
+            let progress = self.db.step_search(&mut search.run, &deadline, room, may_scan);
+            let most = started.map_or(FIRST_STEP, |started| cpu_time().saturating_sub(started));
+            if progress == Ok(false) {
+                search.run.spent = search.run.spent.min(spent + most.as_nanos() as u64);
+            }
+            match progress {
                 Ok(false) if search.run.spent >= search.timeout => {
                     break self.time_out(&mut search.run);
                 }

@@ -40,7 +40,7 @@ pub enum Content {
     Numbers(Numbers),
     Points(Numbers),
     Shapes(ShapeIndex),
-    Vectors(VectorIndex),
+    Vectors(Box<VectorIndex>),
 }
 
 /// The documents that could not be indexed.
@@ -96,7 +96,7 @@ impl FieldIndex {
             FieldKind::Numeric => Content::Numbers(Numbers::default()),
             FieldKind::Geo => Content::Points(Numbers::default()),
             FieldKind::GeoShape(coordinates) => Content::Shapes(ShapeIndex::new(coordinates)),
-            FieldKind::Vector(options) => Content::Vectors(VectorIndex::new(options)),
+            FieldKind::Vector(options) => Content::Vectors(VectorIndex::new(options).into()),
         };
         let (missing, failures, sort_texts) = Default::default();
         Self { content, missing, failures, sort_texts, sort_text_bytes: 0 }

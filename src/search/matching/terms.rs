@@ -137,7 +137,7 @@ impl Terms {
 
     /// Whether a pattern may stand for a term at all.
     fn is_word(&self, name: &[u8]) -> bool {
-        !name.is_empty() && !(self.is_text() && is_derived(name))
+        !(name.is_empty() || self.is_text() && is_derived(name))
     }
 
     /// Looks for the terms that its patterns stand for. Returns whether it has them all.

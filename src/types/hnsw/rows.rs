@@ -24,6 +24,10 @@ impl<T: Clone + Default> Rows<T> {
         self.len
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.len == 0
+    }
+
     /// A row's chunk, and where it starts there.
     #[inline]
     fn place(&self, row: u32) -> (usize, usize) {

@@ -85,6 +85,7 @@ impl Unsaved {
 }
 
 impl ValueHeader for Totals {
+    #[expect(clippy::misnamed_getters, reason = "it is saved a leaf at a time")]
     fn count(&self) -> usize {
         self.leaves
     }

@@ -219,7 +219,9 @@ fn split<T>(items: &mut Vec<T>) -> Option<Vec<T>> {
     (items.len() > MAX_ITEMS).then(|| {
         let right = items.split_off(items.len() / 2);
         // A new allocation, since shrinking one in place may free nothing.
-        *items = items.drain(..).collect();
+        let mut left = Vec::with_capacity(items.len());
+        left.append(items);
+        *items = left;
         right
     })
 }

@@ -1,6 +1,6 @@
 //! FT.SEARCH covers every shard.
 
-use super::two_masters;
+use super::{id, two_masters};
 use crate::support::Server;
 
 #[test]
@@ -40,5 +40,28 @@ fn every_node_finds_what_one_server_with_all_the_keys_would() {
             assert!(!replies[0].to_string().starts_with('-'), "{}", replies[0]);
             assert!(replies.iter().all(|it| *it == replies[0]), "{query}: {replies:?}");
         }
+    }
+}
+
+#[test]
+fn a_key_counts_once_while_its_slot_is_moving() {
+    let [first, second] = two_masters(&[]);
+    first.play(
+        "FT.CREATE i SCHEMA n NUMERIC => OK
+        HSET {b}1 n 1 ; HSET {b}2 n 2 ; HSET {b}3 n 3 ; HSET c n 4 => 1 ; 1 ; 1 ; 1",
+    );
+    let slot = first.client().call("CLUSTER KEYSLOT b").int();
+    second.play(&format!("HSET a n 5 ; CLUSTER SETSLOT {slot} IMPORTING {} => 1 ; OK", id(&first)));
+    first.play(&format!("CLUSTER SETSLOT {slot} MIGRATING {} => OK", id(&second)));
+    for (key, option) in [("{b}1", ""), ("{b}2", "COPY")] {
+        first.play(&format!("MIGRATE 127.0.0.1 {} {key} 0 60000 {option} => OK", second.port));
+    }
+    for node in [&first, &second] {
+        node.play(
+            r#"
+            FT.SEARCH i * LIMIT 0 0                      => [5]
+            FT.SEARCH i * SORTBY n NOCONTENT LIMIT 1 2   => [5, "{b}2", "{b}3"]
+        "#,
+        );
     }
 }

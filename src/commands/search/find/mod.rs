@@ -57,7 +57,7 @@ pub(super) fn prepare(call: &mut Call, name: &[u8]) -> Outcome<Option<Search>> {
         nearest,
         protocol: call.reply.protocol,
         is_for_other_node: scope.is_for_other_node(),
-        others: ShardResults::read(scope.answers())?,
+        others: call.sharding(&scope).map(ShardResults::read).transpose()?.unwrap_or_default(),
     });
     let run = Run::new(id, vec![matcher], call.key_filter(scope), Box::new(task));
     Ok(Some(Search::new(run, options.timeout)))

@@ -1,7 +1,10 @@
 //! FT.SEARCH in a cluster: what each shard sends to the client's node.
 //!
-//! That is its total, its warnings and its best results. A result is its key, its sort key, its
-//! KNN distance, and an array of the items that the client is to get.
+//! That is its id, its count of matches, its warnings and its best results. A result is its key, its
+//! sort key, its KNN distance, and an array of the items that the client is to get.
+//!
+//! While MIGRATE moves a slot, a shard may answer twice, and two shards may find one key. So the
+//! matches in such slots are not counted, but listed.
 
 use std::collections::BTreeSet;
 
@@ -9,6 +12,7 @@ use super::rank::SortKey;
 use crate::commands::prelude::*;
 use crate::resp::{MALFORMED_REPLY, ReplyItems};
 use crate::search::fields::numbers::Code;
+use crate::search::pipeline::Sharding;
 use crate::text::number::parse_u64;
 
 pub struct ShardResult {
@@ -21,21 +25,33 @@ pub struct ShardResult {
 /// What the other shards have found.
 #[derive(Default)]
 pub struct ShardResults {
-    pub total: usize,
+    own_id: Vec<u8>,
+    /// The slots that MIGRATE is moving to or from this node.
+    pub moving_slots: BTreeSet<u16>,
+    /// The matches in slots that are not moving.
+    pub counted: usize,
+    /// The keys of the others, on any shard.
+    pub moving: BTreeSet<Vec<u8>>,
     pub warnings: Vec<String>,
     pub results: Vec<ShardResult>,
-    /// A key that is migrating may be found on two shards.
+    /// The keys of those.
     pub keys: BTreeSet<Vec<u8>>,
 }
 
 impl ShardResults {
-    pub fn read<'a>(answers: impl Iterator<Item = &'a [u8]>) -> Outcome<Self> {
+    pub fn read(sharding: Sharding) -> Outcome<Self> {
         let number = |items: &mut ReplyItems| parse_u64(items.bulk()?).ok_or(MALFORMED_REPLY);
-        let mut all = Self::default();
-        for answer in answers {
+        let moving_slots = &sharding.leaving | &sharding.arriving;
+        let mut all = Self { own_id: sharding.shard_id.clone(), moving_slots, ..Self::default() };
+        let mut counted_shards = BTreeSet::from([&sharding.shard_id[..]]);
+        for answer in sharding.answers.iter().flatten() {
             let mut answer = ReplyItems::of(answer)?;
-            all.total = all.total.saturating_add(number(&mut answer)? as usize);
-            let mut warnings = answer.aggregate()?;
+            let (is_latest, count) = (counted_shards.insert(answer.bulk()?), number(&mut answer)?);
+            all.counted = all.counted.saturating_add(if is_latest { count as usize } else { 0 });
+            let (mut moving, mut warnings) = (answer.aggregate()?, answer.aggregate()?);
+            while !moving.is_empty() {
+                all.moving.insert(moving.bulk()?.into());
+            }
             while !warnings.is_empty() {
                 all.warnings.push(String::from_utf8_lossy(warnings.bulk()?).into());
             }
@@ -47,17 +63,25 @@ impl ShardResults {
                     items.extend_from_slice(encoded.item()?);
                 }
                 all.results.extend(is_new.then_some(ShardResult { sort_key, distance, items }));
-                all.total = all.total.saturating_sub(usize::from(!is_new));
             }
         }
         Ok(all)
     }
-}
 
-pub fn write_header(reply: &mut Reply, total: usize, warnings: &[&str], results: usize) -> Outcome {
-    reply.array(2 + 4 * results)?;
-    reply.bulk_int(total)?;
-    reply.bulks(warnings.iter().copied())
+    /// `counted` is this shard's, and so many `results` must follow.
+    pub fn write_header(
+        &self,
+        reply: &mut Reply,
+        counted: usize,
+        warnings: &[&str],
+        results: usize,
+    ) -> Outcome {
+        reply.array(4 + 4 * results)?;
+        reply.bulk(&self.own_id)?;
+        reply.bulk_int(counted)?;
+        reply.bulks(self.moving.iter())?;
+        reply.bulks(warnings.iter().copied())
+    }
 }
 
 /// So many items must follow.

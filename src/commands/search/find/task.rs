@@ -13,6 +13,7 @@ use crate::search::matching::{Hit, Matches};
 use crate::search::pipeline::JsonForm;
 use crate::search::run::{Effort, Task};
 use crate::search::view::View;
+use crate::types::slot_of;
 
 #[derive(Clone, Copy)]
 enum Found {
@@ -38,7 +39,10 @@ pub struct Page {
 pub struct SearchTask {
     page: Page,
     matches: Option<Matches>,
-    total: usize,
+    /// The matches here that are in no moving slot.
+    counted: usize,
+    /// In a cluster, how many KNN has kept.
+    kept: Option<usize>,
     found_here: usize,
     /// How many of the other shards' results have been offered.
     merged: usize,
@@ -66,7 +70,8 @@ impl SearchTask {
         }
         Self {
             matches: None,
-            total: 0,
+            counted: 0,
+            kept: None,
             found_here: 0,
             merged: 0,
             cutoff: None,
@@ -81,7 +86,7 @@ impl SearchTask {
 
     /// Returns whether every match has been offered.
     fn rank(&mut self, view: &View) -> Outcome<bool> {
-        let (Some(matches), Page { sort, others, .. }) = (&mut self.matches, &self.page) else {
+        let (Some(matches), Page { sort, others, .. }) = (&mut self.matches, &mut self.page) else {
             return Ok(false);
         };
         let mut is_near = |distance: &dyn Fn() -> Code| match &mut self.cutoff {
@@ -92,9 +97,13 @@ impl SearchTask {
             None => true,
         };
         while let Some(hit) = matches.next() {
-            if !others.keys.is_empty() && others.keys.contains(view.key(hit.doc)) {
-                self.total -= usize::from(self.page.nearest.is_none());
-            } else if is_near(&|| distance_of(hit, matches)) {
+            let key = || view.key(hit.doc);
+            if !others.moving_slots.is_empty() && others.moving_slots.contains(&slot_of(key())) {
+                self.counted -= 1;
+                others.moving.insert(key().into());
+            }
+            let is_new = others.keys.is_empty() || !others.keys.contains(key());
+            if is_new && is_near(&|| distance_of(hit, matches)) {
                 let (value, descends) = match sort {
                     Some((property, descends)) => {
                         (property.sort_value(hit.doc, matches, view), *descends)
@@ -173,15 +182,14 @@ impl Task for SearchTask {
     fn begin(&mut self, mut matches: Vec<Matches>, view: &View) -> Outcome {
         self.matches = matches.pop();
         let (Some(matches), others) = (&self.matches, &self.page.others) else { return Ok(()) };
-        self.found_here = matches.len();
-        self.total = matches.len().saturating_add(others.total);
+        (self.found_here, self.counted) = (matches.len(), matches.len());
         if let Some(count) = self.page.nearest.filter(|_| !others.results.is_empty()) {
             let here = matches.peek().filter(|hit| !others.keys.contains(view.key(hit.doc)));
             let here = here.map(|hit| distance_of(hit, matches));
             let mut all: Vec<_> = here.chain(others.results.iter().map(|it| it.distance)).collect();
             all.sort_unstable();
             all.truncate(count);
-            self.total = all.len();
+            self.kept = Some(all.len());
             self.cutoff =
                 all.last().map(|last| (*last, all.iter().filter(|it| *it == last).count()));
         }
@@ -189,7 +197,7 @@ impl Task for SearchTask {
     }
 
     fn step(&mut self, view: &View) -> Outcome<bool> {
-        if self.page.count == 0 {
+        if self.page.count == 0 && self.page.others.moving_slots.is_empty() {
             return Ok(true);
         }
         let (mut times, deadline) = (self.times, view.deadline);
@@ -219,19 +227,22 @@ impl Task for SearchTask {
         warnings.extend(self.page.others.warnings.iter().map(String::as_str));
         warnings.sort_unstable();
         warnings.dedup();
+        let others = &self.page.others;
+        let total =
+            self.kept.unwrap_or(others.counted.saturating_add(self.counted + others.moving.len()));
         if self.page.is_for_other_node {
-            shards::write_header(reply, self.total, &warnings, self.written)?;
+            others.write_header(reply, self.counted, &warnings, self.written)?;
         } else if reply.is_resp3() {
             let is_expanded = self.page.format.json_form == JsonForm::Expanded;
             reply.map(5)?;
             reply.status("attributes").and_then(|()| reply.array(0))?;
-            reply.status("total_results").and_then(|()| reply.int(self.total))?;
+            reply.status("total_results").and_then(|()| reply.int(total))?;
             reply.status("format")?;
             reply.status(if is_expanded { "EXPAND" } else { "STRING" })?;
             reply.status("results").and_then(|()| reply.array(self.written))?;
         } else {
             reply.array(1 + self.written * self.page.format.items(reply))?;
-            reply.int(self.total)?;
+            reply.int(total)?;
         }
         reply.output().append_shared(mem::take(&mut self.output));
         if reply.is_resp3() && !self.page.is_for_other_node {
