@@ -93,6 +93,6 @@ fn the_best_few_take_little_work_whether_scores_differ_or_not() {
             dictionary.insert(Suggestion::new(text.as_bytes(), score, b"").unwrap());
         }
         let (found, work) = complete(&dictionary, "a", false, 5);
-        assert!(found.len() == 5 && work < 2000, "{work}");
+        assert!(found.len() == 5 && work < dictionary.count() / 5, "{work}");
     }
 }
