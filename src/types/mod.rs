@@ -51,7 +51,7 @@ pub use hash::{Hash, HashLimits, read_template as read_hash_template};
 pub use key::{Key, KeyedHash, KeyedMap, KeyedSet, SLOTS, hash_tag, seed_hash, slot_of};
 pub use list::{End, List, ListLimit};
 pub use packed::{Packed, PackedIter};
-pub use prefetch::prefetch;
+pub use prefetch::{prefetch, prefetch_lines};
 pub use record::{Record, RecordObject};
 
 use pointers::{UnalignedBox, UnalignedBytes};

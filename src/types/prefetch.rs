@@ -18,3 +18,18 @@ pub fn prefetch<T>(address: *const T) {
     #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
     let _ = address;
 }
+
+/// Starts to load a slice into the cache.
+#[inline]
+pub fn prefetch_lines<T>(items: &[T]) {
+    const LINE: usize = 64;
+    /// Of a longer slice, the processor fetches the rest by itself.
+    const MAX_BYTES: usize = 2048;
+    let start = items.as_ptr().cast::<u8>();
+    let end = start.wrapping_add(size_of_val(items).min(MAX_BYTES));
+    let mut line = start.map_addr(|address| address / LINE * LINE);
+    while line < end {
+        prefetch(line);
+        line = line.wrapping_add(LINE);
+    }
+}

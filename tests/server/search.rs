@@ -4,6 +4,7 @@ mod aggregate;
 mod finding;
 mod graphs;
 mod hybrid;
+mod phrases;
 mod settings;
 mod shapes;
 mod steps;

@@ -6,6 +6,7 @@
 use crate::search::DocId;
 use crate::search::schema::TextFields;
 use crate::search::store::{Column, Names, SortedList};
+use crate::types::prefetch_lines;
 
 pub type TermId = u32;
 
@@ -126,6 +127,13 @@ impl InvertedIndex {
             run.iter().fold(false, |any, token| any | is_first(token))
                 && run.iter().zip(start..).any(|(token, start)| is_first(token) && begins_at(start))
         })
+    }
+
+    /// Keeps the documents that have a phrase. It asks for all their tokens before it reads any.
+    pub fn retain_with_phrase(&self, docs: &mut Vec<DocId>, words: &[TermId]) {
+        docs.iter().for_each(|doc| self.tokens.prefetch(*doc));
+        docs.iter().filter_map(|doc| self.tokens.get(*doc)).for_each(|it| prefetch_lines(it));
+        docs.retain(|doc| self.has_phrase(*doc, words));
     }
 
     /// Replaces a document's tokens, whose terms the caller has interned.

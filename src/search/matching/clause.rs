@@ -1,12 +1,12 @@
 //! A query's tree, ready to be tested against one document after another.
 
-use smallvec::SmallVec;
-
+use super::phrase::{PhraseSearch, Words};
 use super::proximity::are_close;
 use super::terms::Terms;
 use super::values::ValueTest;
 use crate::resp::{Error, Outcome};
 use crate::search::DocId;
+use crate::search::fields::inverted::TermId;
 use crate::search::index::Index;
 use crate::search::query::{Node, NodeKind, Proximity};
 use crate::search::schema::{FieldFlags, IndexFlags};
@@ -14,6 +14,7 @@ use crate::search::view::Deadline;
 
 /// Greater than every document's id.
 pub const END: DocId = DocId::MAX;
+const IN_A_ROW: Proximity = Proximity { slop: Some(0), is_in_order: true };
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Access {
@@ -40,6 +41,8 @@ pub struct Clause {
     /// The outcome of the latest test.
     pub is_match: bool,
     pub tests: u64,
+    /// For a phrase that no other clause narrows down.
+    phrase: Option<Box<PhraseSearch>>,
 }
 
 impl Clause {
@@ -74,7 +77,7 @@ impl Clause {
             }
             kind => Kind::Values(ValueTest::new(kind, index, distance_names)?.into()),
         };
-        Ok(Self { kind, weight: node.weight, is_match: false, tests: 0 })
+        Ok(Self { kind, weight: node.weight, is_match: false, tests: 0, phrase: None })
     }
 
     pub fn is_everything(&self) -> bool {
@@ -139,10 +142,12 @@ impl Clause {
     pub fn plan(&mut self, index: &Index, others: usize, deadline: &Deadline) {
         match &mut self.kind {
             Kind::Values(test) if deadline.has_time_now() => test.plan(index, others),
-            Kind::All(children, order, _) => {
+            Kind::All(children, order, proximity) => {
                 let estimates: Vec<_> =
                     children.iter().map(|child| child.estimate(index)).collect();
                 order.sort_by_key(|place| estimates[*place]);
+                let is_leading = estimates.iter().any(|estimate| *estimate <= others);
+                self.phrase = (is_leading && *proximity == Some(IN_A_ROW)).then(Box::default);
                 let mut left = others;
                 for place in order {
                     children[*place].plan(index, left, deadline);
@@ -170,6 +175,12 @@ impl Clause {
 
     fn lower_bound_of_children(&mut self, index: &Index, from: DocId) -> DocId {
         match &mut self.kind {
+            Kind::All(children, ..)
+                if let Some(phrase) = &mut self.phrase
+                    && let Some(doc) = phrase.lower_bound(index, from, || words_of(children)) =>
+            {
+                doc
+            }
             Kind::All(children, order, _) => {
                 order.iter().fold(from, |from, place| children[*place].lower_bound(index, from))
             }
@@ -233,17 +244,22 @@ impl Clause {
     }
 }
 
+fn word_of(clause: &Clause) -> Option<(TermId, bool)> {
+    if let Kind::Terms(terms) = &clause.kind { terms.only_word() } else { None }
+}
+
+fn words_of(clauses: &[Clause]) -> Option<Words> {
+    clauses.iter().map(|clause| Some(word_of(clause)?.0)).collect()
+}
+
 /// The clauses have just matched the document.
 fn lie_close(clauses: &[Clause], proximity: Proximity, index: &Index, doc: DocId) -> bool {
-    let word =
-        |it: &Clause| if let Kind::Terms(terms) = &it.kind { terms.only_word() } else { None };
     // A plain phrase needs no lists of positions, except to tell which fields it is in.
-    if proximity == (Proximity { slop: Some(0), is_in_order: true })
-        && let Some(words) = clauses.iter().map(word).collect::<Option<SmallVec<[_; 8]>>>()
+    if proximity == IN_A_ROW
+        && let Some(words) = words_of(clauses)
     {
-        let terms: SmallVec<[_; 8]> = words.iter().map(|(term, _)| *term).collect();
-        let is_found = index.text.has_phrase(doc, &terms);
-        if !is_found || words.iter().all(|(_, is_in_any_field)| *is_in_any_field) {
+        let is_found = index.text.has_phrase(doc, &words);
+        if !is_found || clauses.iter().filter_map(word_of).all(|(_, in_any_field)| in_any_field) {
             return is_found;
         }
     }

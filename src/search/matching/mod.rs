@@ -7,6 +7,7 @@ mod clause;
 mod nearest;
 mod patterns;
 mod profile;
+mod phrase;
 mod proximity;
 mod score;
 mod terms;

@@ -2,6 +2,8 @@
 
 use std::mem;
 
+use crate::types::prefetch;
+
 const WORD: usize = u64::BITS as usize;
 /// Large enough that a walk over ids goes through few pieces of memory.
 const PAGE: usize = 512;
@@ -47,6 +49,12 @@ impl<T: Default> Column<T> {
     pub fn get(&self, id: u32) -> Option<&T> {
         let (page, slot) = place(id);
         self.pages.get(page).filter(|page| page.has(slot))?.items.get(slot)
+    }
+
+    /// Starts to load a value into the cache.
+    #[inline]
+    pub fn prefetch(&self, id: u32) {
+        self.get(id).into_iter().for_each(|value| prefetch(value));
     }
 
     pub fn get_mut(&mut self, id: u32) -> Option<&mut T> {

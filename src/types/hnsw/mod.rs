@@ -18,7 +18,7 @@ mod tests;
 
 use roaring::RoaringBitmap;
 pub use rows::Rows;
-pub use search::{Filter, Neighbour, Query, prefetch_lines};
+pub use search::{Filter, Neighbour, Query};
 
 use super::Defragmenter;
 

@@ -6,25 +6,10 @@ use std::collections::BinaryHeap;
 use std::collections::binary_heap::PeekMut;
 
 use super::{Distance, Hnsw, NodeId};
-use crate::types::prefetch;
+use crate::types::prefetch_lines;
 
-/// Of a longer vector, the processor fetches the rest by itself.
-const PREFETCHED_BYTES: usize = 2048;
 /// A walk asks for a vector so many comparisons before it needs it.
 const PREFETCHED_NODES: usize = 8;
-
-/// Starts to load a row into the cache.
-#[inline]
-pub fn prefetch_lines<T>(row: &[T]) {
-    const LINE: usize = 64;
-    let start = row.as_ptr().cast::<u8>();
-    let end = start.wrapping_add(size_of_val(row).min(PREFETCHED_BYTES));
-    let mut line = start.map_addr(|address| address / LINE * LINE);
-    while line < end {
-        prefetch(line);
-        line = line.wrapping_add(LINE);
-    }
-}
 
 /// A node and its distance from something, in one word that sorts by the distance.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

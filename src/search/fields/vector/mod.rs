@@ -20,7 +20,8 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 use crate::resp::{Error, Outcome};
 use crate::search::schema::VectorOptions;
 use crate::search::{DocId, DocSet};
-use crate::types::hnsw::{self, Hnsw, NodeId, Rows};
+use crate::types::hnsw::{Hnsw, NodeId, Rows};
+use crate::types::prefetch_lines;
 
 pub const MAX_DIMENSIONS: usize = 32_768;
 /// A write links or removes at most so many of a document's nodes. The rest is background work.
@@ -197,7 +198,7 @@ impl VectorIndex {
 
     #[inline]
     fn prefetch(&self, node: NodeId) {
-        hnsw::prefetch_lines(self.row(node));
+        prefetch_lines(self.row(node));
     }
 
     /// To the nearest of a document's vectors. It may be NaN, which `total_cmp` puts last.
