@@ -185,6 +185,9 @@ impl Receive<SnapshotTask> for Bio {
                 // On a core that it shares with the executor, clients go first.
                 runtime::yield_thread();
             }
+            SnapshotTask::SaveGraphs(graphs, purpose, settings) => {
+                storage::GraphFile::write(graphs, purpose, &settings).commit()
+            }
             SnapshotTask::Finish => self.executor.send(Report::SnapshotEnded(
                 self.snapshot.take().expect("a snapshot has begun").finish(),
             )),

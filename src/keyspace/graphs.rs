@@ -8,6 +8,19 @@ use crate::search::index::Cause;
 use crate::text::excerpt;
 
 impl Keyspace {
+    /// Whether the background has finished links that the next load would have to make again.
+    pub fn are_graphs_due(&self) -> bool {
+        let indexes = self.dbs.iter().flat_map(|db| db.catalog.iter());
+        let mut fields = indexes
+            .flat_map(|index| &index.fields)
+            .filter_map(|it| match &it.content {
+                Content::Vectors(vectors) if vectors.is_unsaved() => Some(vectors),
+                _ => None,
+            })
+            .peekable();
+        fields.peek().is_some() && fields.all(|vectors| !vectors.has_work())
+    }
+
     pub fn share_graphs(&mut self) -> Vec<(Place, SharedGraph)> {
         let mut graphs = Vec::new();
         for (db, catalog) in self.dbs.iter_mut().map(|db| &mut db.catalog).enumerate() {

@@ -1,5 +1,8 @@
 //! The rules by which dumps and rewrites start by themselves.
 
+use std::sync::Arc;
+
+use super::tasks::{Purpose, SnapshotTask, Task};
 use super::{BUCKETS_PER_STEP, Mode, Persistence};
 use crate::keyspace::Keyspace;
 use crate::settings::Settings;
@@ -61,17 +64,31 @@ impl Persistence {
     }
 
     /// Schedules what the settings call for. Returns false while there is work for another tick.
-    pub fn tick(&mut self, keyspace: &mut Keyspace, settings: &Settings) -> bool {
+    pub fn tick(&mut self, keyspace: &mut Keyspace, settings: &Arc<Settings>) -> bool {
         self.log.may_retry = true;
         if self.job.is_none() && self.loading.is_none() && self.shutdown.is_none() {
             self.dumps.is_scheduled |= self.is_dump_due(keyspace, settings);
             self.rewrites.is_scheduled |= self.is_rewrite_due(keyspace.now(), settings);
+            self.save_graphs_if_due(keyspace, settings);
         }
         if keyspace.is_capturing() {
             return true;
         }
         keyspace.walk_snapshot(BUCKETS_PER_STEP);
         !keyspace.is_walking()
+    }
+
+    /// The next snapshot may be far off, and one that follows a load at once has few links.
+    fn save_graphs_if_due(&mut self, keyspace: &mut Keyspace, settings: &Arc<Settings>) {
+        let purpose = match self.log.mode {
+            Mode::On => Purpose::Rewrite,
+            _ if !settings.save_rules.is_empty() && !settings.dump_name.is_empty() => Purpose::Dump,
+            _ => return,
+        };
+        if keyspace.are_graphs_due() {
+            let task = SnapshotTask::SaveGraphs(keyspace.share_graphs(), purpose, settings.clone());
+            self.tasks.push(Task::Snapshot(task));
+        }
     }
 
     fn is_dump_due(&self, keyspace: &Keyspace, settings: &Settings) -> bool {

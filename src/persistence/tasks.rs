@@ -83,6 +83,8 @@ pub enum SnapshotTask {
     Write(SliceTask),
     /// Answered by [`Report::SnapshotEnded`]. A dump is then in place; a base awaits [`Step::Commit`].
     Finish,
+    /// The file of graphs that would go with such a snapshot, alone. It is not answered.
+    SaveGraphs(Vec<(Place, SharedGraph)>, Purpose, Arc<Settings>),
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]

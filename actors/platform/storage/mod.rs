@@ -21,6 +21,7 @@ pub use access::check_writable;
 use aof_dir::AofDir;
 pub use aof_writer::AofWriter;
 pub use full_sync::load_full_sync;
+pub use graph_file::GraphFile;
 pub use loader::load;
 pub use nodes_file::NodesFile;
 pub use sentinel_file::SentinelFile;

@@ -10,8 +10,7 @@ use std::time::Duration;
 use troupe_engine::persistence::tasks::{DiskResult, Plan, Purpose, SliceTask, Written};
 use troupe_engine::persistence::{SpillFile, Writer};
 
-use super::graph_file::GraphFile;
-use super::{AofDir, at, in_dir, rename_durably};
+use super::{AofDir, GraphFile, at, in_dir, rename_durably};
 use crate::platform::fs::{self, File};
 use crate::platform::runtime::{self, Instant};
 

@@ -6,8 +6,8 @@
 mod clause;
 mod nearest;
 mod patterns;
-mod profile;
 mod phrase;
+mod profile;
 mod proximity;
 mod score;
 mod terms;

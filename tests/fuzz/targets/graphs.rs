@@ -14,7 +14,7 @@ fn unlinked_index() -> VectorIndex {
         Some(GraphOptions { m: 2, ef_construction: 4, ef_runtime: 1, ..GraphOptions::DEFAULT });
     let (element, metric) = (ElementType::UInt8, Metric::L2);
     let mut index = VectorIndex::new(VectorOptions { element, dimensions: 1, metric, graph });
-    (0..DOCS).for_each(|doc| _ = index.set_unlinked(doc.into(), &[doc], &[doc]));
+    (0..DOCS).for_each(|doc| index.set_unlinked(doc.into(), &[doc], &[doc]));
     index
 }
 

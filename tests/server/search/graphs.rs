@@ -154,6 +154,15 @@ fn a_replica_uses_its_own_file_after_a_full_sync() {
 }
 
 #[test]
+fn graphs_that_a_load_had_to_build_are_saved_with_no_snapshot() {
+    let mut server = filled(&["--appendonly", "yes"]);
+    server.restart();
+    let path = server.dir().join("appendonlydir/appendonly.aof.graphs");
+    wait_until("the graphs are saved", || path.exists());
+    restart(&mut server, "links 600 of 600");
+}
+
+#[test]
 fn a_released_file_is_used() {
     let server = Server::builder()
         .data("dump.rdb", include_bytes!("../../fixtures/vector-graphs/dump.rdb"))

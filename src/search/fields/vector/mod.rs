@@ -45,6 +45,8 @@ pub struct VectorIndex {
     unlinked: DocSet,
     /// While a saved graph is restored: by saved id, one more than the node, or 0 if there is none.
     restoring: Vec<NodeId>,
+    /// A load has added vectors whose links no file has.
+    is_unsaved: bool,
 }
 
 /// A query's vector.
@@ -72,6 +74,7 @@ impl VectorIndex {
             fingerprints,
             unlinked: DocSet::new(),
             restoring: Vec::new(),
+            is_unsaved: false,
         }
     }
 
@@ -90,15 +93,19 @@ impl VectorIndex {
 
     /// Gives a document one or more whole vectors, end to end.
     pub fn set(&mut self, doc: DocId, key: &[u8], vectors: &[u8]) {
-        if self.set_unlinked(doc, key, vectors) {
+        if self.store(doc, key, vectors) {
             let mut done = 0..NODES_AT_ONCE - 1;
             self.link(doc, &mut || done.next().is_some());
         }
     }
 
-    /// As [`Self::set`], but leaves the linking to a saved graph or to [`Self::work`]. Returns
-    /// whether the vectors have changed.
-    pub fn set_unlinked(&mut self, doc: DocId, key: &[u8], vectors: &[u8]) -> bool {
+    /// As [`Self::set`], for a load: it leaves the linking to a saved graph or to [`Self::work`].
+    pub fn set_unlinked(&mut self, doc: DocId, key: &[u8], vectors: &[u8]) {
+        self.is_unsaved |= self.store(doc, key, vectors) && self.options.graph.is_some();
+    }
+
+    /// Returns whether the vectors have changed.
+    fn store(&mut self, doc: DocId, key: &[u8], vectors: &[u8]) -> bool {
         let (vectors, seed) = (vectors.chunks_exact(self.options.vector_bytes()), self.seed(key));
         let fingerprint = |(place, vector)| xxh3_64_with_seed(vector, seed ^ place as u64);
         let fingerprints = vectors.clone().enumerate().map(fingerprint);

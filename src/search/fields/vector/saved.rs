@@ -42,7 +42,13 @@ impl SharedGraph {
 }
 
 impl VectorIndex {
+    pub fn is_unsaved(&self) -> bool {
+        self.is_unsaved
+    }
+
+    /// For a file.
     pub fn share_graph(&mut self) -> Option<SharedGraph> {
+        self.is_unsaved &= !self.unlinked.is_empty();
         let Store::Graph(graph) = &mut self.store else { return None };
         Some(SharedGraph { fingerprints: self.fingerprints.share(), links: graph.share_links() })
     }
@@ -67,7 +73,10 @@ impl VectorIndex {
             GraphPiece::Links(nodes) => {
                 nodes.into_iter().for_each(|(id, layers)| self.restore_links(id, layers))
             }
-            GraphPiece::End => self.restoring = Vec::new(),
+            GraphPiece::End => {
+                self.restoring = Vec::new();
+                self.is_unsaved &= !self.unlinked.is_empty();
+            }
         }
     }
 

@@ -133,10 +133,7 @@ fn documents_keep_their_vectors_through_churn_and_give_their_memory_back() {
             let vectors: Vec<_> = (0..count).map(|_| draw(&mut rng, 4, 0.0)).collect();
             match rng.u8(..8) {
                 0 => (index.remove(doc), model.remove(&doc)),
-                1 => (
-                    _ = index.set_unlinked(doc, b"k", &vectors.concat()),
-                    model.insert(doc, vectors),
-                ),
+                1 => (index.set_unlinked(doc, b"k", &vectors.concat()), model.insert(doc, vectors)),
                 _ => (index.set(doc, b"k", &vectors.concat()), model.insert(doc, vectors)),
             };
             let mut steps = 0..rng.u8(..4);
@@ -145,7 +142,7 @@ fn documents_keep_their_vectors_through_churn_and_give_their_memory_back() {
         assert!(index.work(&mut || true) && index.unlinked().is_empty());
         assert_eq!(index.vector_count(), model.values().map(Vec::len).sum::<usize>());
         for (doc, vectors) in &model {
-            assert!(!index.set_unlinked(*doc, b"k", &vectors.concat()));
+            assert!(!index.store(*doc, b"k", &vectors.concat()));
             let distance = |it: &Vec<u8>| index.distance(&index.probe(it).unwrap(), *doc);
             assert!(vectors.iter().all(|vector| distance(vector) == Some(0.0)));
         }
