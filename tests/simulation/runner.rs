@@ -123,7 +123,7 @@ pub fn run(topology: Topology, default_seeds: u64) {
         });
     }
     println!("{topology:?}: {seeds} seeds from {first} are clean, with {totals:#?}");
-    for what in ["acknowledged writes", "audits", "checks of indexes"] {
+    for what in ["acknowledged writes", "audits", "checks of labels", "checks of search"] {
         assert!(totals.contains_key(what), "the runs had no {what}");
     }
 }

@@ -1,7 +1,7 @@
 //! A client whose writes no model could foretell: random picks, short deadlines, keys that are
 //! evicted, and other databases. Replicas and files must still end up with just what the master has.
 
-use super::{Session, TAGS, fill};
+use super::{Session, TAGS, fill, indexes};
 use crate::client::{Connection, refusal};
 use crate::plan::Topology;
 use crate::world::pick;
@@ -22,7 +22,7 @@ const COMMANDS: &[&str] = &[
     "MULTI;DEL $:nothing;PFCOUNT $:hll;EXEC",
     "TDIGEST.CREATE $:tdigest COMPRESSION 5", "TDIGEST.ADD $:tdigest % % %", "TDIGEST.ADD $:tdigest %",
     "TS.ADD $:series# * % ON_DUPLICATE SUM LABELS kind k0", "PEXPIRE $:series# 2%", "EXPIRE $:series# 100000",
-    "HSET $:doc# kind k0 rank %", "PEXPIRE $:doc# 2%", "EXPIRE $:doc# 100000", "HPEXPIRE $:doc# 1% FIELDS 1 kind",
+    "HSET $:doc# kind k0 rank % vector A#AAA#AA", "PEXPIRE $:doc# 2%", "EXPIRE $:doc# 100000", "HPEXPIRE $:doc# 1% FIELDS 1 kind",
     "EVAL return\tredis.call('RPUSH',KEYS[1],redis.call('TIME')[2]) 1 $:times",
     "APPEND $:ballast% @", "SETRANGE $:ballast% 6000 @", "UNLINK $:ballast%",
 ];
@@ -37,6 +37,12 @@ pub async fn run(mut session: Session) {
     let mut ballast = if session.deployment.plan.has_ballast { 0..60 } else { 0..0 };
     while !session.deployment.is_ending.get() {
         let connection = session.connect().await;
+        if session.deployment.plan.topology != Topology::Cluster {
+            if session.rng.u8(..4) == 0 {
+                connection.call("FT.DROPINDEX docs").await;
+            }
+            connection.call(indexes::CREATE).await;
+        }
         while !session.deployment.is_ending.get() {
             let commands = match ballast.is_empty() {
                 true => choose(&mut session),

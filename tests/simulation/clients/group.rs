@@ -48,7 +48,7 @@ const COMMANDS: &[&str] = &[
     "TS.ALTER $:series# LABELS kind k#", "RENAME $:series# $:series#", "COPY $:series# $:series# REPLACE",
     "DEL $:series#",
     "HSET $:doc# kind k# rank %", "HSET $:doc# kind k0 title w#", "HDEL $:doc# kind", "RENAME $:doc# $:doc#",
-    "DEL $:doc#",
+    "HSET $:doc# vector A#AAA#AA", "DEL $:doc#",
 ];
 const WITH_DEADLINES: &[&str] =
     &["SET $:timed v@ PXAT 400000#000000", "PEXPIREAT $:timed 500000#000000", "PERSIST $:timed"];

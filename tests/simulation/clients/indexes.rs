@@ -6,21 +6,43 @@ use super::TAGS;
 use crate::client::{Connection, Value, refusal, transaction};
 use crate::world::{Machine, trace};
 
+pub const CREATE: &str = "FT.CREATE docs PREFIX 4 {w0}:doc {w1}:doc {w2}:doc {c}:doc SCHEMA \
+    kind TAG rank NUMERIC title TEXT vector VECTOR HNSW 6 TYPE FLOAT32 DIM 2 DISTANCE_METRIC L2";
+
 pub struct Index {
     /// With a digit after it, the name of the keys that it may hold.
     stem: &'static str,
-    pub query: &'static str,
-    /// The command that reads a key, and whether its reply matches the query.
+    /// The command that reads a key.
     read: &'static str,
-    matches: fn(&Value) -> bool,
+    /// Each with whether a key that reads so should be found.
+    pub queries: &'static [(&'static str, fn(&Value) -> bool)],
 }
 
-pub const INDEXES: &[Index] = &[Index {
-    stem: "series",
-    query: "TS.QUERYINDEX kind=k0",
-    read: "TS.INFO $",
-    matches: |info| info.field("labels").items().iter().any(|it| it.field("kind").text() == "k0"),
-}];
+#[rustfmt::skip]
+pub const INDEXES: [Index; 2] = [
+    Index {
+        stem: "series",
+        read: "TS.INFO",
+        queries: &[("TS.QUERYINDEX kind=k0", |info| {
+            info.field("labels").items().iter().any(|it| it.field("kind").text() == "k0")
+        })],
+    },
+    Index {
+        stem: "doc",
+        read: "HGETALL",
+        queries: &[
+            ("FT.SEARCH docs * NOCONTENT LIMIT 0 99", |doc| !doc.items().is_empty()),
+            ("FT.SEARCH docs @kind:{k0} NOCONTENT LIMIT 0 99", |doc| doc.field("kind").text() == "k0"),
+            ("FT.SEARCH docs @title:w1 NOCONTENT LIMIT 0 99", |doc| doc.field("title").text() == "w1"),
+            ("FT.SEARCH docs @rank:[0\t49] NOCONTENT LIMIT 0 99", |doc| {
+                doc.field("rank").text().parse().is_ok_and(|rank: u8| rank < 50)
+            }),
+            ("FT.SEARCH docs *=>[KNN\t99\t@vector\t$v] PARAMS 2 v AAAAAAAA NOCONTENT LIMIT 0 99 DIALECT 2", |doc| {
+                *doc.field("vector") != Value::Null
+            }),
+        ],
+    },
+];
 
 impl Index {
     pub fn keys(&self) -> Vec<String> {
@@ -28,33 +50,40 @@ impl Index {
         tags.flat_map(|tag| (0..4).map(move |n| format!("{tag}:{}{n}", self.stem))).collect()
     }
 
-    pub fn read(&self, key: &str) -> String {
-        self.read.replace('$', key)
+    pub fn reads(&self) -> impl Iterator<Item = String> {
+        self.keys().into_iter().map(|key| format!("{} {key}", self.read))
     }
 
-    /// `reads` has a reply for each of [`Self::keys`].
-    pub fn check(&self, node: Machine, found: &Value, reads: &[Value]) {
-        let keys = self.keys().into_iter().zip(reads).filter(|(_, read)| (self.matches)(read));
-        let expected: BTreeSet<_> = keys.map(|(key, _)| key).collect();
-        let mut listed: Vec<_> =
-            found.items().iter().map(Value::text).filter(|it| !it.is_empty()).collect();
-        listed.sort_unstable();
-        if !matches!(found, Value::Array(_)) || !expected.iter().eq(listed) {
-            let detail = format!("{} on node {node} gives {found:?}, not {expected:?}", self.query);
-            trace::fail("indexes match their keys", detail);
+    /// With the replies to its queries, and to [`Self::reads`].
+    pub fn check(&self, node: Machine, results: &[Value], reads: &[Value]) {
+        for ((query, matches), found) in self.queries.iter().zip(results) {
+            let keys = self.keys().into_iter().zip(reads).filter(|(_, read)| matches(read));
+            let expected: BTreeSet<_> = keys.map(|(key, _)| key).collect();
+            let mut listed: Vec<_> =
+                found.items().iter().map(Value::text).filter(|it| !it.is_empty()).collect();
+            listed.sort_unstable();
+            if !matches!(found, Value::Array(_)) || !expected.iter().eq(listed) {
+                let detail = format!("{query} on node {node} gives {found:?}, not {expected:?}");
+                trace::fail("indexes match their keys", detail);
+            }
         }
-        trace::count("checks of indexes");
+        trace::count(if self.stem == "doc" { "checks of search" } else { "checks of labels" });
     }
 }
 
-/// Outside a cluster, one transaction can hold the query and the reads.
+/// Outside a cluster, one transaction can hold the queries and the reads.
 pub async fn check_at_one_instant(connection: &Connection) -> Option<()> {
     for index in INDEXES {
-        let reads = index.keys().into_iter().map(|key| index.read(&key));
-        let commands = transaction([index.query.into()].into_iter().chain(reads));
+        let queries = index.queries.iter().map(|(query, _)| query.to_string());
+        let commands =
+            transaction(["FT.INFO docs".into()].into_iter().chain(queries).chain(index.reads()));
         let replies = connection.pipeline(&commands).await.filter(|it| refusal(it).is_none())?;
-        let (found, reads) = replies.last()?.items().split_first()?;
-        index.check(connection.node, found, reads);
+        let (info, replies) = replies.last()?.items().split_first()?;
+        // The index may have been dropped, or not have been through the existing keys yet.
+        if index.stem != "doc" || *info.field("indexing") == Value::Int(0) {
+            let (results, reads) = replies.split_at(index.queries.len());
+            index.check(connection.node, results, reads);
+        }
     }
     Some(())
 }

@@ -7,7 +7,7 @@ use super::failover::Fault;
 use super::{Operator, until, wait_until};
 use crate::client::{PORT, Value, refusal};
 use crate::clients::TAGS;
-use crate::clients::indexes::INDEXES;
+use crate::clients::indexes::{self, INDEXES};
 use crate::world::clock::{MILLI, SECOND, now, sleep};
 use crate::world::network::ip;
 use crate::world::{Machine, trace};
@@ -25,7 +25,7 @@ impl Operator {
             Some(self.call(node, "CLUSTER MYID").await.text().to_owned())
                 .filter(|id| !id.is_empty())
         };
-        until("service resumes once the faults end", "a node answers", ask).await
+        until("a node answers", ask).await
     }
 
     pub async fn form_cluster(self) {
@@ -44,6 +44,8 @@ impl Operator {
                 .await;
         }
         self.settle().await;
+        self.insist(0, indexes::CREATE).await;
+        self.make_masters_durable().await;
     }
 
     /// Whether every node takes every other to be up, and they have one map of slots and roles.
@@ -77,10 +79,7 @@ impl Operator {
     }
 
     async fn await_owner(self, tag: &str) -> Machine {
-        until("service resumes once the faults end", "a slot has an owner", async || {
-            self.owner(tag).await
-        })
-        .await
+        until("a slot has an owner", async || self.owner(tag).await).await
     }
 
     async fn choose_move(self, rng: &mut Rng) -> Move {
@@ -158,31 +157,27 @@ impl Operator {
             let (owner, slot) = (self.await_owner(tag).await, slot_of(tag.as_bytes()));
             owners.push((tag, owner));
             for node in self.plan.servers().filter(|node| node % 3 != owner % 3) {
-                until(
-                    "only its shard keeps a slot's keys",
-                    &format!("node {node} has dropped {tag}"),
-                    async || {
-                        let count =
-                            self.call(node, &format!("CLUSTER COUNTKEYSINSLOT {slot}")).await;
-                        (count == Value::Int(0)).then_some(())
-                    },
-                )
+                until(&format!("node {node} has dropped {tag}"), async || {
+                    let count = self.call(node, &format!("CLUSTER COUNTKEYSINSLOT {slot}")).await;
+                    (count == Value::Int(0)).then_some(())
+                })
                 .await;
             }
         }
         for index in INDEXES {
             let mut reads = Vec::new();
-            for key in index.keys() {
-                let (_, owner) = owners.iter().find(|(tag, _)| key.starts_with(tag)).unwrap();
-                reads.push(self.call(*owner, &index.read(&key)).await);
+            for read in index.reads() {
+                let (_, owner) = owners.iter().find(|(tag, _)| read.contains(tag)).unwrap();
+                reads.push(self.call(*owner, &read).await);
             }
             for node in self.settle().await {
-                let query = async || {
-                    Some(self.call(node, index.query).await)
-                        .filter(|it| matches!(it, Value::Array(_)))
-                };
-                let found = until("service resumes once the faults end", index.query, query).await;
-                index.check(node, &found, &reads);
+                let mut results = Vec::new();
+                for (query, _) in index.queries {
+                    let is_answer = |reply: &Value| matches!(reply, Value::Array(_));
+                    let ask = async || Some(self.call(node, query).await).filter(is_answer);
+                    results.push(until(query, ask).await);
+                }
+                index.check(node, &results, &reads);
             }
         }
     }

@@ -78,27 +78,23 @@ impl Operator {
         let command = format!("FAILOVER TO {} {PORT} TIMEOUT 1000", ip(new));
         self.begin(old, &command, fault, [old, new]).await;
         let deadline = now() + 3 * SECOND;
-        let master =
-            until("service resumes once the faults end", "FAILOVER has ended", async || {
-                let [from, to] = [
-                    self.call(old, "INFO replication").await,
-                    self.call(new, "INFO replication").await,
-                ];
-                let cure = match (
-                    from.info("master_failover_state"),
-                    from.info("role"),
-                    to.info("role"),
-                ) {
+        let master = until("FAILOVER has ended", async || {
+            let [from, to] = [
+                self.call(old, "INFO replication").await,
+                self.call(new, "INFO replication").await,
+            ];
+            let cure =
+                match (from.info("master_failover_state"), from.info("role"), to.info("role")) {
                     ("no-failover", "master", _) => return Some(old),
                     ("no-failover", _, "master") => return Some(new),
                     ("no-failover", _, "slave") => "REPLICAOF NO ONE",
                     _ if now() > deadline => "FAILOVER ABORT",
                     _ => return None,
                 };
-                self.call(old, cure).await;
-                None
-            })
-            .await;
+            self.call(old, cure).await;
+            None
+        })
+        .await;
         self.insist(1 - master, &format!("REPLICAOF {} {PORT}", ip(master))).await;
         self.make_durable(master, 0).await;
         self.master.set(master);

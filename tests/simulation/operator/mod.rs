@@ -53,14 +53,17 @@ pub async fn run(plan: Plan, mut rng: Rng) {
 }
 
 /// Polls a condition, and fails the run if it does not come about.
-async fn until<T>(check: &str, what: &str, mut attempt: impl AsyncFnMut() -> Option<T>) -> T {
+async fn until<T>(what: &str, mut attempt: impl AsyncFnMut() -> Option<T>) -> T {
     let began = now();
     loop {
         if let Some(outcome) = attempt().await {
             return outcome;
         }
         if now() > began + PATIENCE {
-            trace::fail(check, format_args!("waiting in vain until {what}"));
+            trace::fail(
+                "service resumes once the faults end",
+                format_args!("waiting in vain until {what}"),
+            );
         }
         sleep(((now() - began) / 2).clamp(20 * MILLI, SECOND)).await;
     }
@@ -68,7 +71,7 @@ async fn until<T>(check: &str, what: &str, mut attempt: impl AsyncFnMut() -> Opt
 
 async fn wait_until(what: &str, mut is_so: impl AsyncFnMut() -> bool) {
     let attempt = async || is_so().await.then_some(());
-    until("service resumes once the faults end", what, attempt).await
+    until(what, attempt).await
 }
 
 impl Operator {
@@ -138,7 +141,7 @@ impl Operator {
     /// Waits until the faults have ended and the deployment is whole, and gives its masters.
     async fn settle(self) -> Vec<Machine> {
         wait_until("the faults have ended", async || self.faults_under_way.get() == 0).await;
-        until("service resumes once the faults end", "the nodes agree on their roles", async || {
+        until("the nodes agree on their roles", async || {
             let masters = self.masters().await?;
             let agree = match self.plan.topology {
                 Topology::Sentinels => self.sentinels_agree_on(masters[0]).await,
@@ -224,9 +227,7 @@ impl Operator {
             let mut all = Vec::new();
             for node in self.plan.servers() {
                 let read = async || self.digests(node).await;
-                all.push(
-                    until("service resumes once the faults end", "keys can be read", read).await,
-                );
+                all.push(until("keys can be read", read).await);
             }
             let Some(node) = self.plan.servers().find(|it| all[*it] != all[it % shards]) else {
                 return all[..shards].into();
