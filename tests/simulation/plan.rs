@@ -284,14 +284,16 @@ impl Plan {
 
     fn fault(&self, rng: &mut Rng, who: Who) -> Step {
         let fault = self.single_fault(rng, who);
-        match rng.u8(..4) {
-            0 => Step::ThenPowerLoss {
-                who,
-                fault: Box::new(fault),
-                delay: pick(rng, &[0, 5, 20, 100]),
-            },
-            _ => fault,
+        let leaves_unsynced = matches!(
+            fault,
+            Step::Crash { exit: Exit::Killed, .. }
+                | Step::CrashDuring { exit: Exit::Killed, .. }
+                | Step::Disk { .. }
+        );
+        if rng.u8(..8) >= if leaves_unsynced { 4 } else { 1 } {
+            return fault;
         }
+        Step::ThenPowerLoss { who, fault: Box::new(fault), delay: pick(rng, &[0, 10, 40, 100]) }
     }
 
     fn single_fault(&self, rng: &mut Rng, who: Who) -> Step {
@@ -302,13 +304,16 @@ impl Plan {
         let command = pick(rng, &[saving, saving, "BGSAVE", "PING"]);
         match rng.u8(..if self.nodes == 1 { 10 } else { 15 }) {
             0..2 => Step::Crash { who, exit, down: time },
-            2..5 => Step::CrashDuring { who, command, calls: rng.u32(1..40), exit, down: time },
+            2..5 => {
+                let calls = rng.u32(1..if exit == Exit::Killed { 12 } else { 40 });
+                Step::CrashDuring { who, command, calls, exit, down: time }
+            }
             5 => Step::Shutdown { who, down: time },
             6..9 => {
                 use disk::Trouble::*;
                 Step::Disk {
                     who,
-                    trouble: pick(rng, &[Full, Failing, Failing, Slow]),
+                    trouble: pick(rng, &[Full, Failing, FailingSyncs, Slow]),
                     command,
                     time,
                 }

@@ -38,12 +38,16 @@ pub async fn run(plan: Plan, mut rng: Rng) {
     operator.set_up().await;
     clients::start(operator.0);
     operator.hurry(100);
-    sleep(rng.u64(..120 * MILLI)).await;
+    // One run in four takes its first step as the servers start.
+    let mut is_at_once = rng.u8(..4) == 0;
+    sleep(if is_at_once { 0 } else { rng.u64(..120 * MILLI) }).await;
     for (pause, step, seed) in &operator.0.plan.steps {
-        sleep(pause * MILLI).await;
         let mut rng = Rng::with_seed(*seed);
-        operator.hurry(50);
-        sleep(rng.u64(..25 * MILLI)).await;
+        if !std::mem::take(&mut is_at_once) {
+            sleep(pause * MILLI).await;
+            operator.hurry(50);
+            sleep(rng.u64(..25 * MILLI)).await;
+        }
         if let Some(step) = step {
             trace::note(format_args!("STEP {step:?}"));
             operator.take(step, &mut rng).await;

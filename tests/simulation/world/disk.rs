@@ -23,6 +23,8 @@ pub enum Trouble {
     Full,
     /// One call in three fails.
     Failing,
+    /// One sync in three does.
+    FailingSyncs,
     Slow,
 }
 
@@ -72,8 +74,9 @@ pub struct Disk {
     /// As on Linux, a failed fsync drops the dirty pages, which can still be read.
     pub drops_unsynced: bool,
     /// How many faults of each [`Trouble`] are under way.
-    pub troubles: [i32; 3],
-    /// The process ends in this way after so many more calls.
+    pub troubles: [i32; 4],
+    /// The process ends in this way after so many more calls. For a kill only syncs count, since
+    /// only what it leaves unsynced can do harm.
     pub crash: Option<(u32, Exit)>,
 }
 
@@ -111,7 +114,11 @@ pub fn call(call: Call, path: &str) -> io::Result<()> {
             Call::Sync => disk.sync_time,
             _ => 200 * MICRO,
         };
-        disk.crash.iter_mut().for_each(|(calls, _)| *calls -= u32::from(call != Call::Read));
+        if let Some((calls, exit)) = &mut disk.crash {
+            let counts =
+                if *exit == Exit::Killed { call == Call::Sync } else { call != Call::Read };
+            *calls -= u32::from(counts);
+        }
         (disk.rng.u64(most / 4..most), disk.crash.take_if(|(calls, _)| *calls == 0))
     });
     if let Some((_, exit)) = crash {
@@ -120,7 +127,14 @@ pub fn call(call: Call, path: &str) -> io::Result<()> {
     }
     assert!(scheduler::current_process() != TEST, "only servers call the disk");
     scheduler::block_on(clock::sleep(nanos));
-    let fails = call != Call::Read && own(|it| it.has(Trouble::Failing) && it.rng.u8(..3) == 0);
+    let fails = own(|disk| {
+        let may_fail = match call {
+            Call::Read => false,
+            Call::Sync if disk.has(Trouble::FailingSyncs) => true,
+            _ => disk.has(Trouble::Failing),
+        };
+        may_fail && disk.rng.u8(..3) == 0
+    });
     trace::record(path.as_bytes());
     if call != Call::Read {
         let (node, outcome) = (scheduler::current_machine(), if fails { " fails" } else { "" });
