@@ -44,6 +44,7 @@ mod process;
 mod protocol;
 mod pubsub;
 mod released_files;
+mod released_names;
 mod replication;
 mod sandbox;
 mod saving;

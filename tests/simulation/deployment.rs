@@ -165,7 +165,7 @@ impl Deployment {
             (Durability::Log(_), _) => None,
         };
         let lost_from = lost_from.into_iter().chain(self.unlogged_since.get()).min();
-        if node == self.master.get() {
+        if node == self.master.get() || self.plan.topology == Topology::Cluster {
             self.losses.borrow_mut().extend(lost_from.map(|from| from..=now()));
         }
     }

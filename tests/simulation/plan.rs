@@ -177,7 +177,7 @@ impl Plan {
             }
             Topology::Replicas => (rng.usize(2..=3), &[Log("always"), Log("everysec"), Snapshots]),
             Topology::Sentinels => (6, &[Log("always")]),
-            Topology::Cluster => (rng.usize(4..=6), &[Log("always")]),
+            Topology::Cluster => (rng.usize(4..=6), &[Log("always"), Log("everysec")]),
         };
         let mut plan = Self {
             topology,
