@@ -79,11 +79,11 @@ impl Import {
         cx.settings.write_pause_timeout / 2 - (cx.now - held_since)
     }
 
-    /// The source deletes its keys next, so a crash or a failover here must not lose them.
+    /// The source deletes its keys next, so a power loss or a failover here must not lose them.
     fn is_stored(&self, cx: &Context) -> bool {
         let ((log, stream), waited) = (self.final_offsets, cx.now - self.task.updated_at);
         let mut online = cx.replication.replicas().iter().filter(|replica| replica.is_online());
-        cx.persistence.log().written >= log
+        cx.persistence.has_stored(log, cx.settings)
             && (waited >= REPLICA_WAIT_MILLIS.min(self.time_left(cx))
                 || online.all(|replica| replica.has_reached(stream, false)))
     }
@@ -175,6 +175,7 @@ impl Migration {
             }
             Stage::Takeover => {
                 import.final_offsets = cx.keyspace.feed.offsets();
+                cx.persistence.sync_log_soon();
                 cx.replication.request_acks();
             }
             _ => {}

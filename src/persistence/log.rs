@@ -47,7 +47,7 @@ pub struct Log {
     pub is_syncing: bool,
     /// Appends wait, so that more writes can share the next fsync.
     pub(super) is_gathering: bool,
-    synced_at: i64,
+    pub(super) synced_at: i64,
     last_task_at: i64,
     /// Taken from the feed, and not known to be in the file.
     unconfirmed: Vec<Bytes>,

@@ -108,6 +108,22 @@ impl Persistence {
         self.log.is_sync_awaited = is_awaited;
     }
 
+    /// Has the next fsync of `appendfsync everysec` not wait for its second.
+    pub fn sync_log_soon(&mut self) {
+        self.log.synced_at = 0;
+    }
+
+    /// Whether the log has the feed up to `offset`, and has synced it if it is to sync at all.
+    pub fn has_stored(&self, offset: u64, settings: &Settings) -> bool {
+        let syncs = self.log.mode == Mode::On && self.fsync_policy(settings) != FsyncPolicy::Never;
+        offset <= if syncs { self.log.synced } else { self.log.written }
+    }
+
+    fn fsync_policy(&self, settings: &Settings) -> FsyncPolicy {
+        let is_suspended = settings.no_fsync_on_rewrite && self.job.is_some();
+        if is_suspended { FsyncPolicy::Never } else { settings.fsync_policy }
+    }
+
     /// Has appends to the log wait, or go on.
     pub fn gather_writes(&mut self, is_gathering: bool) {
         self.log.is_gathering = is_gathering;
@@ -297,11 +313,7 @@ impl Persistence {
             job.key_delay.store(settings.key_save_delay, std::sync::atomic::Ordering::Relaxed);
             job.advance(keyspace, &mut self.tasks);
         }
-        let is_sync_suspended = settings.no_fsync_on_rewrite && self.job.is_some();
-        let (policy, now) = (
-            if is_sync_suspended { FsyncPolicy::Never } else { settings.fsync_policy },
-            keyspace.now(),
-        );
+        let (policy, now) = (self.fsync_policy(settings), keyspace.now());
         self.tasks.extend(
             self.log.next_task(&mut keyspace.feed.log, policy, settings, now).map(Task::Log),
         );

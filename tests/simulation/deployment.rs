@@ -116,8 +116,8 @@ impl Deployment {
         let file = format!("{ROOT}/troupe.conf");
         disk::on(node, |disk| {
             disk.install(&file, &self.settings_file(node));
-            (disk.leaves_zeros, disk.drops_unsynced) =
-                (self.plan.leaves_zeros, self.plan.nodes == 1);
+            disk.leaves_zeros = self.plan.leaves_zeros;
+            disk.drops_unsynced = self.plan.leaves_zeros && self.plan.nodes == 1;
         });
         scheduler::spawn(async move {
             loop {

@@ -76,6 +76,16 @@ fn cluster() {
 }
 
 #[test]
+fn a_kill_or_a_failed_sync_leaves_nothing_for_a_power_loss_to_take() {
+    runner::run_script(Topology::Server, "fault_at_each_sync", 3 * 18);
+}
+
+#[test]
+fn imported_slots_survive_a_power_loss() {
+    runner::run_script(Topology::Cluster, "power_loss_after_an_import", 1);
+}
+
+#[test]
 fn a_seed_replays_exactly() {
     runner::compare_replays();
 }

@@ -9,6 +9,7 @@ use std::process::{Command, Stdio};
 
 use fastrand::Rng;
 
+use crate::operator::{self, regressions};
 use crate::plan::{Plan, Topology};
 use crate::world::{self, scheduler, trace};
 
@@ -22,6 +23,8 @@ struct Run {
     seed: u64,
     /// The items of the plan that are left out, by their numbers.
     without: Vec<usize>,
+    /// One of [`regressions`], which takes the place of the plan's clients and steps.
+    script: &'static str,
 }
 
 struct Outcome {
@@ -44,12 +47,12 @@ impl Run {
     }
 
     fn execute(&self, is_verbose: bool) -> Outcome {
-        let Self { topology, seed, .. } = *self;
+        let (Self { topology, seed, script, .. }, without) = (self, self.left_out());
         let child = Command::new(env::current_exe().unwrap())
             .args(["--exact", "child", "--ignored", "--nocapture"])
             // A server takes settings from its environment.
             .env_clear()
-            .env(CHILD, format!("{} {seed} {} {is_verbose}", topology as usize, self.left_out()))
+            .env(CHILD, format!("{} {seed} {without} {is_verbose} {script}", *topology as usize))
             .stderr(Stdio::inherit())
             .output()
             .unwrap();
@@ -103,7 +106,7 @@ pub fn run(topology: Topology, default_seeds: u64) {
     let (first, seeds) = (variable("TROUPE_TEST_SEED"), variable("TROUPE_TEST_SEEDS"));
     if let (Some(seed), None) = (first, seeds) {
         let without = numbers(&env::var("TROUPE_TEST_WITHOUT").unwrap_or_default());
-        let run = Run { topology, seed, without };
+        let run = Run { topology, seed, without, script: "" };
         let outcome = run.execute(true);
         println!("{}{}", run.plan(), outcome.output);
         return assert_eq!(outcome.failure, None);
@@ -111,7 +114,7 @@ pub fn run(topology: Topology, default_seeds: u64) {
     let (first, seeds) = (first.unwrap_or(0), seeds.unwrap_or(default_seeds));
     let mut totals = BTreeMap::<String, u64>::new();
     for seed in first..first + seeds {
-        let run = Run { topology, seed, without: Vec::new() };
+        let run = Run { topology, seed, without: Vec::new(), script: "" };
         let Outcome { output, failure } = run.execute(false);
         if let Some((check, detail)) = failure {
             println!("Seed {seed} fails, and is being shrunk. It is not so that {check}: {detail}");
@@ -128,13 +131,22 @@ pub fn run(topology: Topology, default_seeds: u64) {
     }
 }
 
+/// Runs a script's cases, each with the barest plan.
+pub fn run_script(topology: Topology, script: &'static str, cases: u64) {
+    for seed in 0..cases {
+        let mut run = Run { topology, seed, without: Vec::new(), script };
+        run.without = run.plan().items.iter().map(|(number, _)| *number).collect();
+        assert!(run.execute(false).failure.is_none(), "case {seed}: {}", run.execute(true).output);
+    }
+}
+
 /// The fingerprint covers every byte that is sent, call to a disk and line of a log, with its time.
 pub fn compare_replays() {
     let (first, seeds) = (variable("TROUPE_TEST_SEED"), variable("TROUPE_TEST_SEEDS"));
     let topologies = if seeds.is_some() { &Topology::ALL[..] } else { &[Topology::Replicas] };
     for seed in (first.unwrap_or(100)..).take(seeds.unwrap_or(1) as usize) {
         for &topology in topologies {
-            let run = Run { topology, seed, without: Vec::new() };
+            let run = Run { topology, seed, without: Vec::new(), script: "" };
             let [once, again] = [(); 2].map(|()| run.execute(false).output);
             assert_eq!(once, again, "{topology:?}, seed {seed}");
         }
@@ -143,17 +155,26 @@ pub fn compare_replays() {
 
 pub fn child() {
     let Ok(run) = env::var(CHILD) else { return };
-    let [topology, seed, without, is_verbose] = run.split(' ').collect::<Vec<_>>()[..] else {
+    let [topology, seed, without, is_verbose, script] = run.split(' ').collect::<Vec<_>>()[..]
+    else {
         panic!("{CHILD} is malformed")
     };
-    let mut rng = Rng::with_seed(seed.parse().unwrap());
+    let (seed, script) = (seed.parse().unwrap(), script.to_owned());
+    let mut rng = Rng::with_seed(seed);
     let topology = Topology::ALL[topology.parse::<usize>().unwrap()];
     let plan = Plan::new(topology, &mut rng, &numbers(without));
     println!();
     trace::start(is_verbose == "true");
     world::start(&mut rng);
     scheduler::run(async move {
-        crate::operator::run(plan, rng).await;
+        match &*script {
+            "" => operator::run(plan, rng).await,
+            "fault_at_each_sync" => regressions::fault_at_each_sync(plan, seed).await,
+            "power_loss_after_an_import" => {
+                regressions::power_loss_after_an_import(plan, seed).await
+            }
+            other => panic!("there is no script {other}"),
+        }
         trace::pass()
     })
 }

@@ -30,6 +30,8 @@ pub struct AofDir {
     current: Option<AppendFile>,
     /// The current file is not in the manifest yet.
     is_provisional: bool,
+    /// A power cut could still bring back an earlier manifest.
+    has_unsynced_manifest: bool,
     /// Of the base and the incremental files before the current one.
     closed_size: u64,
     /// The Unix time of the last `#TS:` line, for `aof-timestamp-enabled`.
@@ -46,8 +48,9 @@ impl AofDir {
     pub fn open(settings: &Settings, own_files: Option<&[AofFile]>) -> io::Result<Self> {
         let (path, stem) = (in_dir(settings, &settings.aof_folder), settings.aof_name.clone());
         match fs::create_dir(&path) {
-            Err(error) if error.kind() == ErrorKind::AlreadyExists => {}
-            outcome => outcome.map_err(at(&path)).and_then(|()| sync_parent(&path))?,
+            Err(error) if error.kind() != ErrorKind::AlreadyExists => return Err(at(&path)(error)),
+            // A process that made it may have been killed before it synced the name.
+            _ => sync_parent_if_allowed(&path)?,
         }
         let lock = lock(&path, &stem)?;
         let manifest_path = path.join(format!("{stem}.manifest"));
@@ -66,6 +69,7 @@ impl AofDir {
             stamps: Vec::new(),
             current: None,
             is_provisional: false,
+            has_unsynced_manifest: true,
             closed_size: 0,
             annotated_second: 0,
         })
@@ -104,8 +108,10 @@ impl AofDir {
         fs::remove_file(old).map_err(at(old))
     }
 
-    /// Goes on appending after the files that have just been loaded.
+    /// Goes on appending after the files that have just been loaded. It syncs them first: a process
+    /// that was killed may not have, and clients are about to see what they hold.
     pub fn resume(&mut self) -> io::Result<Vec<File>> {
+        self.sync_manifest()?;
         let stamped =
             |path: PathBuf| FileStamp::of(&path).map_err(at(&path)).map(|it| (path.clone(), it));
         self.stamps = self.files().into_iter().map(stamped).collect::<io::Result<_>>()?;
@@ -114,6 +120,7 @@ impl AofDir {
         self.closed_size = self.stamps.iter().map(|(_, stamp)| stamp.len).sum();
         if let Some((path, stamp)) = last {
             let file = File::options().append(true).open(&path).map_err(at(&path))?;
+            file.sync_data().map_err(at(&path))?;
             self.current = Some(AppendFile::new(Arc::new(file), stamp.len));
         } else {
             self.rotate(Increment::Listed)?;
@@ -180,6 +187,10 @@ impl AofDir {
     }
 
     pub fn append(&mut self, chunks: &[Bytes], sync: bool, annotate: bool) -> io::Result<()> {
+        // The earlier manifest may not list the current file.
+        if !self.is_provisional && self.current.is_some() {
+            self.sync_manifest()?;
+        }
         let Some(file) = &mut self.current else { return Ok(()) };
         let second = clock::unix_micros() / 1_000_000;
         let is_due = annotate && !chunks.is_empty() && second != self.annotated_second;
@@ -270,6 +281,10 @@ impl AofDir {
 
     /// Freeing a large file's blocks is slow, and happens at its last close, so that is left to the caller.
     fn drop_history(&mut self) -> Vec<File> {
+        // The earlier manifest needs them. They stay listed, and go after the next rewrite or start.
+        if self.has_unsynced_manifest {
+            return Vec::new();
+        }
         let live = self.files();
         let doomed = self
             .manifest
@@ -301,11 +316,27 @@ impl AofDir {
         };
         write().inspect_err(|_| _ = fs::remove_file(&temporary)).map_err(at(&path))?;
         // The rename has happened, so the files must be used as the new manifest says in any case.
-        self.manifest = manifest;
-        if let Err(error) = sync_parent(&path) {
-            log::warn!("The new manifest may not survive a power cut: {error}");
+        (self.manifest, self.has_unsynced_manifest) = (manifest, true);
+        if let Err(error) = self.sync_manifest() {
+            log::warn!("The new manifest may not survive a power cut yet: {error}");
         }
         Ok(())
+    }
+
+    fn sync_manifest(&mut self) -> io::Result<()> {
+        if self.has_unsynced_manifest {
+            sync_parent_if_allowed(&self.manifest_path())?;
+            self.has_unsynced_manifest = false;
+        }
+        Ok(())
+    }
+}
+
+/// A folder that may not be read cannot be synced, and the server can work in it all the same.
+fn sync_parent_if_allowed(path: &Path) -> io::Result<()> {
+    match sync_parent(path) {
+        Err(error) if error.kind() == ErrorKind::PermissionDenied => Ok(()),
+        outcome => outcome,
     }
 }
 

@@ -5,6 +5,7 @@ mod cluster;
 mod failover;
 mod faults;
 mod files;
+pub mod regressions;
 
 use std::collections::BTreeSet;
 

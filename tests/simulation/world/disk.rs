@@ -73,6 +73,10 @@ pub struct Disk {
     pub leaves_zeros: bool,
     /// As on Linux, a failed fsync drops the dirty pages, which can still be read.
     pub drops_unsynced: bool,
+    /// A power loss keeps nothing that is unsynced.
+    pub loses_all: bool,
+    /// The sync with this number, counted from now, fails.
+    pub failing_sync: Option<u32>,
     /// How many faults of each [`Trouble`] are under way.
     pub troubles: [i32; 4],
     /// The process ends in this way after so many more calls. For a kill only syncs count, since
@@ -133,7 +137,9 @@ pub fn call(call: Call, path: &str) -> io::Result<()> {
             Call::Sync if disk.has(Trouble::FailingSyncs) => true,
             _ => disk.has(Trouble::Failing),
         };
-        may_fail && disk.rng.u8(..3) == 0
+        disk.failing_sync.iter_mut().for_each(|syncs| *syncs -= u32::from(call == Call::Sync));
+        disk.failing_sync.take_if(|syncs| *syncs == 0).is_some()
+            || may_fail && disk.rng.u8(..3) == 0
     });
     trace::record(path.as_bytes());
     if call != Call::Read {
@@ -273,6 +279,10 @@ impl Disk {
 
 pub(super) fn lose_power(machine: Machine) {
     on(machine, |disk| {
+        if disk.loses_all {
+            disk.unsynced_names.clear();
+            disk.nodes.iter_mut().for_each(|node| node.unsynced.clear());
+        }
         let (rng, unsynced) = (&mut disk.rng, mem::take(&mut disk.unsynced_names));
         let kept = rng.usize(..=unsynced.len());
         for (index, (_, renaming)) in unsynced.into_iter().enumerate() {
