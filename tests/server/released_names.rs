@@ -53,6 +53,9 @@ fn every_released_field_of_info_is_there() {
 
     master.play("SAVE => OK");
     let dump = std::fs::read(master.dir().join("dump.rdb")).unwrap();
+    drop(master);
+    replica.client().wait_for_info("master_link_status", "down");
+    read(&replica, "INFO everything");
     let slow = Server::builder().args(["--key-load-delay", "1000000"]).data("dump.rdb", dump);
     read(&slow.start_loading(), "INFO everything");
     let node = Server::builder().args(["--cluster-enabled", "yes"]).second_port("--cluster-port");
