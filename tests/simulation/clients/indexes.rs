@@ -9,13 +9,15 @@ use crate::world::{Machine, trace};
 pub const CREATE: &str = "FT.CREATE docs PREFIX 4 {w0}:doc {w1}:doc {w2}:doc {c}:doc SCHEMA \
     kind TAG rank NUMERIC title TEXT vector VECTOR HNSW 6 TYPE FLOAT32 DIM 2 DISTANCE_METRIC L2";
 
+/// A command, and whether it should find a key that reads so.
+type Query = (&'static str, fn(&Value) -> bool);
+
 pub struct Index {
     /// With a digit after it, the name of the keys that it may hold.
     stem: &'static str,
     /// The command that reads a key.
     read: &'static str,
-    /// Each with whether a key that reads so should be found.
-    pub queries: &'static [(&'static str, fn(&Value) -> bool)],
+    pub queries: &'static [Query],
 }
 
 #[rustfmt::skip]

@@ -43,7 +43,8 @@ struct Counting;
 fn with_header(layout: Layout) -> (Layout, usize) {
     let header = if layout.align() > 16 { layout.align() } else { 16 };
     // SAFETY: the alignment is a power of two, and no test allocates nearly `isize::MAX`.
-    (unsafe { Layout::from_size_align_unchecked(layout.size() + header, header) }, header)
+    let whole = unsafe { Layout::from_size_align_unchecked(layout.size() + header, header) };
+    (whole, header)
 }
 
 // SAFETY: blocks come from the system's allocator, with a header that keeps their alignment.
