@@ -27,6 +27,8 @@ COMMANDS = [
     "CMS.INCRBY counts item:{} 1",
     "TOPK.ADD top item:{}",
     "TDIGEST.ADD digest 0.{}",
+    # What a request costs that does nothing. No row above can be faster.
+    "PING",
 ]
 
 
