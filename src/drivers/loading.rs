@@ -118,6 +118,7 @@ impl Engine {
             out.truncate(Mark::default());
         }
         (keyspace.is_replaying, keyspace.is_replaying_log) = (false, false);
+        keyspace.await_scans();
         (state.stats, keyspace.stats, keyspace.feed) = live;
         self.replay_db = client.db;
         outcome

@@ -80,6 +80,12 @@ impl Keyspace {
         self.has_index_work = !dbs.all(|db| db.catalog.work(&db.table, now, may_scan, has_time));
     }
 
+    /// Makes queries wait for the scans that are under way.
+    pub fn await_scans(&mut self) {
+        let indexes = self.dbs.iter_mut().flat_map(|db| db.catalog.iter_mut());
+        indexes.filter_map(|index| index.scan.as_mut()).for_each(|scan| scan.is_awaited = true);
+    }
+
     /// Takes a query in the selected database forward. Returns whether it can reply.
     pub fn step_search(
         &mut self,
@@ -88,7 +94,8 @@ impl Keyspace {
         room: usize,
         may_scan: bool,
     ) -> Outcome<bool> {
-        const DROPPED: Error = Error::fixed("ERR The index was dropped while the query ran");
+        const DROPPED: Error =
+            Error::fixed("ERR The index has been dropped, flushed or swapped while the query ran");
         let now = self.expiry_now();
         let Db { table, catalog, .. } = &mut self.dbs[self.selected];
         self.has_index_work |= catalog.refresh(table, now, Cause::Write);

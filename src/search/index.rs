@@ -60,6 +60,8 @@ struct Details {
 pub struct Scan {
     cursor: u64,
     pub visited: usize,
+    /// Queries wait for its end, as clients may have seen the index whole before a restart.
+    pub is_awaited: bool,
 }
 
 /// Why a key is being indexed.
@@ -182,14 +184,14 @@ impl Index {
         cause: Cause,
         has_time: &mut dyn FnMut() -> bool,
     ) -> bool {
-        while let Some(Scan { cursor, mut visited }) = self.scan {
+        while let Some(Scan { cursor, mut visited, is_awaited }) = self.scan {
             let cursor = table.scan(cursor, |_, entry| {
                 visited += 1;
                 if self.covers(entry.key()) {
                     self.update(entry, now, cause);
                 }
             });
-            self.scan = (cursor != 0).then_some(Scan { cursor, visited });
+            self.scan = (cursor != 0).then_some(Scan { cursor, visited, is_awaited });
             if !has_time() {
                 break;
             }

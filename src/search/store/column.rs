@@ -1,4 +1,4 @@
-//! A map from small numbers to values, in pages that take memory only while they hold something.
+//! A map from small numbers to values, in pages that take little memory while they hold little.
 
 use std::mem;
 
@@ -8,18 +8,70 @@ const WORD: usize = u64::BITS as usize;
 /// Large enough that a walk over ids goes through few pieces of memory.
 const PAGE: usize = 512;
 
+/// A page with more items than this has a place for each slot, until half of them have gone.
+const MAX_PACKED: usize = PAGE / 4;
+
 #[derive(Default)]
 struct Page<T> {
     /// A bit for each item that is present.
     used: [u64; PAGE / WORD],
-    /// Up to the last of those.
+    /// Either by slot, or only those that are present.
     items: Vec<T>,
+    is_by_slot: bool,
 }
 
-impl<T> Page<T> {
+impl<T: Default> Page<T> {
     #[inline]
     fn has(&self, slot: usize) -> bool {
         self.used[slot / WORD] >> (slot % WORD) & 1 == 1
+    }
+
+    fn len(&self) -> usize {
+        self.used.iter().map(|word| word.count_ones() as usize).sum()
+    }
+
+    /// Where a slot's item is, or belongs.
+    #[inline]
+    fn position(&self, slot: usize) -> usize {
+        if self.is_by_slot {
+            return slot;
+        }
+        let own = self.used[slot / WORD] & ((1 << (slot % WORD)) - 1);
+        self.used[..slot / WORD].iter().chain([&own]).map(|word| word.count_ones() as usize).sum()
+    }
+
+    fn add(&mut self, slot: usize) {
+        if !self.is_by_slot && self.items.len() == MAX_PACKED {
+            let mut packed = mem::take(&mut self.items).into_iter();
+            let by_slot = (0..PAGE).map(|slot| self.has(slot).then(|| packed.next()).flatten());
+            (self.items, self.is_by_slot) =
+                (by_slot.map(Option::unwrap_or_default).collect(), true);
+        }
+        if !self.is_by_slot {
+            self.items.insert(self.position(slot), T::default());
+        }
+        self.used[slot / WORD] |= 1 << (slot % WORD);
+    }
+
+    fn remove(&mut self, slot: usize) -> T {
+        let position = self.position(slot);
+        self.used[slot / WORD] ^= 1 << (slot % WORD);
+        let item = match self.is_by_slot {
+            true => mem::take(&mut self.items[position]),
+            false => self.items.remove(position),
+        };
+        if self.is_by_slot && self.len() <= MAX_PACKED / 2 {
+            let by_slot = mem::take(&mut self.items).into_iter().enumerate();
+            self.items = by_slot.filter(|(slot, _)| self.has(*slot)).map(|(_, it)| it).collect();
+            self.is_by_slot = false;
+        }
+        // A new allocation, since shrinking one in place may free nothing.
+        if self.items.len() <= self.items.capacity() / 4 {
+            let mut fitted = Vec::with_capacity(self.items.len());
+            fitted.append(&mut self.items);
+            self.items = fitted;
+        }
+        item
     }
 }
 
@@ -48,7 +100,8 @@ impl<T: Default> Column<T> {
     #[inline]
     pub fn get(&self, id: u32) -> Option<&T> {
         let (page, slot) = place(id);
-        self.pages.get(page).filter(|page| page.has(slot))?.items.get(slot)
+        let page = self.pages.get(page).filter(|page| page.has(slot))?;
+        page.items.get(page.position(slot))
     }
 
     /// Starts to load a value into the cache.
@@ -59,7 +112,9 @@ impl<T: Default> Column<T> {
 
     pub fn get_mut(&mut self, id: u32) -> Option<&mut T> {
         let (page, slot) = place(id);
-        self.pages.get_mut(page).filter(|page| page.has(slot))?.items.get_mut(slot)
+        let page = self.pages.get_mut(page).filter(|page| page.has(slot))?;
+        let position = page.position(slot);
+        page.items.get_mut(position)
     }
 
     /// Adds the default value if there is none.
@@ -69,30 +124,23 @@ impl<T: Default> Column<T> {
             self.pages.resize_with(page + 1, Page::default);
         }
         let page = &mut self.pages[page];
-        if slot >= page.items.len() {
+        if !page.has(slot) {
             self.capacity -= page.items.capacity();
-            page.items.reserve_exact((slot + 1).next_power_of_two() - page.items.len());
-            page.items.resize_with(slot + 1, T::default);
+            page.add(slot);
             self.capacity += page.items.capacity();
+            self.len += 1;
         }
-        self.len += usize::from(!page.has(slot));
-        page.used[slot / WORD] |= 1 << (slot % WORD);
-        &mut page.items[slot]
+        let position = page.position(slot);
+        &mut page.items[position]
     }
 
     pub fn remove(&mut self, id: u32) -> Option<T> {
-        let value = mem::take(self.get_mut(id)?);
         let (page, slot) = place(id);
-        let page = &mut self.pages[page];
-        page.used[slot / WORD] ^= 1 << (slot % WORD);
+        let page = self.pages.get_mut(page).filter(|page| page.has(slot))?;
+        self.capacity -= page.items.capacity();
+        let value = page.remove(slot);
+        self.capacity += page.items.capacity();
         self.len -= 1;
-        let last = (0..page.items.len()).rfind(|slot| page.has(*slot));
-        page.items.truncate(last.map_or(0, |last| last + 1));
-        if page.items.len() <= page.items.capacity() / 4 {
-            self.capacity -= page.items.capacity();
-            page.items.shrink_to_fit();
-            self.capacity += page.items.capacity();
-        }
         while self.pages.pop_if(|page| page.items.is_empty()).is_some() {}
         if self.pages.len() <= self.pages.capacity() / 4 {
             self.pages.shrink_to_fit();
@@ -124,7 +172,7 @@ impl<T: Default> Column<T> {
             let mut left = page.used[start / WORD] & mem::replace(&mut wanted, u64::MAX);
             while left != 0 {
                 let bit = left.trailing_zeros() as usize;
-                if test(&page.items[start + bit]) {
+                if test(&page.items[page.position(start + bit)]) {
                     return Some((word * WORD + bit) as u32);
                 }
                 left &= left - 1;
@@ -149,8 +197,11 @@ mod tests {
     fn it_agrees_with_a_map_and_gives_its_pages_back() {
         let mut rng = fastrand::Rng::with_seed(1);
         let (mut column, mut model) = (Column::<u8>::default(), BTreeMap::new());
-        for _ in 0..5000 {
-            let (id, value) = (rng.u32(..50) * rng.u32(..100), rng.bool().then(|| rng.u8(..)));
+        for turn in 0..10_000 {
+            let (id, value) = (
+                rng.u32(..50) * rng.u32(..100),
+                (turn < 5000 && rng.u8(..4) > 0).then(|| rng.u8(..)),
+            );
             let old = if let Some(it) = value { model.insert(id, it) } else { model.remove(&id) };
             assert_eq!((column.replace(id, value), column.len()), (old, model.len()));
             let is_wanted = |value: &u8| *value < 8;

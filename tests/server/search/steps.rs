@@ -94,10 +94,17 @@ fn other_clients_go_on_beside_long_queries() {
         assert_eq!(other.call(&format!("CLIENT KILL ID {id}")), "1");
         assert_eq!(client.read(), "closed");
     }
+    // A query ends with its connection.
+    send_endless_query(&mut server.client(), &[]);
+    while !monitor.read().text().contains("FT.SEARCH") {}
+    other.wait_for_info("connected_clients", 8);
     assert_eq!(other.call("FT.DROPINDEX i"), "OK");
     assert_eq!(other.call("FT.CREATE i SCHEMA state TAG"), "OK");
     for client in &mut clients {
-        assert_eq!(client.read(), "-ERR The index was dropped while the query ran");
+        assert_eq!(
+            client.read(),
+            "-ERR The index has been dropped, flushed or swapped while the query ran"
+        );
         assert_eq!(client.read(), "PONG");
     }
 }
@@ -116,4 +123,18 @@ fn a_timeout_is_an_error_or_is_flagged() {
     assert_eq!(time_out("CONFIG SET search-on-timeout fail"), "-Timeout limit was reached");
     assert_eq!(time_out("MULTI"), "QUEUED");
     assert_eq!(client.call("EXEC"), "[-Timeout limit was reached]");
+}
+
+#[test]
+fn an_index_that_a_log_makes_is_whole_before_it_answers() {
+    let mut server =
+        Server::builder().args(["--appendonly", "yes", "--search-timeout", "0"]).start();
+    server.play(
+        r#"
+        EVAL "for i = 1, 15000 do redis.call('hset', i, 'n', i) end" 0 => nil
+        FT.CREATE i SCHEMA n NUMERIC => OK
+    "#,
+    );
+    server.restart();
+    server.play("FT.SEARCH i * LIMIT 0 0 => [15000]");
 }
