@@ -23,8 +23,6 @@ pub enum Flow {
     Held,
     /// Wait for the next status, which may take for ever. A client that hangs up is gone.
     Blocked,
-    /// Wait for the reply to a long read. A client that hangs up is gone, unless it has sent more.
-    Working,
     /// A long reply is coming in parts. Keep reading, as the client may not read until it has sent
     /// everything, and keep it even if it has closed its own end.
     Streaming,
@@ -55,10 +53,11 @@ impl Status {
         let flow = match (client.closing, client.wait()) {
             (Some(Closing::Now), _) => Flow::Drop,
             (Some(Closing::AfterReplies), _) => Flow::Drain,
-            (None, Some(Wait::Keys(_) | Wait::Acks(_) | Wait::Unpause)) => Flow::Blocked,
+            (None, Some(Wait::Keys(_) | Wait::Acks(_) | Wait::Unpause | Wait::Search)) => {
+                Flow::Blocked
+            }
             (None, Some(Wait::Disk | Wait::Memory)) if state.is_snapshot_stalled() => Flow::Blocked,
             (None, Some(Wait::Offloaded)) => Flow::Streaming,
-            (None, Some(Wait::Search)) => Flow::Working,
             (None, Some(_)) => Flow::Held,
             (None, None) => Flow::Open,
         };

@@ -125,7 +125,7 @@ impl State {
             + self.sync_rounding()
             + self.snapshot_memory(keyspace)
             + self.memory.in_transit.get()
-            + self.aggregation_memory.running.get()
+            + self.aggregation_memory.get()
             + self.memory.announcements
             + keyspace.journal.pending_bytes()
             + keyspace.feed.replicas.pending_bytes()

@@ -43,10 +43,10 @@ pub use stats::{CommandStats, Rate, SlowCalls, Stats};
 
 use crate::clients::{Client, ClientId, Clients};
 use crate::cluster::Cluster;
+use crate::gauge::Gauge;
 use crate::keyspace::Keyspace;
 use crate::persistence::Persistence;
 use crate::replication::Replication;
-use crate::search::pipeline::AggregationMemory;
 use crate::settings::Settings;
 use crate::shard_query::ShardQueries;
 use crate::users::Users;
@@ -99,7 +99,8 @@ pub struct State {
     pub shard_queries: ShardQueries,
     pub searches: Searches,
     pub cursors: Cursors,
-    pub aggregation_memory: AggregationMemory,
+    /// What aggregations and cursors hold. It has its own bound, and no key is evicted for it.
+    pub aggregation_memory: Gauge,
     /// The keys that a command needs on the reader, beside those that it names.
     pub offloaded_keys: Vec<Vec<u8>>,
     pub stats: Stats,
@@ -135,7 +136,7 @@ impl State {
             shard_queries: ShardQueries::default(),
             searches: Searches::default(),
             cursors: Cursors::default(),
-            aggregation_memory: AggregationMemory::default(),
+            aggregation_memory: Gauge::default(),
             offloaded_keys: Vec::new(),
             stats: Stats::default(),
             diagnostics: Diagnostics::default(),

@@ -3,8 +3,6 @@
 //! Each command has a second spelling, which is no error if its work is done already. That is what
 //! masters send, and what is logged. In a cluster the first spelling acts so on the other shards.
 
-use std::time::Duration;
-
 use super::access::{UNKNOWN_INDEX, UNKNOWN_INDEX_CAPITALISED};
 use super::arguments::error;
 use super::schema::{parse_definition, parse_fields};
@@ -15,10 +13,10 @@ use crate::formats::rdb::{index_refusal, restore_index};
 use crate::search::index::IndexId;
 use crate::search::pipeline::DocumentFilter;
 use crate::search::schema::{Definition, IndexFlags};
-use crate::state::time_limit;
 
-const STEP: Duration = Duration::from_millis(1);
+const STEP_NANOS: u64 = 1_000_000;
 /// So much is done before the reply however slow the machine is, so that a small task always is.
+const LEAST_BUCKETS: usize = 8;
 const LEAST_WORK: usize = 256;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -50,8 +48,11 @@ impl Call<'_> {
 
     pub(super) fn begin_scan(&mut self, id: &IndexId) {
         if !self.db.is_replaying && !self.state.is_over_limit(self.db) {
-            let (mut has_time, mut work) = (time_limit(self.state.process.host(), STEP), 0..);
-            self.db.scan_for_index(id, &mut || work.next() < Some(LEAST_WORK) || has_time());
+            let host = self.state.process.host();
+            let (end, mut work) = (host.nanos() + STEP_NANOS, 0..);
+            self.db.scan_for_index(id, &mut || {
+                work.next() < Some(LEAST_BUCKETS) || host.nanos() < end
+            });
         }
     }
 }

@@ -3,11 +3,12 @@
 use std::collections::BTreeSet;
 
 use super::hits::{HitColumns, Hits};
-use super::memory::{AggregationMemory, Memory};
+use super::memory::Memory;
 use super::output::{RowWriter, Shape};
 use super::row::Layout;
 use super::shards::{PartWriter, Parts, Sharding};
 use super::{Pipeline, Plan, Pulled};
+use crate::gauge::Gauge;
 use crate::resp::{Outcome, Protocol, Reply};
 use crate::search::matching::{Hit, Matches};
 use crate::search::run::{Effort, Task};
@@ -41,13 +42,7 @@ struct ShardPart {
 
 impl Aggregation {
     /// `started` is the clock's time now.
-    pub fn new(
-        plan: Plan,
-        shape: Shape,
-        protocol: Protocol,
-        memory: &AggregationMemory,
-        started: u64,
-    ) -> Self {
+    pub fn new(plan: Plan, shape: Shape, protocol: Protocol, memory: &Gauge, started: u64) -> Self {
         Self {
             part: None,
             pipeline: plan.pipeline,
@@ -128,7 +123,7 @@ impl Task for Aggregation {
         while !can_reply && view.deadline.has_time_now() {
             can_reply = self.advance(view)?;
         }
-        self.memory.report(true);
+        self.memory.report();
         self.elapsed = view.deadline.nanos() - self.started;
         Ok(can_reply)
     }
@@ -141,7 +136,7 @@ impl Task for Aggregation {
         let mut all = self.warnings.clone();
         all.extend(warnings.iter().map(ToString::to_string));
         self.writer.reply(reply, (self.pipeline.total, self.elapsed), &all, &mut self.memory)?;
-        self.memory.report(!self.has_more);
+        self.memory.report();
         Ok(())
     }
 

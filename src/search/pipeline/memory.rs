@@ -9,30 +9,16 @@ const EXHAUSTED: Error = Error::fixed(
     "OOM aggregations and their cursors may hold at most 2 GB, or a quarter of the memory",
 );
 
-/// What all aggregations hold.
-#[derive(Clone, Default)]
-pub struct AggregationMemory {
-    total: Gauge,
-    /// Without idle cursors. It will soon be given back, so no key is evicted for it.
-    pub running: Gauge,
-}
-
-/// One aggregation's share of that.
+/// One aggregation's share of what all hold.
 pub struct Memory {
     held: usize,
     room: usize,
     charge: Charge,
-    running: Charge,
 }
 
 impl Memory {
-    pub fn new(all: &AggregationMemory) -> Self {
-        Self {
-            held: 0,
-            room: LEAST_ROOM,
-            charge: all.total.charge(0),
-            running: all.running.charge(0),
-        }
+    pub fn new(all: &Gauge) -> Self {
+        Self { held: 0, room: LEAST_ROOM, charge: all.charge(0) }
     }
 
     /// Takes what the others leave of `room`.
@@ -41,9 +27,8 @@ impl Memory {
         self.room = room.saturating_sub(others).max(LEAST_ROOM);
     }
 
-    /// Brings the totals up to date.
-    pub fn report(&mut self, is_running: bool) {
-        self.running = self.running.gauge().charge(if is_running { self.held } else { 0 });
+    /// Brings the total up to date.
+    pub fn report(&mut self) {
         self.charge = self.charge.gauge().charge(self.held);
     }
 

@@ -25,7 +25,6 @@ pub use aggregation::Aggregation;
 pub use compute::DocumentFilter;
 pub use fuse::Fusion;
 pub use load::{FieldLoader, JsonForm};
-pub use memory::AggregationMemory;
 pub use output::{Shape, write_value};
 pub use plan::Plan;
 pub use request::*;
