@@ -85,7 +85,8 @@ fn a_log_takes_the_newer_file_and_links_the_rest_itself() {
         restart(&mut server, "links 600 of 650");
         // The log now has the index only after its keys.
         server.play(&format!("FT.DROPINDEX i ; {CREATE} => OK ; OK"));
-        server.play("FT.INFO i ~> …indexing, 0…\nSAVE => OK");
+        check_results(&server);
+        server.play("SAVE => OK");
         restart(&mut server, "links 650 of 650");
     }
 }
