@@ -19,8 +19,8 @@ use super::watch::Watchers;
 use crate::resp::{Error, Outcome};
 use crate::types::{DataType, Entry, NEVER, Table};
 
-/// The positions between two strings of a JSON array, so that no phrase spans them.
-const ARRAY_GAP: u32 = 100;
+/// The positions left out between two strings of a JSON array, so that no phrase spans them.
+const ARRAY_GAP: u32 = 99;
 /// What a stem, sound or synonym counts for beside its word.
 const DERIVED_WEIGHT: f64 = 0.2;
 

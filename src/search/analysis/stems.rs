@@ -69,6 +69,7 @@ fn run_stemmer(word: &[u8], language: Language) -> Option<Stem> {
         "swedish" => older(Older::Swedish),
         "tamil" => older(Older::Tamil),
         "turkish" => older(Older::Turkish),
+        "malay" => frostem::Stemmer::new(Newer::Indonesian).stem(word),
         name => frostem::Stemmer::new(Newer::from_name(name).ok()?).stem(word),
     };
     (!stem.is_empty()).then(|| [STEM].into_iter().chain(stem.bytes()).collect())

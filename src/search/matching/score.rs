@@ -88,7 +88,7 @@ impl Scoring {
         let (count, all) = (count.max(1) as f64, self.document_count.max(count as f64));
         match self.formula {
             Formula::Bm25 => (1.0 + (all - count + 0.5) / (count + 0.5)).ln(),
-            _ => (1.0 + all / count).log2().floor(),
+            _ => (1.0 + (all + 1.0) / count).log2().floor(),
         }
     }
 

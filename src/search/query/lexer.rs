@@ -84,6 +84,9 @@ impl<'a> Lexer<'a> {
     /// The token that starts here, and its end.
     fn token_at(&self, at: usize) -> Option<(Token<'a>, usize)> {
         let rest = &self.source[at..];
+        if rest[0] <= b' ' {
+            return None;
+        }
         if let Some((pattern, end)) = self.wildcard(at) {
             return Some((Token::Wildcard(pattern), end));
         }
@@ -166,10 +169,6 @@ impl<'a> Lexer<'a> {
     /// What lies between the quote here and the next of its kind.
     fn quoted(&self, start: usize) -> Option<(&'a [u8], usize)> {
         let quote = self.source[start];
-        // An escaped quote opens nothing. Else each of a run of them would be read to the end.
-        if start > self.end && self.source[start - 1] == b'\\' {
-            return None;
-        }
         let mut end = start + 1;
         loop {
             match *self.source.get(end)? {

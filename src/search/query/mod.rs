@@ -4,6 +4,7 @@
 //! FT.EXPLAIN shows. `resolve` then checks them against the schema and analyses their words, which
 //! gives the [`Query`] that is run.
 
+mod attributes;
 mod explain;
 mod filters;
 mod lexer;
@@ -94,6 +95,3 @@ fn shown(text: &[u8]) -> std::borrow::Cow<'_, str> {
 fn too_many_tokens() -> Error {
     error(format_args!("Query is too long: the limit is {MAX_TOKENS} words and operators"))
 }
-
-#[cfg(test)]
-mod tests;

@@ -1,19 +1,19 @@
-//! Reads operators, words and attributes. What is particular to a kind of field is in `filters`.
+//! Reads operators and words. What is particular to a kind of field is in `filters`.
 //!
 //! The dialects differ in what binds more tightly:
 //!
-//! - 1: adjacent plain words, `|`, `@field:`, intersection, `-`, `~`
+//! - 1: adjacent plain words, `|`, `@field:`, intersection, `-`, `~`. A `-` also ends at a phrase
 //! - 2 and later: `@field:`, `-` and `~`; intersection; `|`
 
 use std::fmt::Display;
 
 use super::lexer::{Lexer, Text, Token};
-use super::syntax::{Attributes, Clause, Form, Kind, VectorClause, Written, unescape};
+use super::syntax::{Attributes, Clause, Form, Kind, Written, unescape};
 use super::{MAX_BYTES, MAX_DEPTH, MAX_TOKENS, ParseOptions, error, shown, too_many_tokens};
 use crate::resp::{Error, Outcome};
 use crate::search::analysis::{Analyzer, fold_case};
 use crate::search::schema::{Definition, TextFields};
-use crate::text::number::{parse_f64, parse_i64};
+use crate::text::number::parse_f64;
 
 /// `None` is a clause of only stop words, which counts as not written.
 pub type Parsed<'a> = Outcome<Option<Clause<'a>>>;
@@ -98,7 +98,9 @@ impl<'a> Parser<'a> {
         loop {
             let next = match self.lexer.token {
                 Token::Symbol(b'|') => Operator::Or,
-                Token::Symbol(b'-') if self.is_dialect_1 => Operator::Not,
+                Token::Symbol(b'-') | Token::Text(Text::Quoted(_)) if self.is_dialect_1 => {
+                    Operator::Not
+                }
                 Token::Symbol(b'~') if self.is_dialect_1 => Operator::Optional,
                 Token::Symbol(b'-' | b'~' | b'(' | b'%' | b'"') => Operator::And,
                 Token::Text(_) | Token::Affix(..) | Token::Wildcard(_) | Token::Field(_) => {
@@ -274,44 +276,6 @@ impl<'a> Parser<'a> {
         Ok(Kind::Missing(name).into())
     }
 
-    fn attributes_of(&mut self, clause: Option<&mut Clause<'a>>) -> Outcome {
-        match clause {
-            Some(Clause { kind: Kind::VectorRange(_, vector), attributes, .. }) => {
-                self.attributes(attributes, Some(vector))
-            }
-            Some(clause) => self.attributes(&mut clause.attributes, None),
-            None => self.attributes(&mut Attributes::default(), None),
-        }
-    }
-
-    /// Reads each `=>{$name: value; ...}` that comes next.
-    pub fn attributes(
-        &mut self,
-        attributes: &mut Attributes,
-        mut vector: Option<&mut VectorClause<'a>>,
-    ) -> Outcome {
-        while self.lexer.token == Token::Arrow {
-            self.advance()?;
-            self.expect(b'{')?;
-            while let Token::Text(Text::Param(name)) = self.lexer.token {
-                self.advance()?;
-                self.expect(b':')?;
-                let value = self.value("an attribute's value")?;
-                let is_known = set_attribute(attributes, name, value)?
-                    || vector.as_mut().map_or(Ok(false), |it| it.set_attribute(name, value))?;
-                if !is_known {
-                    return Err(error(format_args!("Invalid attribute {}", shown(name))));
-                }
-                if !self.take(b';')? {
-                    break;
-                }
-            }
-            self.take(b';')?;
-            self.expect(b'}')?;
-        }
-        Ok(())
-    }
-
     pub fn advance(&mut self) -> Outcome {
         self.tokens += 1;
         self.lexer.advance();
@@ -441,29 +405,4 @@ fn join<'a>(
         (_, false) => left = Kind::All(vec![left, right]).into(),
     }
     Some(left)
-}
-
-/// Tells whether it is an attribute that any clause may have.
-fn set_attribute(attributes: &mut Attributes, name: &[u8], value: &[u8]) -> Outcome<bool> {
-    let is = |word: &str| name.eq_ignore_ascii_case(word.as_bytes());
-    let invalid = || error(format_args!("Invalid value ({}) for `{}`", shown(value), shown(name)));
-    let flag = || match &*fold_case(value) {
-        b"true" | b"1" => Ok(Some(true)),
-        b"false" | b"0" => Ok(Some(false)),
-        _ => Err(invalid()),
-    };
-    if is("weight") {
-        let weight = parse_f64(value).filter(|it| *it >= 0.0 && it.is_finite());
-        attributes.weight = Some(weight.ok_or_else(invalid)?);
-    } else if is("slop") {
-        let slop = parse_i64(value).filter(|&it| it >= -1).ok_or_else(invalid)?;
-        attributes.slop = u32::try_from(slop.min(u32::MAX.into())).ok();
-    } else if is("inorder") {
-        attributes.is_in_order = flag()?;
-    } else if is("phonetic") {
-        attributes.is_phonetic = flag()?;
-    } else {
-        return Ok(false);
-    }
-    Ok(true)
 }

@@ -65,3 +65,25 @@ fn a_key_counts_once_while_its_slot_is_moving() {
         );
     }
 }
+
+#[test]
+fn spelling_and_synonyms_cover_every_shard() {
+    let [first, second] = two_masters(&[]);
+    first.play(
+        r#"
+        FT.CREATE i SCHEMA t TEXT  => OK
+        HSET {b}1 t "hello help"   => 1
+        FT.DICTADD d helm          => 1
+        FT.SYNUPDATE i g world sky => OK
+        "#,
+    );
+    second.play(r#"HSET {a}1 t "hello world" => 1"#);
+    for node in [&first, &second] {
+        node.play(
+            r#"
+            FT.SPELLCHECK i "helo help world" TERMS INCLUDE d => [[TERM, "helo", [["1", "hello"], ["0.5", "help"], ["0", "helm"]]]]
+            FT.SEARCH i sky HIGHLIGHT                         => [1, "{a}1", ["t", "hello <b>world</b>"]]
+            "#,
+        );
+    }
+}
