@@ -94,13 +94,12 @@ impl<'a> Marked<'a> {
     /// What stands for a text that has no match.
     fn beginning(&self, summary: &Summary) -> &[u8] {
         let words = summary.words.saturating_mul(summary.fragments).saturating_add(1);
-        let last = words.saturating_mul(BYTES_PER_WORD).min(self.text.len().saturating_sub(1));
-        let head = self.text.get(..=last).unwrap_or_default();
-        let end =
-            head.iter().rposition(|&it| is_separator(it)).map(|at| at + 1).unwrap_or_else(|| {
-                let is_start = |&at: &usize| self.text.get(at).is_none_or(|it| it & 0xc0 != 0x80);
-                (last + 1..last + 4).find(is_start).unwrap_or(last + 1).min(self.text.len())
-            });
+        let most = words.saturating_mul(BYTES_PER_WORD).min(self.text.len());
+        let separator = self.text[..most].iter().rposition(|&it| is_separator(it));
+        let end = separator.map(|at| at + 1).unwrap_or_else(|| {
+            let is_start = |&at: &usize| self.text.get(at).is_none_or(|it| it & 0xc0 != 0x80);
+            (most..most + 3).find(is_start).unwrap_or(most)
+        });
         self.text[..end].trim_ascii_end()
     }
 

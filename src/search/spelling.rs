@@ -1,6 +1,7 @@
 //! FT.SPELLCHECK's search for words that are spelt much like a query's.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+use std::mem;
 use std::ops::Bound;
 use std::sync::Arc;
 
@@ -13,7 +14,9 @@ use super::run::{TIMEOUT_WARNING, Task};
 use super::schema::TextFields;
 use super::store::Place;
 use super::view::View;
-use crate::resp::{Error, MALFORMED_REPLY, Outcome, REPLY_TOO_LARGE, Reply, ReplyItems};
+use crate::resp::{
+    Error, MALFORMED_REPLY, Outcome, Output, Protocol, REPLY_TOO_LARGE, Reply, ReplyItems,
+};
 use crate::text::number::{format_f64, parse_u64};
 
 /// Shorter words are never taken for mistakes.
@@ -26,6 +29,7 @@ pub struct SpellingOptions {
     pub included: Vec<Vec<u8>>,
     pub excluded: Vec<Vec<u8>>,
     pub is_for_other_node: bool,
+    pub protocol: Protocol,
 }
 
 struct Word {
@@ -40,7 +44,13 @@ pub struct SpellCheck {
     options: SpellingOptions,
     words: Vec<Word>,
     documents: u64,
+    /// Of the current word's suggestions.
     bytes: usize,
+    /// Each word is written as it ends, since a wide distance can give it thousands of suggestions.
+    output: Output,
+    written: usize,
+    /// The keys of RESP3's map.
+    seen: BTreeSet<Vec<u8>>,
     /// Where the work goes on: the word; the index (0) or an included dictionary; and the term.
     word: usize,
     source: usize,
@@ -57,8 +67,18 @@ impl SpellingOptions {
 
 impl SpellCheck {
     pub fn new(query: &Node, options: SpellingOptions) -> Self {
-        let (words, next) = (Vec::new(), Vec::new());
-        let mut check = Self { options, words, documents: 0, bytes: 0, word: 0, source: 0, next };
+        let mut check = Self {
+            options,
+            words: Vec::new(),
+            documents: 0,
+            bytes: 0,
+            output: Output::default(),
+            written: 0,
+            seen: BTreeSet::new(),
+            word: 0,
+            source: 0,
+            next: Vec::new(),
+        };
         check.add_words(query);
         check
     }
@@ -84,7 +104,7 @@ impl SpellCheck {
         }
     }
 
-    /// Takes in what another shard has found, as [`Self::reply_to_node`] wrote it.
+    /// Takes in what another shard has found, as [`Word::write_for_node`] wrote it.
     pub fn merge(&mut self, answer: &[u8]) -> Outcome {
         let number = |items: &mut ReplyItems| parse_u64(items.bulk()?).ok_or(MALFORMED_REPLY);
         let mut answer = ReplyItems::of(answer)?;
@@ -140,31 +160,45 @@ impl SpellCheck {
         if self.bytes > view.room { Err(REPLY_TOO_LARGE) } else { Ok(is_done) }
     }
 
-    fn reply_to_node(&self, reply: &mut Reply) -> Outcome {
-        reply.array(1 + self.words.len())?;
-        reply.bulk_int(self.documents)?;
-        for word in &self.words {
-            reply.array(1 + 2 * word.suggestions.len())?;
-            reply.bulk_int(u8::from(word.is_known))?;
-            for (term, count) in &word.suggestions {
-                reply.bulk(term)?;
-                reply.bulk_int(*count)?;
-            }
+    /// Writes the current word, and goes on to the next.
+    fn end_word(&mut self, view: &View) -> Outcome {
+        let (word, room) =
+            (&mut self.words[self.word], view.room.saturating_sub(self.output.flat().len()));
+        let reply = &mut Reply::new(&mut self.output, self.options.protocol);
+        reply.bound(room);
+        if self.options.is_for_other_node {
+            word.write_for_node(reply)?;
+        } else if !word.is_known && (!reply.is_resp3() || self.seen.insert(word.text.clone())) {
+            word.write(self.documents, reply)?;
+            self.written += 1;
         }
+        word.suggestions.clear();
+        (self.word, self.source, self.next, self.bytes) = (self.word + 1, 0, Vec::new(), 0);
         Ok(())
     }
+}
 
-    fn reply_with_word(&self, word: &Word, reply: &mut Reply) -> Outcome {
+impl Word {
+    fn write_for_node(&self, reply: &mut Reply) -> Outcome {
+        reply.array(1 + 2 * self.suggestions.len())?;
+        reply.bulk_int(u8::from(self.is_known))?;
+        self.suggestions.iter().try_for_each(|(term, count)| {
+            reply.bulk(term)?;
+            reply.bulk_int(*count)
+        })
+    }
+
+    fn write(&self, documents: u64, reply: &mut Reply) -> Outcome {
         if !reply.is_resp3() {
             reply.array(3)?;
             reply.status("TERM")?;
         }
-        reply.bulk(&word.text)?;
-        reply.array(word.suggestions.len())?;
-        let mut suggestions: Vec<_> = word.suggestions.iter().collect();
+        reply.bulk(&self.text)?;
+        reply.array(self.suggestions.len())?;
+        let mut suggestions: Vec<_> = self.suggestions.iter().collect();
         suggestions.sort_by(|a, b| b.1.cmp(a.1));
         suggestions.into_iter().try_for_each(|(term, count)| {
-            let score = *count as f64 / self.documents.max(1) as f64;
+            let score = *count as f64 / documents.max(1) as f64;
             if !reply.is_resp3() {
                 return reply.bulks([&format_f64(score)[..], term].into_iter());
             }
@@ -198,13 +232,13 @@ impl Task for SpellCheck {
         while let Some(word) = self.words.get_mut(self.word) {
             word.is_known |= view.index.text.terms.id(&word.text).is_some();
             if word.is_known || self.source == sources {
-                (self.word, self.source, self.next) = (self.word + 1, 0, Vec::new());
+                self.end_word(view)?;
             } else if self.walk(view)? {
                 self.source += 1;
             } else {
                 return Ok(false);
             }
-            if !view.has_time() {
+            if !view.deadline.has_time_now() {
                 return Ok(false);
             }
         }
@@ -217,18 +251,16 @@ impl Task for SpellCheck {
             return Err(Error::fixed(TIMEOUT_WARNING));
         }
         if self.options.is_for_other_node {
-            return self.reply_to_node(reply);
-        }
-        let mut misspelt: Vec<_> = self.words.iter().filter(|word| !word.is_known).collect();
-        if reply.is_resp3() {
-            let mut seen = std::collections::BTreeSet::new();
-            misspelt.retain(|word| seen.insert(&word.text));
+            reply.array(1 + self.words.len())?;
+            reply.bulk_int(self.documents)?;
+        } else if reply.is_resp3() {
             reply.map(1)?;
             reply.status("results")?;
-            reply.map(misspelt.len())?;
+            reply.map(self.written)?;
         } else {
-            reply.array(misspelt.len())?;
+            reply.array(self.written)?;
         }
-        misspelt.into_iter().try_for_each(|word| self.reply_with_word(word, reply))
+        reply.output().append_shared(mem::take(&mut self.output));
+        Ok(())
     }
 }

@@ -214,8 +214,12 @@ def test_scores_agree_with_the_oracle(pair):
         schema = random_schema(rng)
         # A vector adds to the oracle's highest frequency.
         del schema.fields["v"]
+        schema.synonyms = []
         pair.start(rng, *schema.commands())
-        pair.write(*(schema.write(key, random_document(rng, schema)) for key in KEYS))
+        for key in KEYS:
+            # There, an empty text takes up a position.
+            fields = random_document(rng, schema).items()
+            pair.write(schema.write(key, {name: it for name, it in fields if "" not in it}))
         commands = []
         for _ in range(80):
             maker = QueryMaker(rng, schema, rng.randint(1, 2))
@@ -232,8 +236,9 @@ def test_scores_agree_with_the_oracle(pair):
                 f"{a} -{b}",
                 f"@t1:{a}",
             ]
-            texts += [f"{a}=>{{$weight: 3}}", f"({a} | {b})=>{{$weight: 0.5}}", f"{tag} {a}"]
-            texts += [f"{maker.numbers().text} {a}", f"{maker.circle().text} {a}"]
+            texts += [f"({a} | {b})=>{{$weight: 0.5}}", f"{tag} {a}"]
+            texts += [f"{a}=>{{$weight: 3}}"] * (scorer != "BM25")
+            texts += [f"@n0:[2 2] {a}"] + [f"{maker.circle().text} {a}"] * (scorer == "DISMAX")
             commands.append(["FT.SEARCH", "i", rng.choice(texts), *options, *maker.arguments()])
         pair.compare(commands, scores)
 

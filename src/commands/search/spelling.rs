@@ -51,7 +51,9 @@ fn spell_check(call: &mut Call) -> Outcome<Option<Search>> {
     let Some(scope) = call.ask_shards()? else { return Ok(None) };
     let (dictionaries, is_for_other_node) =
         (call.db.dictionaries.clone(), scope.is_for_other_node());
-    let options = SpellingOptions { edits, dictionaries, included, excluded, is_for_other_node };
+    let protocol = call.reply.protocol;
+    let options =
+        SpellingOptions { edits, dictionaries, included, excluded, is_for_other_node, protocol };
     let mut check = SpellCheck::new(&root, options);
     scope.answers().try_for_each(|answer| check.merge(answer))?;
     Ok(Some(Search::new(Run::new(id, Vec::new(), None, Box::new(check)), query.timeout)))

@@ -48,7 +48,12 @@ pub struct Clause {
 impl Clause {
     pub fn new(node: Node, index: &Index, distance_names: &mut Vec<Vec<u8>>) -> Outcome<Self> {
         let mut clauses = |nodes: Vec<Node>| -> Outcome<Vec<Self>> {
-            nodes.into_iter().map(|node| Self::new(node, index, distance_names)).collect()
+            // In a debug build, `collect` would take more stack than the deepest query leaves.
+            let mut clauses = Vec::with_capacity(nodes.len());
+            for node in nodes {
+                clauses.push(Self::new(node, index, distance_names)?);
+            }
+            Ok(clauses)
         };
         let kind = match node.kind {
             NodeKind::Everything => Kind::Everything,

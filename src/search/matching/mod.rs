@@ -379,7 +379,7 @@ impl Matches {
             Kind::Terms(terms) if terms.is_text() => {
                 for occurrence in terms.occurrences(index, doc) {
                     let count = index.text.postings(occurrence.term).map_or(1, SortedList::len);
-                    let rarity = (1 + index.keys.len() / count.max(1)).ilog2();
+                    let rarity = (1 + (index.keys.len() + 1) / count.max(1)).ilog2();
                     matched.insert(index.text.terms.name(occurrence.term), rarity.into());
                 }
             }

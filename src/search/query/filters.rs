@@ -59,8 +59,10 @@ impl<'a> Parser<'a> {
         }
         // Redis reads stray punctuation as a space, and its reference says that it stands for
         // itself. Both tags are looked for.
-        let literal = self.lexer.source.get(start..self.lexer.start).unwrap_or(b"").trim_ascii();
-        let differs = is_bare && literal.len() >= tag.len() && *literal != *tag;
+        let rest = &self.lexer.source[start..];
+        let is_closed = self.lexer.token != Token::End;
+        let literal = if is_closed { &rest[..self.lexer.start - start] } else { rest }.trim_ascii();
+        let differs = is_bare && *literal != *tag;
         tags.push((form, tag));
         if differs {
             tags.push((Form::Exact, literal.into()));

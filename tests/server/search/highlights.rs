@@ -1,6 +1,6 @@
 //! HIGHLIGHT and SUMMARIZE.
 
-use crate::support::{check, check_with};
+use crate::support::check;
 
 #[test]
 fn the_words_that_found_a_document_are_marked() {
@@ -33,23 +33,21 @@ fn a_summary_has_the_best_fragments_in_their_order() {
         FT.SEARCH i "fox dog" SUMMARIZE LEN 2 FRAGS 1 HIGHLIGHT => [1, "a", ["t", "w12 <b>fox</b> <b>dog</b> w15... ", "u", "one two three", "n", "12"]]
         FT.SEARCH i "fox dog" RETURN 1 t SUMMARIZE LEN 0 SEPARATOR | => [1, "a", ["t", "fox|fox dog|"]]
         FT.SEARCH i fox RETURN 1 u SUMMARIZE LEN 9223372036854775807 FRAGS 9223372036854775807 => [1, "a", ["u", "one two three"]]
-        HSET a u ééééééééé => 0
-        FT.SEARCH i fox RETURN 1 u SUMMARIZE LEN 0 => [1, "a", ["u", "\xc3\xa9\xc3\xa9\xc3\xa9\xc3\xa9"]]
+        HSET a u xéééééééé => 0
+        FT.SEARCH i fox RETURN 1 u SUMMARIZE LEN 0 => [1, "a", ["u", "x\xc3\xa9\xc3\xa9\xc3\xa9"]]
         "#,
     );
 }
 
 #[test]
-fn tags_cannot_make_a_reply_of_any_size() {
-    let (text, tag) = ("x ".repeat(10_000), "<".repeat(100_000));
-    check_with(
-        &["--client-output-buffer-limit", "normal 4mb 0 0", "--maxmemory", "50mb"],
-        &format!(
-            r#"
-            FT.CREATE i SCHEMA t TEXT => OK
-            HSET a t "{text}" => 1
-            FT.SEARCH i x HIGHLIGHT TAGS {tag} {tag} => -…
-            "#
-        ),
-    );
+fn markup_has_a_limit() {
+    let long = "<".repeat(1024);
+    check(&format!(
+        r#"
+        FT.CREATE i SCHEMA t TEXT                  => OK
+        FT.SEARCH i x HIGHLIGHT TAGS {long} >      => [0]
+        FT.SEARCH i x HIGHLIGHT TAGS {long}< >     => -Bad arguments for HIGHLIGHT
+        FT.SEARCH i x SUMMARIZE SEPARATOR {long}<  => -Bad arguments for SUMMARIZE
+        "#
+    ));
 }

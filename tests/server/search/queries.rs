@@ -132,6 +132,7 @@ fn queries_are_taken_up_to_the_limits() {
     let nested = |depth| format!("{}x{}", "z | x (".repeat(depth), ")".repeat(depth));
     let scored = ["WITHSCORES", "EXPLAINSCORE", "HIGHLIGHT"];
     assert_eq!(send("FT.SEARCH", &nested(MAX_DEPTH), &scored).items()[0].int(), 1);
+    assert_eq!(send("FT.AGGREGATE", &nested(MAX_DEPTH), &["ADDSCORES"]).items()[0].int(), 1);
     assert!(send("FT.EXPLAIN", &nested(MAX_DEPTH), &[]).text().starts_with("UNION"));
     for deep in [nested(MAX_DEPTH + 1), "-".repeat(100_000), "(".repeat(100_000)] {
         assert_refused(send("FT.SEARCH", &deep, &[]), "nest more than 128 deep");

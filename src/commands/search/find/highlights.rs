@@ -11,6 +11,9 @@ use crate::search::source::{Selector, Source};
 use crate::search::view::View;
 use crate::text::excerpt;
 
+/// A tag or a separator may be repeated for every word of a field.
+const MAX_MARKUP_BYTES: usize = 1024;
+
 /// One option's values for every field, and for those that it has named.
 struct ByField<T> {
     all: Option<T>,
@@ -98,9 +101,14 @@ impl Highlights {
 }
 
 fn read_tags(args: &mut Args) -> Outcome<Tags> {
-    let (open, close) =
-        if args.eat("TAGS") { (args.bytes()?, args.bytes()?) } else { (&b"<b>"[..], &b"</b>"[..]) };
-    Ok(Tags { open: open.into(), close: close.into() })
+    Ok(match args.eat("TAGS") {
+        true => Tags { open: markup(args)?, close: markup(args)? },
+        false => Tags { open: b"<b>".into(), close: b"</b>".into() },
+    })
+}
+
+fn markup(args: &mut Args) -> Outcome<Vec<u8>> {
+    args.next().filter(|it| it.len() <= MAX_MARKUP_BYTES).map(Vec::from).ok_or(Error::SYNTAX)
 }
 
 fn read_summary(args: &mut Args) -> Outcome<Summary> {
@@ -111,7 +119,7 @@ fn read_summary(args: &mut Args) -> Outcome<Summary> {
         } else if args.eat("LEN") {
             summary.words = count(args, "LEN", ..)?;
         } else if args.eat("SEPARATOR") {
-            summary.separator = args.bytes()?.into();
+            summary.separator = markup(args)?;
         } else {
             return Ok(summary);
         }
