@@ -64,7 +64,7 @@ impl SavedIndex {
         let synonyms = self.synonyms.iter().flat_map(move |(word, groups)| {
             groups.map(move |it| Words::of(&[b"FT.SYNUPDATE", name, it, b"SKIPINITIALSCAN", word]))
         });
-        [self.definition.command()].into_iter().chain(aliases).chain(synonyms)
+        self.definition.commands().into_iter().chain(aliases).chain(synonyms)
     }
 }
 
@@ -84,7 +84,7 @@ impl SavedSearch {
 }
 
 impl Definition {
-    pub fn command(&self) -> Words {
+    fn commands(&self) -> Vec<Words> {
         let (mut words, has) = (Words::default(), |flag| self.flags.contains(flag));
         words.add("FT.CREATE").add(&self.name).add("ON").add(self.key_type.word());
         words
@@ -101,12 +101,29 @@ impl Definition {
         self.flags.words().fold(&mut words, Words::add);
         self.stop_words.iter().fold(&mut words, |words, list| words.list("STOPWORDS", list));
         words.add("SCHEMA");
-        self.fields.iter().for_each(|field| field.add_to(&mut words));
-        words
+        let mut commands = Vec::new();
+        for (place, field) in self.fields.iter().enumerate() {
+            if place > 0 && field.looks_like_option() {
+                let mut alter = Words::of(&[b"FT.ALTER", &self.name]);
+                alter.add_if(has(IndexFlags::SKIP_INITIAL_SCAN), "SKIPINITIALSCAN");
+                alter.add("SCHEMA").add("ADD");
+                commands.push(std::mem::replace(&mut words, alter));
+            }
+            field.add_to(&mut words);
+        }
+        commands.push(words);
+        commands
     }
 }
 
 impl Field {
+    /// Whether it could be taken for an option of the field before it, as `weight` would.
+    fn looks_like_option(&self) -> bool {
+        const OPTIONS: &str = "NOSTEM WEIGHT PHONETIC SEPARATOR CASESENSITIVE WITHSUFFIXTRIE \
+            INDEXEMPTY INDEXMISSING SORTABLE UNF NOINDEX";
+        OPTIONS.split(' ').any(|option| self.identifier.eq_ignore_ascii_case(option.as_bytes()))
+    }
+
     fn add_to(&self, words: &mut Words) {
         let has = |flag| self.flags.contains(flag);
         words.add(&self.identifier).add("AS").add(&self.name).add(self.kind.word());

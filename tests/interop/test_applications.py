@@ -18,6 +18,7 @@ pytestmark = pytest.mark.parametrize("threads", ["1", "4"])
 def launch(flow, server, *args):
     path = FLOWS / flow
     env = {"PORT": str(server.port), "NODE_PATH": "/usr/share/nodejs", "PATH": os.environ["PATH"]}
+    env["REDIS_OM_URL"] = f"redis://127.0.0.1:{server.port}"
     return {"args": [RUNNERS[path.suffix], path, *args], "env": env, "cwd": server.folder}
 
 
@@ -49,7 +50,15 @@ def test_a_queue_finishes_every_job_across_a_restart(start, flow, threads):
     assert attempts == {name: "2" if "flaky" in name else "1" for name in attempts}
 
 
-@pytest.mark.parametrize("flow", ["django_cache.py", "node_redis.js", "phpredis.php"])
+@pytest.mark.parametrize("flow", ["django_cache.py", "node_redis.js", "phpredis.php", "redis_om_flow.py", "redis_py_search.py", "redisvl_flow.py"])
 def test_a_client_library_passes_its_flow(start, flow, threads):
     server = start("troupe", "--io-threads", threads)
     assert subprocess.check_output(**launch(flow, server), timeout=PATIENCE) == b"passed\n"
+
+
+def test_langgraph_resumes_a_thread_after_a_restart(start, threads):
+    server = start("troupe", "--io-threads", threads, "--appendonly", "yes")
+    for phase in "write", "read":
+        flow = launch("langgraph_flow.py", server, phase)
+        assert subprocess.check_output(**flow, timeout=PATIENCE) == b"passed\n"
+        server.restart()

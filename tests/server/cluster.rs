@@ -1,6 +1,7 @@
 //! Cluster mode, on Troupe's nodes alone. `tests/interop` mixes them with Redis's.
 
 mod aggregate;
+mod indexes;
 mod migration;
 mod search;
 mod shard_query;

@@ -104,3 +104,14 @@ fn time_series_open_with_their_labels_and_open_buckets() {
         ));
     }
 }
+
+/// RediSearch 2.10 wrote the first, and Troupe the second.
+#[test]
+fn search_indexes_open_with_their_aliases_synonyms_and_dictionaries() {
+    use crate::search::storage::{BEYOND_REDIS_STACK, IN_REDIS_STACK};
+
+    holding("search-23").start().play(IN_REDIS_STACK.1);
+    let server = holding("search-25").start();
+    server.play(IN_REDIS_STACK.1);
+    server.play(BEYOND_REDIS_STACK.1);
+}

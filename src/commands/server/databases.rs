@@ -1,7 +1,9 @@
 //! Commands on whole databases: counting, flushing and swapping them.
 
 use crate::clients::Wait;
+use crate::commands::framework::compatibility::refusal;
 use crate::commands::prelude::*;
+use crate::formats::rdb::index_refusal;
 use crate::keyspace::Free;
 
 fn dbsize(call: &mut Call) -> Outcome {
@@ -38,7 +40,15 @@ fn swapdb(call: &mut Call) -> Outcome {
     let any_int = i64::from(i32::MIN)..=i32::MAX.into();
     let first = call.args.int_or(any_int.clone(), "invalid first DB index")?;
     let second = call.args.int_or(any_int, "invalid second DB index")?;
-    call.db.swap(call.check_db_index(first)?, call.check_db_index(second)?);
+    let (first, second) = (call.check_db_index(first)?, call.check_db_index(second)?);
+    let target = call.state.settings.compatibility_target;
+    for (from, to) in [(first, second), (second, first)] {
+        let mut indexes = call.db.dbs()[from].catalog.iter().filter(|_| call.db.is_new_write());
+        if let Some(what) = indexes.find_map(|it| index_refusal(it.definition(), to, target)) {
+            return Err(refusal(target, what));
+        }
+    }
+    call.db.swap(first, second);
     call.reply.ok()
 }
 

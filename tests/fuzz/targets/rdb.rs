@@ -4,7 +4,8 @@
 use std::sync::LazyLock;
 
 use crc_fast::CrcAlgorithm;
-use troupe_engine::formats::rdb::{Item, Reader, payload};
+use troupe_engine::formats::rdb::{Item, Reader, dump_index, payload};
+use troupe_engine::keyspace::Keyspace;
 use troupe_engine::settings::Settings;
 use troupe_fuzz::assert_survives_saving;
 
@@ -13,8 +14,13 @@ static SETTINGS: LazyLock<Settings> = LazyLock::new(Settings::defaults);
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     if let Ok(mut reader) = Reader::new(data, &SETTINGS) {
         while let Ok(Some(item)) = reader.next_item() {
-            if let Item::Entry(entry) = item {
-                assert_survives_saving(&entry, &SETTINGS);
+            match item {
+                Item::Entry(entry) => assert_survives_saving(&entry, &SETTINGS),
+                Item::Indexes(indexes) => indexes.into_iter().for_each(|index| {
+                    _ = dump_index(&index).unwrap();
+                    Keyspace::new(&SETTINGS).restore_index(index);
+                }),
+                _ => {}
             }
         }
     }
