@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::{Db, Keyspace};
 use crate::search::dictionaries::Dictionaries;
 use crate::search::index::{Cause, Index, IndexId};
+use crate::search::run::SMALL_DATABASE;
 use crate::search::saved::{SavedIndex, SavedSearch, Words};
 use crate::search::schema::IndexFlags;
 use crate::search::usage::Usage;
@@ -86,11 +87,12 @@ impl Keyspace {
         self.current_mut().catalog.get_mut(id).map(|index| &mut index.usage)
     }
 
-    pub fn scan_for_index(&mut self, id: &IndexId, has_time: &mut dyn FnMut() -> bool) {
+    /// Returns whether the scan is over.
+    pub fn scan_for_index(&mut self, id: &IndexId, has_time: &mut dyn FnMut() -> bool) -> bool {
         let cause = if self.is_replaying_log { Cause::Load } else { Cause::Scan };
         let now = self.expiry_now();
         let Db { table, catalog, .. } = self.current_mut();
-        catalog.get_mut(id).map(|index| index.step_scan(table, now, cause, has_time));
+        catalog.get_mut(id).is_none_or(|index| index.step_scan(table, now, cause, has_time))
     }
 
     /// Drops an index as a write.
@@ -107,9 +109,15 @@ impl Keyspace {
         id: &IndexId,
         mut has_time: impl FnMut() -> bool,
     ) -> bool {
+        // In a small database, what is deleted does not depend on how far the scan has come.
+        if self.current().len() <= SMALL_DATABASE && !self.scan_for_index(id, &mut has_time) {
+            self.usage_mut(id).into_iter().for_each(|usage| usage.is_dropping = true);
+            return false;
+        }
         while let Some(index) = self.catalog_mut().get_mut(id) {
+            index.usage.is_dropping = true;
             index.scan = None;
-            let rest = index.usage.dropping.get_or_insert(0..index.keys.id_limit());
+            let rest = index.usage.undeleted.get_or_insert(0..index.keys.id_limit());
             let next = index.documents.skip_to(rest.start, |_| true).filter(|doc| *doc < rest.end);
             let Some(doc) = next else {
                 self.delete_index(id);
@@ -135,7 +143,7 @@ impl Keyspace {
             for index in db.catalog.iter_mut() {
                 if is_replica {
                     index.leave_ending_to_master();
-                } else if index.usage.dropping.is_some() || index.has_idled(self.now) {
+                } else if index.usage.is_dropping || index.has_idled(self.now) {
                     ending.push((number, index.id().clone()));
                 }
             }

@@ -11,8 +11,9 @@ pub struct Usage {
     pub count: u64,
     /// The queries in each dialect.
     pub dialects: [u64; 4],
-    /// The documents that are still to be deleted, if the index is being dropped with them.
-    pub dropping: Option<Range<DocId>>,
+    /// Whether it is being dropped with its documents, and which of those are left.
+    pub is_dropping: bool,
+    pub undeleted: Option<Range<DocId>>,
     /// The sum of its uses and changes, and the Unix millisecond since which that has stood still.
     idle: Option<(u64, i64)>,
 }
@@ -29,6 +30,6 @@ impl Index {
 
     /// For a replica, which does not see its master's queries.
     pub fn leave_ending_to_master(&mut self) {
-        (self.usage.idle, self.usage.dropping) = (None, None);
+        (self.usage.idle, self.usage.is_dropping, self.usage.undeleted) = (None, false, None);
     }
 }

@@ -45,15 +45,17 @@ impl Call<'_> {
             return Ok(None);
         };
         self.check_index(&id, ACCESS)?;
-        self.db.count_use(&id);
+        // In a cluster, a command runs a second time when the other shards have answered.
+        if self.client.is_internal() || !self.is_between_shards() {
+            self.db.count_use(&id);
+        }
         Ok(Some(id))
     }
 
     /// The same for a query.
     pub(super) fn open_index(&mut self, name: &[u8]) -> Outcome<IndexId> {
-        let memory = &self.state.memory;
         if self.state.settings.search.on_out_of_memory == OnOutOfMemory::Fail
-            && memory.exceeded_since().is_some()
+            && self.state.is_over_limit(self.db)
         {
             return Err(Error::fixed("OOM Not enough memory available to execute the query"));
         }

@@ -1,5 +1,6 @@
 //! What is counted of an index, in a form that adds up over shards and over indexes.
 
+use crate::cluster::NodeId;
 use crate::commands::prelude::*;
 use crate::resp::{MALFORMED_REPLY, ReplyItems};
 use crate::search::fields::{Content, Failures};
@@ -34,6 +35,8 @@ pub enum Figure {
 #[derive(Default)]
 pub struct Figures {
     counts: [u64; Figure::Drops as usize + 1],
+    /// The shards that are counted. While slots move, one may answer twice.
+    shards: Vec<String>,
     /// The index's, and then each field's.
     pub failures: Vec<Failures>,
 }
@@ -67,7 +70,7 @@ impl Figures {
         add(Scans, index.scan.is_some().into());
         add(ScannedKeys, index.scan.map_or(keys, |scan| scan.visited.min(keys.saturating_sub(1))));
         add(Keys, keys);
-        add(Drops, index.usage.dropping.is_some().into());
+        add(Drops, index.usage.is_dropping.into());
         for field in &index.fields {
             add(SortBytes, field.sort_bytes());
             match &field.content {
@@ -94,8 +97,13 @@ impl Figures {
         figures
     }
 
+    pub fn of_shard(self, shard: Option<NodeId>) -> Self {
+        Self { shards: shard.iter().map(NodeId::to_string).collect(), ..self }
+    }
+
     pub fn send_to_other_node(&self, reply: &mut Reply) -> Outcome {
-        reply.array(self.counts.len() + 3 * self.failures.len())?;
+        reply.array(1 + self.counts.len() + 3 * self.failures.len())?;
+        reply.bulk(self.shards.concat().as_str())?;
         self.counts.iter().try_for_each(|count| reply.bulk_int(*count))?;
         self.failures.iter().try_for_each(|failures| {
             reply.bulk_int(failures.count)?;
@@ -106,6 +114,11 @@ impl Figures {
 
     pub fn add_other_nodes(&mut self, answer: &[u8]) -> Outcome {
         let mut items = ReplyItems::of(answer)?;
+        let shard = String::from_utf8_lossy(items.bulk()?).into();
+        if self.shards.contains(&shard) {
+            return Ok(());
+        }
+        self.shards.push(shard);
         let add = |total: &mut u64, items: &mut ReplyItems| -> Outcome {
             *total = total.saturating_add(parse_u64(items.bulk()?).ok_or(MALFORMED_REPLY)?);
             Ok(())

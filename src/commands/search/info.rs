@@ -218,7 +218,8 @@ fn info(call: &mut Call) -> Outcome {
     let id = call.find_index(name)?.ok_or(UNKNOWN_INDEX)?;
     let Some(scope) = call.ask_shards()? else { return Ok(()) };
     let index = call.db.catalog().get(&id).ok_or(UNKNOWN_INDEX)?;
-    let mut figures = Figures::of(index, call.db.current().len());
+    let shard = call.state.cluster().map(|cluster| cluster.myself().shard);
+    let mut figures = Figures::of(index, call.db.current().len()).of_shard(shard);
     if scope.is_for_other_node() {
         return figures.send_to_other_node(&mut call.reply);
     }

@@ -59,11 +59,15 @@ fn a_master_that_joins_later_is_given_them() {
 
     // A flush takes its indexes, and a slot that comes key by key brings them back.
     let (from, to, port) = (id(&first), id(&third), third.port);
-    third.play(&format!("FLUSHALL ; CLUSTER SETSLOT 3300 IMPORTING {from} => OK ; OK \n {HAS_ALL}"));
+    third
+        .play(&format!("FLUSHALL ; CLUSTER SETSLOT 3300 IMPORTING {from} => OK ; OK \n {HAS_ALL}"));
     first.play(&format!(
         "CLUSTER SETSLOT 3300 MIGRATING {to} ; MIGRATE 127.0.0.1 {port} b 0 60000 => OK ; OK"
     ));
-    [&third, &first].iter().for_each(|it| it.play(&format!("CLUSTER SETSLOT 3300 NODE {to} => OK")));
+    first.play("FT.INFO i => […num_docs, 1, …");
+    [&third, &first]
+        .iter()
+        .for_each(|it| it.play(&format!("CLUSTER SETSLOT 3300 NODE {to} => OK")));
     second.play(r#"FT.TAGVALS x g ~> ["one"]"#);
 }
 

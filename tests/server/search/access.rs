@@ -96,12 +96,18 @@ fn a_saved_index_is_restored_only_within_the_users_keys() {
     let (identifier, name, flags) = (b"n".into(), b"n".into(), FieldFlags::empty());
     definition.fields.push(Field { identifier, name, kind: FieldKind::Numeric, flags });
     let (aliases, synonyms) = Default::default();
-    let (version, payload) = dump_index(&SavedIndex { db: 0, definition, aliases, synonyms }).unwrap();
+    let (version, payload) =
+        dump_index(&SavedIndex { db: 0, definition, aliases, synonyms }).unwrap();
     let server = Server::builder().start();
     let mut client = server.client();
     for (keys, expected) in [("~own:*", "-NOPERM"), ("~*", "OK")] {
         client.call(&format!("ACL SETUSER default resetkeys {keys}"));
-        client.send_args(&[b"FT._RESTOREIFNX", &b"SCHEMA"[..], version.to_string().as_bytes(), &payload]);
+        client.send_args(&[
+            b"FT._RESTOREIFNX",
+            &b"SCHEMA"[..],
+            version.to_string().as_bytes(),
+            &payload,
+        ]);
         assert!(client.read().to_string().starts_with(expected));
     }
     server.play("FT._LIST ; FT._RESTOREIFNX SCHEMA 25 junk => [i] ; -ERR …");

@@ -143,13 +143,16 @@ fn many_documents_are_deleted_in_steps_that_the_log_repeats() {
 #[test]
 fn a_temporary_index_ends_with_its_documents_on_the_masters_word() {
     let master = Server::builder().args(["--repl-diskless-sync-delay", "0"]).start();
-    let replica = Server::builder().args(["--replicaof", "127.0.0.1", &master.port.to_string()]).start();
+    let replica =
+        Server::builder().args(["--replicaof", "127.0.0.1", &master.port.to_string()]).start();
     replica.client().wait_for_info("master_link_status", "up");
     master.play(
         "MULTI ; HSET t:1 a x ; HSET kept a x ; FT.CREATE lasting TEMPORARY 9000 SCHEMA a TAG => OK ; QUEUED ; QUEUED ; QUEUED
         FT.CREATE i PREFIX 1 t: TEMPORARY 0 SCHEMA a TAG ; EXEC => QUEUED ; [1, 1, OK, OK]",
     );
-    [master, replica].iter().for_each(|it| it.play("FT._LIST ~> [lasting] \n KEYS * => [\"kept\"]"));
+    [master, replica]
+        .iter()
+        .for_each(|it| it.play("FT._LIST ~> [lasting] \n KEYS * => [\"kept\"]"));
 }
 
 #[test]

@@ -34,3 +34,15 @@ fn the_arguments_of_a_loadmodule_line_apply() {
     );
     assert_mentions(&server.log(), &["No effect", "search-no-gc", "search-workers"]);
 }
+
+#[test]
+fn queries_run_over_maxmemory_unless_told_to_fail() {
+    check(
+        "
+        FT.CREATE i SCHEMA t TEXT ; CONFIG SET maxmemory 1 => OK ; OK
+        FT.CREATE j SCHEMA t TEXT ; FT.SEARCH i *          => -OOM … ; [0]
+        CONFIG SET search-on-oom fail ; FT.SEARCH i *      => OK ; -OOM …
+        FT.DROPINDEX i DD                                  => OK
+        ",
+    );
+}

@@ -131,9 +131,13 @@ fn a_replica_gets_them_by_snapshot_and_by_stream_in_place_of_its_own() {
 fn the_spellings_that_redis_8_logs_are_replayed() {
     let mut log = Vec::new();
     for command in ["_FT._CREATEIFNX i SCHEMA a TAG", "_FT._ALIASADDIFNX x i", "HSET k a b"] {
-        troupe_engine::resp::encode_request(&mut log, command.split(' ').collect::<Vec<_>>().iter());
+        troupe_engine::resp::encode_request(
+            &mut log,
+            command.split(' ').collect::<Vec<_>>().iter(),
+        );
     }
-    let server = Server::builder().args(["--appendonly", "yes"]).data("appendonly.aof", log).start();
+    let server =
+        Server::builder().args(["--appendonly", "yes"]).data("appendonly.aof", log).start();
     server.play(r#"FT.TAGVALS x a ; _FT.DROPINDEX i => ["b"] ; -ERR unknown command…"#);
 }
 
