@@ -120,6 +120,7 @@ fn run_every_command(
     mut inspect: impl FnMut(&Command, &[(Vec<String>, Value)]),
 ) {
     assert_eq!(client.call("HIMPORT PREPARE 1 field"), "OK");
+    assert_eq!(client.call("FT.CREATE 1 PREFIX 1 {own} SCHEMA 1 TAG"), "OK");
     let has_keys =
         |command: &&Command| command.key_specs.iter().any(|spec| !spec.flags.has(flags::NOT_KEY));
     for command in all().iter().flat_map(Command::with_subcommands).filter(has_keys) {
