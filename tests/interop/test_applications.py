@@ -50,7 +50,17 @@ def test_a_queue_finishes_every_job_across_a_restart(start, flow, threads):
     assert attempts == {name: "2" if "flaky" in name else "1" for name in attempts}
 
 
-@pytest.mark.parametrize("flow", ["django_cache.py", "node_redis.js", "phpredis.php", "redis_om_flow.py", "redis_py_search.py", "redisvl_flow.py"])
+@pytest.mark.parametrize(
+    "flow",
+    [
+        "django_cache.py",
+        "node_redis.js",
+        "phpredis.php",
+        "redis_om_flow.py",
+        "redis_py_search.py",
+        "redisvl_flow.py",
+    ],
+)
 def test_a_client_library_passes_its_flow(start, flow, threads):
     server = start("troupe", "--io-threads", threads)
     assert subprocess.check_output(**launch(flow, server), timeout=PATIENCE) == b"passed\n"

@@ -15,7 +15,7 @@ const REQUESTS: &str = "
     FT.EXPLAINCLI @ a | FT.PROFILE @ SEARCH QUERY * | FT.PROFILE @ AGGREGATE QUERY *
     FT.HYBRID @ SEARCH a VSIM %v $b PARAMS 2 b abcd
     FT.SPELLCHECK @ a | FT.SYNUPDATE @ group a | FT.SYNDUMP @
-    FT.CURSOR READ @ 1 | FT.CURSOR DEL @ 1
+    FT.CURSOR READ @ 1 | FT.CURSOR DEL @ 1 | FT.CURSOR GC @ 1
     FT.ADD @ own:2 1 FIELDS t a | FT.DEL @ own:1 | FT.GET @ own:1 | FT.MGET @ own:1";
 
 /// These name no index, or have a test of their own below.
