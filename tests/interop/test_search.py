@@ -40,7 +40,7 @@ DEFINITIONS = f"""
 """
 QUERIES = """
     FT.SEARCH books dog NOCONTENT
-    FT.SEARCH h '@title:kat @u:*mit* @g:{A} @n:[1 1] @at:[1 1 1 km]' NOCONTENT DIALECT 2
+    FT.SEARCH h '@title:cat @u:*mit* @g:{A} @n:[1 1] @at:[1 1 1 km]' NOCONTENT DIALECT 2
     FT.SEARCH moved '*=>[KNN 1 @v $v]' PARAMS 2 v AAAA NOCONTENT DIALECT 2
     FT.SEARCH wide @t39:last NOCONTENT
     FT.DICTDUMP words
@@ -95,7 +95,7 @@ def test_redis_skips_what_its_record_cannot_hold(start):
 
 def test_redis_replays_a_rewritten_log(start):
     flags = "--appendonly", "yes", "--aof-use-rdb-preamble", "no"
-    troupe, peer = start("troupe", *flags), start(WITH_MODULES, *flags)
+    troupe, peer = start("troupe", *flags), start(WITH_MODULES, *flags[:2])
     run(troupe, f"{DEFINITIONS} BGREWRITEAOF")
     wait_until("it is rewritten", lambda: not list(troupe.folder.glob("*/*.1.incr.aof")))
     shutil.copytree(troupe.folder, peer.folder, dirs_exist_ok=True)

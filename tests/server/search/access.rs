@@ -15,11 +15,12 @@ const REQUESTS: &str = "
     FT.EXPLAINCLI @ a | FT.PROFILE @ SEARCH QUERY * | FT.PROFILE @ AGGREGATE QUERY *
     FT.HYBRID @ SEARCH a VSIM %v $b PARAMS 2 b abcd
     FT.SPELLCHECK @ a | FT.SYNUPDATE @ group a | FT.SYNDUMP @
-    FT.CURSOR READ @ 1 | FT.CURSOR DEL @ 1 | FT.CURSOR GC @ 1
+    FT.CURSOR READ @ 1 | FT.CURSOR DEL @ 1
     FT.ADD @ own:2 1 FIELDS t a | FT.DEL @ own:1 | FT.GET @ own:1 | FT.MGET @ own:1";
 
 /// These name no index, or have a test of their own below.
-const OTHERS: [&str; 5] = ["ft.config", "ft.dict", "ft.sug", "ft._list", "ft._restoreifnx"];
+const OTHERS: [&str; 6] =
+    ["ft.config", "ft.cursor|gc", "ft.dict", "ft.sug", "ft._list", "ft._restoreifnx"];
 
 fn requests() -> impl Iterator<Item = &'static str> {
     REQUESTS.split(['|', '\n']).map(str::trim).filter(|it| !it.is_empty())

@@ -141,6 +141,24 @@ fn many_documents_are_deleted_in_steps_that_the_log_repeats() {
 }
 
 #[test]
+fn a_master_that_is_demoted_stops_deleting() {
+    let (server, new_master) = (Server::builder().start(), Server::builder().start());
+    // It never sends a snapshot, so the old data stays.
+    new_master.play("CONFIG SET requirepass x => OK");
+    server.play(&format!(
+        "
+        {FILL}
+        DEBUG PAUSE-CRON 1     => OK
+        @a FT.DROPINDEX i DD   => blocks
+        REPLICAOF 127.0.0.1 {} ; DEBUG PAUSE-CRON 0 => OK ; OK
+        @a                     => -UNBLOCKED …
+        FT.INFO i              ~> […cleaning, 0, …]
+        ",
+        new_master.port
+    ));
+}
+
+#[test]
 fn a_temporary_index_ends_with_its_documents_on_the_masters_word() {
     let master = Server::builder().args(["--repl-diskless-sync-delay", "0"]).start();
     let replica =
