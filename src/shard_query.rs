@@ -36,6 +36,8 @@ pub struct ShardQuery {
     /// What a new connection sends first.
     pub login: Vec<u8>,
     pub request: Vec<u8>,
+    /// A shard may refuse a write for reasons of its own, so the error names it.
+    pub is_write: bool,
     /// The slots that this node answers for itself.
     pub own_slots: Box<SlotSet>,
     /// The most bytes that answers may take.

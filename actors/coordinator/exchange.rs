@@ -79,10 +79,13 @@ impl Connections {
             let answer = timeout_at(deadline, self.ask(shard, query, tls, &received)).await;
             let timed_out =
                 |_| Err(Failure::Network(io::Error::other("cluster-node-timeout has passed")));
+            let (host, port) = (&shard.address.host, shard.address.port);
             answer.unwrap_or_else(timed_out).map_err(|failure| match failure {
+                Failure::Reply(error) if query.is_write => {
+                    Error::verbatim(format!("{} (from the shard at {host}:{port})", error.text()))
+                }
                 Failure::Reply(error) => error,
                 Failure::Network(cause) => {
-                    let (host, port) = (&shard.address.host, shard.address.port);
                     Error::new(format_args!("the shard at {host}:{port} did not answer: {cause}"))
                 }
             })

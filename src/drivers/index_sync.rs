@@ -1,7 +1,10 @@
-//! Brings a new master of a cluster the definitions of the indexes that the others have.
+//! Brings a master of a cluster the definitions of the indexes that the others have.
 //!
-//! A change to a definition goes to every master at once. So a node has to ask only while it is
-//! new: when it joins, when it begins to import its first slot, and when it has that slot.
+//! A change to a definition goes to every master at once. So a node has to ask only when it may
+//! have missed some: when it starts or joins, when it begins to import its first slot, and when it
+//! has that slot.
+
+use std::collections::BTreeMap;
 
 use bytes::Bytes;
 
@@ -10,12 +13,12 @@ use crate::commands::cluster::{query_shards, shard_of};
 use crate::engine::Engine;
 use crate::formats::rdb::{self, index_refusal};
 use crate::resp::{Error, Outcome, ReplyItems, encode_request};
+use crate::search::dictionaries::Dictionaries;
 use crate::search::saved::SavedSearch;
-use crate::state::Membership;
+use crate::state::{IndexSync, Membership};
 
 /// What stands for the client of this query.
 pub(super) const INDEX_SYNC: u64 = u64::MAX;
-const RETRY_MILLIS: i64 = 1000;
 
 impl Engine {
     pub(super) fn ask_for_indexes(&mut self) {
@@ -29,7 +32,7 @@ impl Engine {
             sync.done_as = Some(membership);
         }
         if sync.done_as == Some(membership)
-            || sync.asked.is_some()
+            || sync.asked_as.is_some()
             || now < sync.retry_at
             || !may_write
             || !cluster.is_up()
@@ -43,30 +46,30 @@ impl Engine {
                 && node.is_troupe
                 && node.health == Default::default()
         });
-        let Some(source) = self.state.rng.choice(sources.collect::<Vec<_>>()) else {
+        let shard = |source| shard_of(cluster, source, &self.state.settings, Vec::new(), true);
+        let shards: Vec<_> = sources.map(shard).collect();
+        if shards.is_empty() {
             return;
-        };
+        }
         let mut request = Vec::new();
         encode_request(&mut request, ["CLUSTER", "SHARDINDEXES"].iter());
-        sync.asked = Some((membership, self.keyspace.saved_search()));
-        let shard = shard_of(cluster, source, &self.state.settings, Vec::new(), true);
-        let query = query_shards(&self.state, INDEX_SYNC, vec![shard], request, SlotSet::default());
+        (sync.asked_as, sync.is_overtaken) = (Some(membership), false);
+        let query = query_shards(&self.state, INDEX_SYNC, shards, request, SlotSet::default());
         self.state.shard_queries.under_way += 1;
         self.state.shard_queries.unsent.push(query);
     }
 
     pub(super) fn indexes_answered(&mut self, answers: Outcome<Vec<Bytes>>) {
-        let theirs = answers.and_then(|answers| self.decode_indexes(&answers.concat()));
+        let theirs = answers.and_then(|answers| self.decode_indexes(&answers));
         let (may_write, own) = (self.may_write_unasked(), self.keyspace.saved_search());
         let Some(node) = &mut self.state.cluster_node else { return };
         let sync = &mut node.index_sync;
-        let Some((membership, own_before)) = sync.asked.take() else { return };
+        let Some(membership) = sync.asked_as.take() else { return };
         let theirs = match theirs {
-            // A change that has come meanwhile may be newer than the answer.
-            Ok(_) if own != own_before || !may_write || node.cluster.myself().is_replica => return,
+            Ok(_) if sync.is_overtaken || !may_write || node.cluster.myself().is_replica => return,
             Ok(theirs) => theirs,
             Err(error) => {
-                sync.retry_at = self.keyspace.now() + RETRY_MILLIS;
+                sync.retry_at = self.keyspace.now() + IndexSync::RETRY_MILLIS;
                 return log::debug!("Another shard has not given its indexes: {}", error.text());
             }
         };
@@ -94,17 +97,22 @@ impl Engine {
         self.run_follow_ups();
     }
 
-    fn decode_indexes(&self, answer: &[u8]) -> Outcome<SavedSearch> {
-        let file = ReplyItems::of(answer)?.bulk()?;
-        let mut reader = rdb::Reader::new(file, &self.state.settings).map_err(Error::new)?;
-        let mut all = SavedSearch::default();
-        while let Some(item) = reader.next_item().map_err(Error::new)? {
-            match item {
-                rdb::Item::Indexes(indexes) => all.indexes.extend(indexes),
-                rdb::Item::Dictionaries(dictionaries) => all.dictionaries = dictionaries.into(),
-                _ => {}
+    /// All that any shard has. Of two indexes with one name, the first counts.
+    fn decode_indexes(&self, answers: &[Bytes]) -> Outcome<SavedSearch> {
+        let (mut indexes, mut all) = (BTreeMap::new(), Dictionaries::default());
+        for answer in answers {
+            let file = ReplyItems::of(answer)?.bulk()?;
+            let mut reader = rdb::Reader::new(file, &self.state.settings).map_err(Error::new)?;
+            while let Some(item) = reader.next_item().map_err(Error::new)? {
+                match item {
+                    rdb::Item::Indexes(more) => more.into_iter().for_each(|index| {
+                        indexes.entry((index.db, index.definition.name.clone())).or_insert(index);
+                    }),
+                    rdb::Item::Dictionaries(more) => all.add_all(&more),
+                    _ => {}
+                }
             }
         }
-        Ok(all)
+        Ok(SavedSearch { indexes: indexes.into_values().collect(), dictionaries: all.into() })
     }
 }

@@ -62,10 +62,7 @@ impl Keyspace {
     }
 
     pub fn add_dictionaries(&mut self, more: &Dictionaries) {
-        for (name, terms) in more.iter() {
-            let dictionaries = Arc::make_mut(&mut self.dictionaries);
-            terms.iter().for_each(|term| _ = dictionaries.add(name, term));
-        }
+        Arc::make_mut(&mut self.dictionaries).add_all(more);
     }
 
     /// Counts a write, and feeds these commands for it.

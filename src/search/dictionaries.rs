@@ -14,6 +14,12 @@ impl Dictionaries {
         self.0.entry(name.into()).or_default().insert(term.into())
     }
 
+    pub fn add_all(&mut self, more: &Self) {
+        for (name, terms) in more.iter() {
+            self.0.entry(name.into()).or_default().extend(terms.iter().cloned());
+        }
+    }
+
     /// Returns whether the term was there.
     pub fn remove(&mut self, name: &[u8], term: &[u8]) -> bool {
         let Some(terms) = self.0.get_mut(name) else { return false };

@@ -360,6 +360,11 @@ impl Index {
         self.details.get(doc).map_or(0, |details| details.size.max_frequency)
     }
 
+    #[inline]
+    pub fn is_live(&self, doc: DocId, now: i64) -> bool {
+        self.deadlines.get(doc).is_none_or(|deadline| *deadline >= now)
+    }
+
     pub fn has(&self, flag: IndexFlags) -> bool {
         self.definition.flags.contains(flag)
     }

@@ -133,7 +133,7 @@ impl Field {
                 .option("WEIGHT", Some(&*format_f64(text.weight)))
                 .option("PHONETIC", text.is_phonetic.then_some("dm:en")),
             FieldKind::Tag(tag) => words
-                .option("SEPARATOR", Some([tag.separator.unwrap_or(0)]))
+                .option("SEPARATOR", tag.separator.map(|separator| [separator]))
                 .add_if(tag.is_case_sensitive, "CASESENSITIVE"),
             FieldKind::Numeric | FieldKind::Geo => words,
             FieldKind::GeoShape(coordinates) => words.add(coordinates.word()),

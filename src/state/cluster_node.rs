@@ -4,7 +4,6 @@ use super::{Host, State};
 use crate::cluster::{Cluster, MYSELF, Order, ReplicationStatus};
 use crate::keyspace::Keyspace;
 use crate::migration::Migration;
-use crate::search::saved::SavedSearch;
 use crate::settings::ShutdownOptions;
 use crate::types::SLOTS;
 
@@ -44,13 +43,35 @@ impl Membership {
     }
 }
 
-/// A node asks another for the definitions of its indexes whenever its [`Membership`] has changed.
+/// A master asks the others for their indexes at start-up, and when its [`Membership`] has changed.
+#[derive(Default)]
 pub struct IndexSync {
     pub done_as: Option<Membership>,
-    /// With the definitions that it had itself when it asked.
-    pub asked: Option<(Membership, SavedSearch)>,
+    pub asked_as: Option<Membership>,
+    /// The answer that is on its way may be older than a change that has come meanwhile.
+    pub is_overtaken: bool,
     /// Unix milliseconds.
     pub retry_at: i64,
+}
+
+impl IndexSync {
+    pub const RETRY_MILLIS: i64 = 1000;
+}
+
+impl State {
+    /// Call it when a command changes definitions. It may not have reached all other masters yet.
+    pub fn postpone_index_sync(&mut self) {
+        let Some(node) = &mut self.cluster_node else { return };
+        node.index_sync.is_overtaken = true;
+        node.index_sync.retry_at = self.process.unix_millis() + IndexSync::RETRY_MILLIS;
+    }
+
+    /// A flush of all masters reaches them one by one, and must not be undone from the last.
+    pub fn cancel_index_sync(&mut self) {
+        let Some(node) = &mut self.cluster_node else { return };
+        node.index_sync.is_overtaken = true;
+        node.index_sync.done_as = Some(Membership::of(&node.cluster, false));
+    }
 }
 
 /// What the commands for one slot have cost, for CLUSTER SLOT-STATS.
@@ -69,10 +90,9 @@ impl ClusterNode {
             Ok(()) => cluster.create_secret(random),
             Err(error) => log::warn!("This node has no secret until it learns another's: {error}"),
         }
-        let done_as = Some(Membership::of(&cluster, false)).filter(|it| *it == Membership::Serving);
         Box::new(Self {
             cluster,
-            index_sync: IndexSync { done_as, asked: None, retry_at: 0 },
+            index_sync: IndexSync::default(),
             migration: Migration::new(rng),
             saves: 0,
             has_save_failed: false,

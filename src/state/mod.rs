@@ -24,7 +24,7 @@ mod stats;
 use std::ops::Deref;
 use std::sync::Arc;
 
-pub use cluster_node::{BusWork, ClusterNode, Membership, SlotUsage};
+pub use cluster_node::{BusWork, ClusterNode, IndexSync, Membership, SlotUsage};
 pub use command_log::{CommandLog, CommandLogEntry, LogKind};
 pub use cursors::{Cursor, Cursors};
 pub use default_limit::default_max_memory;

@@ -115,10 +115,11 @@ impl Call<'_> {
             _ => {
                 let query = self.plan(cluster, &self.allowed_keys(ACCESS));
                 if query.shards.iter().any(|shard| shard.is_needed) {
-                    return self.wait_for(query);
+                    return self.wait_for(ShardQuery { is_write: true, ..query });
                 }
             }
         }
+        self.state.postpone_index_sync();
         apply(self)
     }
 
@@ -260,6 +261,7 @@ pub fn query_shards(
         own_slots: own_slots.into(),
         room,
         delay: Duration::ZERO,
+        is_write: false,
         settings,
     }
 }

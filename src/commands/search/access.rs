@@ -42,7 +42,15 @@ impl Call<'_> {
     /// By its name or an alias. It counts as a use, which keeps a temporary index alive.
     pub(super) fn find_index(&mut self, name: &[u8]) -> Outcome<Option<IndexId>> {
         let Some(id) = self.db.catalog().find(name).map(|index| index.id().clone()) else {
-            return Ok(None);
+            // The client's node has it, so the usual error would mislead.
+            let is_asked = self.client.is_internal() && !self.command.flags.has(WRITE);
+            let Some(cluster) = self.state.cluster().filter(|_| is_asked) else { return Ok(None) };
+            let (node, name) = (cluster.myself(), excerpt(name, 256));
+            let (host, port) =
+                (node.address.host, node.address.client_port(node.address.port == 0));
+            return Err(Error::new(format_args!(
+                "the shard at {host}:{port} lacks the index {name}. Send its FT.CREATE to that node"
+            )));
         };
         self.check_index(&id, ACCESS)?;
         // In a cluster, a command runs a second time when the other shards have answered.

@@ -8,6 +8,7 @@ use super::figures::Figures;
 use crate::commands::InfoSource;
 use crate::commands::prelude::*;
 use crate::resp::ReplyItems;
+use crate::search::fields::inverted::Posting;
 use crate::search::fields::{Content, Failures};
 use crate::search::index::Index;
 use crate::search::schema::*;
@@ -238,16 +239,23 @@ fn tag_values(call: &mut Call) -> Outcome {
     let Content::Tags(tags) = &index.fields[field].content else {
         return Err(Error::fixed("Not a tag field"));
     };
+    let now = call.db.expiry_now();
+    let is_served =
+        |it: Posting| index.is_live(it.doc, now) && scope.covers(index.keys.name(it.doc));
+    let is_used =
+        |term| tags.postings(term).is_some_and(|it| it.iter_from(|_| false).any(is_served));
     let mut elsewhere = BTreeSet::new();
     for answer in scope.answers() {
         let mut items = ReplyItems::of(answer)?;
         while !items.is_empty() {
-            elsewhere.extend(Some(items.bulk()?).filter(|tag| tags.terms.id(tag).is_none()));
+            elsewhere
+                .extend(Some(items.bulk()?).filter(|it| !tags.terms.id(it).is_some_and(is_used)));
         }
     }
-    call.reply.set(tags.terms.len() + elsewhere.len())?;
-    let here = tags.terms.iter_from(b"").map(|(tag, _)| tag);
-    here.chain(elsewhere).try_for_each(|tag| call.reply.bulk(tag))
+    let here = tags.terms.iter_from(b"").filter(|(_, term)| is_used(*term)).map(|(tag, _)| tag);
+    let (begin, mut len) = (call.reply.begin(), 0);
+    here.chain(elsewhere).inspect(|_| len += 1).try_for_each(|tag| call.reply.bulk(tag))?;
+    call.reply.end_set(begin, len)
 }
 
 pub fn section(source: &InfoSource, info: &mut Info) {
@@ -258,7 +266,12 @@ pub fn section(source: &InfoSource, info: &mut Info) {
         .field("search_used_memory_indexes", total(|it| it.heap_bytes() as u64))
         .field("search_used_memory_vector_index", total(|it| Figures::of(it, 0)[VectorBytes]))
         .field("search_vectors_awaiting_links", total(|it| Figures::of(it, 0)[UnlinkedVectors]))
-        .field("search_errors_indexing_failures", total(|it| it.failures.count));
+        .field("search_errors_indexing_failures", total(|it| it.failures.count))
+        .field("search_global_total", source.state.cursors.len());
+    for dialect in 0..4 {
+        let uses = source.db.search_indexes().map(|(_, index)| index.usage.dialects[dialect]);
+        info.field(format_args!("search_dialect_{}", dialect + 1), uses.sum::<u64>());
+    }
 }
 
 #[rustfmt::skip]

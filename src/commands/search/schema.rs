@@ -173,9 +173,8 @@ fn tag_options(args: &mut Args, key_type: KeyType, flags: &mut FieldFlags) -> Ou
     loop {
         if args.eat("SEPARATOR") {
             options.separator = match required(args, "SEPARATOR")? {
-                // That is how files say that there is none.
-                [0] => None,
-                [separator] => Some(*separator),
+                // In files, 0 says that there is none.
+                [separator @ 1..=u8::MAX] => Some(*separator),
                 other => {
                     return Err(error(format_args!(
                         "Tag separator must be a single character. Got `{}`",

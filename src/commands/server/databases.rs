@@ -20,6 +20,9 @@ fn flush(call: &mut Call, only: Option<usize>) -> Outcome {
     call.args.finish()?;
     let pending = call.db.garbage.objects();
     call.db.flush(only, Free::lazily_if(lazy));
+    if !call.db.is_replaying {
+        call.state.cancel_index_sync();
+    }
     // Propagating counts as one write for the `save` rules. Only the flushed keys should count.
     call.db.journal.adjust_writes(-1);
     let request = call.args.request();

@@ -62,7 +62,7 @@ impl Scene<'_> {
     #[inline]
     fn is_visible(&self, doc: DocId, options: &MatchOptions) -> bool {
         let key = || self.index.keys.name(doc);
-        self.index.deadlines.get(doc).is_none_or(|deadline| *deadline >= self.now)
+        self.index.is_live(doc, self.now)
             && self.filter.is_none_or(|filter| filter(key()))
             && (options.keys.as_ref())
                 .is_none_or(|it| it.binary_search_by(|it| it[..].cmp(key())).is_ok())

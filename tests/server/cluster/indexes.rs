@@ -40,9 +40,13 @@ fn a_change_that_a_shard_refuses_can_be_sent_again() {
     second.play("ACL SETUSER u on nopass +@all %R~* => OK");
     as_user("FT.CREATE i SCHEMA g TAG ; FT.DROPINDEX i DD ; FT._LIST => OK ; -NOPERM … ; [i]");
     // Now only the second has it.
-    first.play("FLUSHALL ; FT.CREATE i SCHEMA g TEXT => OK ; -Index already exists");
+    first.play(
+        "FLUSHALL ; FT.CREATE i SCHEMA g TEXT => OK ; -Index already exists (from the shard at …",
+    );
     first.play("FT.CREATE i SCHEMA g TAG => OK");
     second.play("FLUSHALL => OK");
+    let port = second.port;
+    first.play(&format!("FT.SEARCH i * => -ERR the shard at 127.0.0.1:{port} lacks the index i.…"));
     first.play("FT.DROPINDEX i ; FT._LIST => OK ; []");
 }
 
@@ -79,4 +83,12 @@ fn a_slot_migration_brings_them_and_outlasts_changes_to_them() {
     source.play("FT.CREATE j SCHEMA g TAG ; FT.DROPINDEX j => OK ; OK");
     target.play(r#"CLUSTER MIGRATION STATUS ALL ~> [[…"completed"…]]"#);
     target.play(r#"FT.ALIASLIST i ; FT.TAGVALS i g => ["x"] ; ["one"]"#);
+}
+
+#[test]
+fn a_master_that_restarts_without_them_is_given_them() {
+    let [first, mut second] = two_masters(&["--save", ""]);
+    first.play(CREATE);
+    second.restart();
+    second.play(HAS_ALL);
 }

@@ -60,6 +60,18 @@ fn added_fields_cover_old_documents_unless_the_scan_is_skipped() {
 }
 
 #[test]
+fn the_tags_of_expired_keys_are_not_listed() {
+    check(
+        r#"
+        DEBUG SET-ACTIVE-EXPIRE 0 ; FT.CREATE i SCHEMA g TAG => OK ; OK
+        HSET a g gone,both ; HSET b g both ; PEXPIRE a 1     => 1 ; 1 ; 1
+        FT.TAGVALS i g                                       ~> ["both"]
+        DBSIZE                                               => 2
+        "#,
+    );
+}
+
+#[test]
 fn failures_are_counted_by_field() {
     check(
         r#"
