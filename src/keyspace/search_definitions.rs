@@ -6,7 +6,6 @@ use std::sync::Arc;
 use super::{Db, Keyspace};
 use crate::search::dictionaries::Dictionaries;
 use crate::search::index::{Cause, Index, IndexId};
-use crate::search::run::SMALL_DATABASE;
 use crate::search::saved::{SavedIndex, SavedSearch, Words};
 use crate::search::schema::IndexFlags;
 use crate::search::usage::Usage;
@@ -106,14 +105,13 @@ impl Keyspace {
         id: &IndexId,
         mut has_time: impl FnMut() -> bool,
     ) -> bool {
-        // In a small database, what is deleted does not depend on how far the scan has come.
-        if self.current().len() <= SMALL_DATABASE && !self.scan_for_index(id, &mut has_time) {
+        // What is deleted must not depend on how far the scan has come.
+        if !self.scan_for_index(id, &mut has_time) {
             self.usage_mut(id).into_iter().for_each(|usage| usage.is_dropping = true);
             return false;
         }
         while let Some(index) = self.catalog_mut().get_mut(id) {
             index.usage.is_dropping = true;
-            index.scan = None;
             let rest = index.usage.undeleted.get_or_insert(0..index.keys.id_limit());
             let next = index.documents.skip_to(rest.start, |_| true).filter(|doc| *doc < rest.end);
             let Some(doc) = next else {

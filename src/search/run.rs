@@ -17,7 +17,7 @@ const EXPANSION_WARNING: &str = "Max prefix expansions limit was reached";
 const SCAN_WARNING: &str = "Index contains partial data, as existing keys are still being indexed";
 
 /// In a database of up to so many keys, a query completes a new index's scan before it begins.
-pub const SMALL_DATABASE: usize = 10_000;
+const SMALL_DATABASE: usize = 10_000;
 
 /// What a command makes of its matches.
 pub trait Task: Send {

@@ -9,7 +9,7 @@ use troupe_engine::commands::{Command, Group, all, flags};
 
 use crate::support::{Client, Server, Value, check};
 
-const REQUESTS_PER_COMMAND: usize = 160;
+const REQUESTS_PER_COMMAND: usize = 200;
 const OWNERS: [&str; 3] = ["{own}", "{read}", "{other}"];
 
 /// The commands that make a key of each kind. `@` is the key's owner, and is in its contents too.

@@ -144,7 +144,8 @@ fn many_documents_are_deleted_in_steps_that_the_log_repeats() {
             @a                    => OK
             DBSIZE ; FT._LIST     => 1 ; []
             {FILL}
-            MULTI ; FT.DROPINDEX i DD ; DBSIZE ; EXEC => OK ; QUEUED ; QUEUED ; [OK, 1]
+            FT.DROPINDEX i ; MULTI ; FT.CREATE i SCHEMA a TAG => OK ; OK ; QUEUED
+            FT.DROPINDEX i DD ; DBSIZE ; EXEC                 => QUEUED ; QUEUED ; [OK, OK, 1]
             "#
         ));
         server.restart();
