@@ -16,8 +16,7 @@ use crate::search::schema::{Definition, IndexFlags};
 
 const STEP_NANOS: u64 = 1_000_000;
 /// So much is done before the reply however slow the machine is, so that a small task always is.
-const LEAST_BUCKETS: usize = 8;
-const LEAST_WORK: usize = 256;
+const LEAST_WORK: usize = 8;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum IfDone {
@@ -50,9 +49,8 @@ impl Call<'_> {
         if !self.db.is_replaying && !self.state.is_over_limit(self.db) {
             let host = self.state.process.host();
             let (end, mut work) = (host.nanos() + STEP_NANOS, 0..);
-            self.db.scan_for_index(id, &mut || {
-                work.next() < Some(LEAST_BUCKETS) || host.nanos() < end
-            });
+            self.db
+                .scan_for_index(id, &mut || work.next() < Some(LEAST_WORK) || host.nanos() < end);
         }
     }
 }
@@ -142,6 +140,7 @@ fn drop_index(call: &mut Call, by_default_deletes: bool, if_done: IfDone) -> Out
         let (is_atomic, mut work) = (!call.can_wait(), 0..);
         call.db.feed.rewritten = true;
         call.db.allow_any_key();
+        // The tick deletes the rest, within its time limit.
         if call.db.delete_index_and_documents(&id, || is_atomic || work.next() < Some(LEAST_WORK)) {
             return call.reply.ok();
         }

@@ -334,7 +334,10 @@ fn a_long_aggregation_holds_nobody_and_a_timeout_is_never_silent() {
         FT.DROPINDEX big                   => OK
         "#
     ));
-    assert_eq!(waiting.read(), "-ERR The index has been dropped, flushed or swapped while the query ran");
+    assert_eq!(
+        waiting.read(),
+        "-ERR The index has been dropped, flushed or swapped while the query ran"
+    );
 }
 
 #[test]
