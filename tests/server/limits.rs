@@ -14,6 +14,7 @@ fn number(client: &mut Client, field: &str) -> u64 {
 }
 
 /// Sends `head`, and then each word so many times.
+#[cfg(target_os = "linux")]
 fn call_repeating(client: &mut Client, head: &str, words: &[(&str, usize)]) -> Value {
     let repeated = words.iter().flat_map(|(word, times)| std::iter::repeat_n(*word, *times));
     client.send_args(&head.split(' ').chain(repeated).collect::<Vec<_>>());

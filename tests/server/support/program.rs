@@ -7,6 +7,11 @@ use std::process::{Command, Stdio};
 use tempfile::TempDir;
 use troupe_engine::text::quoting::split;
 
+/// `TROUPE=path` tests another binary, such as one that is built on OpenSSL or runs in an emulator.
+pub fn path() -> std::ffi::OsString {
+    std::env::var_os("TROUPE").unwrap_or(env!("CARGO_BIN_EXE_troupe").into())
+}
+
 /// A folder for settings files, in which the command runs.
 pub struct Folder(TempDir);
 
@@ -33,7 +38,7 @@ impl Folder {
     /// The arguments are quoted as in redis-cli. TCP is off unless they give a port.
     pub fn troupe(&self, args: &str) -> Command {
         let args = split(args.as_bytes()).unwrap();
-        let mut command = Command::new(env!("CARGO_BIN_EXE_troupe"));
+        let mut command = Command::new(path());
         command.args(args.into_iter().map(|arg| String::from_utf8(arg).unwrap()));
         command.env("TROUPE_DEFAULT_PORT", "0").env("TROUPE_DEFAULT_BIND", "127.0.0.1");
         command.current_dir(self.0.path()).stdin(Stdio::null());

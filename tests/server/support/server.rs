@@ -132,12 +132,10 @@ pub struct Server {
 }
 
 impl Server {
-    /// `TROUPE=path` tests another binary, such as one that is built on OpenSSL.
     pub fn builder() -> Builder {
-        let program = std::env::var_os("TROUPE").unwrap_or(env!("CARGO_BIN_EXE_troupe").into());
         Builder {
             dir: TempDir::new().unwrap(),
-            program: vec![program],
+            program: vec![super::program::path()],
             args: Vec::new(),
             second_port: None,
         }
