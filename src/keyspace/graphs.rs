@@ -4,7 +4,6 @@ use super::{Db, Keyspace};
 use crate::formats::graphs::Place;
 use crate::search::fields::Content;
 use crate::search::fields::vector::{GraphPiece, SharedGraph};
-use crate::search::index::Cause;
 use crate::text::excerpt;
 
 impl Keyspace {
@@ -49,7 +48,7 @@ impl Keyspace {
             let due = if part + 1 == parts { usize::MAX } else { table.len() / parts as usize };
             let end = index.scan.map_or(0, |scan| scan.visited.saturating_add(due));
             while index.scan.is_some_and(|scan| scan.visited < end) {
-                index.step_scan(table, 0, Cause::Load, &mut || false);
+                index.step_scan(table, 0, &mut || false);
             }
         }
         let field = index.fields.get_mut(place.field);

@@ -54,7 +54,7 @@ impl Keyspace {
                 entry.set_clock(usage.clock_for(KeyAccess::unpack(entry.clock())));
                 let position = db.insert(hash, entry);
                 if !db.catalog.is_empty() {
-                    self.has_index_work |= db.catalog.add(db.table.at(position), 0, Cause::Load);
+                    self.has_index_work |= db.catalog.add(db.table.at(position), 0, Cause::Scan);
                 }
             }
         }

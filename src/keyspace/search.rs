@@ -66,7 +66,7 @@ impl Keyspace {
     /// Indexes the keys that have changed since the journal was last drained.
     pub fn update_indexes(&mut self) {
         let now = self.expiry_now();
-        let cause = if self.is_replaying_log { Cause::Load } else { Cause::Write };
+        let cause = if self.is_replaying_log { Cause::Scan } else { Cause::Write };
         for index in self.journal.unindexed() {
             let Db { table, catalog, .. } = &mut self.dbs[index];
             self.has_index_work |= catalog.refresh(table, now, cause);

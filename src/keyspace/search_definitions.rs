@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::{Db, Keyspace};
 use crate::search::dictionaries::Dictionaries;
-use crate::search::index::{Cause, Index, IndexId};
+use crate::search::index::{Index, IndexId};
 use crate::search::saved::{SavedIndex, SavedSearch, Words};
 use crate::search::schema::IndexFlags;
 use crate::search::usage::Usage;
@@ -85,10 +85,9 @@ impl Keyspace {
 
     /// Returns whether the scan is over.
     pub fn scan_for_index(&mut self, id: &IndexId, has_time: &mut dyn FnMut() -> bool) -> bool {
-        let cause = if self.is_replaying_log { Cause::Load } else { Cause::Scan };
         let now = self.expiry_now();
         let Db { table, catalog, .. } = self.current_mut();
-        catalog.get_mut(id).is_none_or(|index| index.step_scan(table, now, cause, has_time))
+        catalog.get_mut(id).is_none_or(|index| index.step_scan(table, now, has_time))
     }
 
     /// Drops an index as a write.

@@ -162,7 +162,7 @@ impl Catalog {
         may_scan: bool,
         has_time: &mut dyn FnMut() -> bool,
     ) -> bool {
-        self.iter_mut().all(|index| !may_scan || index.step_scan(table, now, Cause::Scan, has_time))
+        self.iter_mut().all(|index| !may_scan || index.step_scan(table, now, has_time))
             && self.iter_mut().all(|index| index.link_vectors(has_time))
     }
 }

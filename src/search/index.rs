@@ -68,10 +68,9 @@ pub struct Scan {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Cause {
     Write,
-    /// Its value is as it was, so it keeps its place among its equals.
+    /// A scan or a load has come upon it. It keeps its place among its equals, and its vectors are
+    /// linked later, perhaps from a saved graph.
     Scan,
-    /// Its vectors are linked later, perhaps from a saved graph.
-    Load,
 }
 
 /// Where a document has its fields, and what else it may say of itself.
@@ -181,14 +180,13 @@ impl Index {
         &mut self,
         table: &Table<Entry>,
         now: i64,
-        cause: Cause,
         has_time: &mut dyn FnMut() -> bool,
     ) -> bool {
         while let Some(Scan { cursor, mut visited, is_awaited }) = self.scan {
             let cursor = table.scan(cursor, |_, entry| {
                 visited += 1;
                 if self.covers(entry.key()) {
-                    self.update(entry, now, cause);
+                    self.update(entry, now, Cause::Scan);
                 }
             });
             self.scan = (cursor != 0).then_some(Scan { cursor, visited, is_awaited });

@@ -218,7 +218,7 @@ impl Run {
 fn catch_up(Step { index, table, deadline, now, may_scan, .. }: &mut Step) -> bool {
     if *may_scan
         && (table.len() <= SMALL_DATABASE || index.scan.is_some_and(|scan| scan.is_awaited))
-        && !index.step_scan(table, *now, Cause::Scan, &mut || deadline.has_time_now())
+        && !index.step_scan(table, *now, &mut || deadline.has_time_now())
     {
         return false;
     }

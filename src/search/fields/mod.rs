@@ -140,7 +140,7 @@ impl FieldIndex {
                 None => shapes.remove(doc),
             },
             (Content::Vectors(vectors), _) if values.vectors.is_empty() => vectors.remove(doc),
-            (Content::Vectors(vectors), _) if cause != Cause::Write => {
+            (Content::Vectors(vectors), _) if cause == Cause::Scan => {
                 vectors.set_unlinked(doc, key, &values.vectors);
             }
             (Content::Vectors(vectors), _) => vectors.set(doc, key, &values.vectors),

@@ -22,15 +22,15 @@ const PRELUDE: &str = r#"SET string 10 | RPUSH list a b 1 | SADD set a 1 | ZADD 
     | FT.CREATE i SCHEMA a TEXT SORTABLE b TAG INDEXMISSING c NUMERIC d VECTOR HNSW 6 TYPE INT8 DIM 1 DISTANCE_METRIC L2
     | FT.CREATE j ON JSON SCHEMA $.a AS a TEXT $.b[*] AS b TAG $..c AS c NUMERIC
     | HSET hash a running b a,b c 1 d 1 | HSET b a b c 2 d 3 | JSON.SET json $ {"a":"runs","b":["a"],"c":1,"d":{"c":[2]}}"#;
-const LIBRARY: &str =
-    "#!lua name=a\nredis.register_function('a', function(_, args) return redis.pcall(unpack(args)) end)";
+const LIBRARY: &str = "#!lua name=a\nredis.register_function('a', function(_, args) return redis.pcall(unpack(args)) end)";
 const SCRIPT: &str = "redis.setresp(2 + #ARGV % 2) return redis.pcall(unpack(ARGV))";
 
 const KEYS: &str = "a b string list hash set sorted-set stream json timeseries";
 const INTEGERS: &str = "0 1 2 3 -1 -2 10 100 1000 65536 1700000001000 2147483648 9223372036854775807 -9223372036854775808";
 const DOUBLES: &str = "0 1 2 0.5 -1.5 13.4 52.5 1e308 inf -inf nan";
 const PATHS: &str = "$ . $.a .b $.b[*] $..c $.d.e $.b[-1] $..* $.b[?@==1]";
-const QUERIES: &str = "* run ru* -a ~b|a \"running\" %rux% @b:{a} @c:[0(2] ismissing(@b) *=>[KNN\t2\t@d\t$a]";
+const QUERIES: &str =
+    "* run ru* -a ~b|a \"running\" %rux% @b:{a} @c:[0(2] ismissing(@b) *=>[KNN\t2\t@d\t$a]";
 const WORDS: &str = r#"a b c d 0 1 2 -1 1.5 (1 [a (b - + * $ > = ~ 1-1 2-0 1-* 0-0 a* u8 i64 #1 a=b yes no @a @c @c+1 avg COUNT
     "a" [1] {"c":3} null 18446744073709551615-18446744073709551615"#;
 
@@ -66,7 +66,8 @@ impl<'a> Request<'a, '_> {
             return;
         }
         let count = self.count.take_if(|_| argument.is_multiple);
-        let times = count.unwrap_or_else(|| if argument.is_multiple { 1 + self.choices.below(3) } else { 1 });
+        let times = count
+            .unwrap_or_else(|| if argument.is_multiple { 1 + self.choices.below(3) } else { 1 });
         for time in 0..times {
             let token = argument.token.filter(|_| time == 0 || argument.repeats_token);
             self.words.extend(token.map(str::as_bytes));
@@ -155,7 +156,8 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
         assert!(!server.call(0, &words).starts_with(b"-"), "{words:?}");
     }
     while !choices.0.is_empty() {
-        let (client, args) = (choices.below(Server::CLIENTS as usize + 1) as u64, request(&mut choices));
+        let (client, args) =
+            (choices.below(Server::CLIENTS as usize + 1) as u64, request(&mut choices));
         if client == Server::CLIENTS {
             server.micros.set(server.micros.get() + 700_000);
             server.engine.end_due_waits();
@@ -168,7 +170,9 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
         db.entries().for_each(|entry| assert_survives_saving(entry, server.engine.settings()));
         for index in db.catalog.iter() {
             let mut keys = index.keys.iter_from(b"").map(|(key, _)| db.get(Key::new(key)));
-            assert!(keys.all(|entry| entry.is_some_and(|it| Source::of(it, index.definition().key_type, 0).is_some())));
+            assert!(keys.all(|entry| {
+                entry.is_some_and(|it| Source::of(it, index.definition().key_type, 0).is_some())
+            }));
             assert!(!index.keys.is_empty() || index.text.terms.is_empty());
         }
     }
