@@ -19,6 +19,7 @@ CREATE = [
     "TS.CREATE series",
     "TS.CREATE signal",
     "JSON.SET json $ {}",
+    "FT.CREATE docs PREFIX 1 doc: SCHEMA t TEXT",
 ]
 #: Each client sends these with its number, and then waits for one sample.
 WRITES = [
@@ -31,6 +32,8 @@ WRITES = [
     "JSON.SET json $.k{0} {0}",
     "FT.SUGADD words word{0} 1",
     "VADD vectors VALUES 2 {0} 5000 v{0} M 4 EF 4",
+    "HSET doc:{0} t word{0}",
+    "FT.SEARCH docs word{0} LIMIT 0 0",
     "TS.READ signal 0 BLOCK 0 1",
 ]
 
@@ -58,7 +61,7 @@ def test_ten_thousand_clients_lose_no_write_of_any_type(start):
         for client in clients:
             replies = parse(client.receive())
             assert [reply for reply in replies if reply.kind == b"-"] == []
-            assert str(replies[-1]) == "[[1, 7]]"
+            assert [str(reply) for reply in replies[-2:]] == ["[1]", "[[1, 7]]"]
 
         for query in "BF.CARD bloom", "FT.SUGLEN words", "VCARD vectors", "JSON.OBJLEN json":
             assert int(admin.call(query).text) == CLIENTS, query

@@ -7,7 +7,7 @@ use std::net::TcpStream;
 
 use crate::support::{Server, Value, wait_until};
 
-fn missing<'a>(released: &'a str, present: impl IntoIterator<Item = String>) -> Vec<&'a str> {
+fn missing(released: &str, present: impl IntoIterator<Item = String>) -> Vec<&str> {
     let present: BTreeSet<_> = present.into_iter().collect();
     assert!(!released.is_empty());
     released.lines().filter(|name| !present.contains(*name)).collect()
