@@ -104,7 +104,11 @@ impl Keyspace {
         id: &IndexId,
         mut has_time: impl FnMut() -> bool,
     ) -> bool {
-        // What is deleted must not depend on how far the scan has come.
+        // It deletes what a query would find, so that dropping a mistaken index spares the rest.
+        let keys = self.current().len();
+        if let Some(index) = self.catalog_mut().get_mut(id).filter(|it| !it.is_scan_awaited(keys)) {
+            index.scan = None;
+        }
         if !self.scan_for_index(id, &mut has_time) {
             self.usage_mut(id).into_iter().for_each(|usage| usage.is_dropping = true);
             return false;

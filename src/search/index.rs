@@ -171,6 +171,12 @@ impl Index {
         self.scan_count += 1;
     }
 
+    /// Whether queries wait for the scan, in a database with so many keys.
+    pub fn is_scan_awaited(&self, keys: usize) -> bool {
+        const SMALL_DATABASE: usize = 10_000;
+        self.scan.is_some_and(|scan| scan.is_awaited || keys <= SMALL_DATABASE)
+    }
+
     pub(super) fn covers(&self, key: &[u8]) -> bool {
         self.definition.prefixes.iter().any(|prefix| key.starts_with(prefix))
     }

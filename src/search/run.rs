@@ -16,9 +16,6 @@ pub const TIMEOUT_WARNING: &str = "Timeout limit was reached";
 const EXPANSION_WARNING: &str = "Max prefix expansions limit was reached";
 const SCAN_WARNING: &str = "Index contains partial data, as existing keys are still being indexed";
 
-/// In a database of up to so many keys, a query completes a new index's scan before it begins.
-const SMALL_DATABASE: usize = 10_000;
-
 /// What a command makes of its matches.
 pub trait Task: Send {
     /// Takes one [`Matches`] for each matcher. It must be quick.
@@ -217,7 +214,7 @@ impl Run {
 /// Makes the index true before it is queried. Returns whether it is.
 fn catch_up(Step { index, table, deadline, now, may_scan, .. }: &mut Step) -> bool {
     if *may_scan
-        && (table.len() <= SMALL_DATABASE || index.scan.is_some_and(|scan| scan.is_awaited))
+        && index.is_scan_awaited(table.len())
         && !index.step_scan(table, *now, &mut || deadline.has_time_now())
     {
         return false;
