@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 
 import faiss  # type: ignore[import-not-found]
-import numpy  # type: ignore[import-not-found]
+import numpy
 
 DIMENSIONS = 384
 

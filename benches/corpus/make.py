@@ -20,7 +20,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-import numpy  # type: ignore[import-not-found]
+import numpy
 import onnxruntime  # type: ignore[import-not-found]
 from huggingface_hub import hf_hub_download  # type: ignore[import-not-found]
 from tokenizers import Tokenizer  # type: ignore[import-not-found]
