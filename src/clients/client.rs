@@ -150,6 +150,8 @@ pub struct Client {
     pub shard_context: Option<Arc<ShardContext>>,
     /// How often its command has asked the other shards again.
     pub shard_retries: u8,
+    /// Whether it has asked this node too, as keys were leaving that.
+    pub asks_itself: bool,
     /// The node that it has said it is, before it asks for slots.
     pub node_id: Option<Box<NodeId>>,
     pub peer: Peer,

@@ -6,6 +6,7 @@
 
 use subtle::ConstantTimeEq;
 
+use super::packet::Kind;
 use super::{Cluster, LinkId, NodeId, NodeIndex};
 
 impl Cluster {
@@ -30,9 +31,22 @@ impl Cluster {
         sent: Option<NodeId>,
         is_troupe: bool,
     ) {
-        let node = &mut self.nodes[sender];
+        let (node, old) = (&mut self.nodes[sender], self.secret);
+        let is_behind = sent > old || (is_troupe && !node.takes_secret);
         (node.is_troupe, node.takes_secret) = (is_troupe, is_troupe || sent.is_some());
         self.secret = self.secret.into_iter().chain(sent).min();
+        // No query can cover all shards until they agree, so that does not wait for a heartbeat.
+        let told = match self.secret == old {
+            true => sender..sender + usize::from(is_behind),
+            false => 0..self.nodes.len(),
+        };
+        for index in told {
+            if let Some(link) =
+                self.connected_link(index).filter(|_| self.nodes[index].takes_secret)
+            {
+                self.send_heartbeat([link], Kind::Pong);
+            }
+        }
     }
 
     /// What a heartbeat over these links may carry.

@@ -21,7 +21,7 @@ use crate::text::excerpt;
 use crate::types::SLOTS;
 
 const SLOTS_MOVED: Error = Error::fixed("TRYAGAIN Slots have moved while the shards were asked");
-/// The nodes need a moment to agree on a slot's new owner, so each retry waits this much longer.
+/// Each retry waits this much longer than the last.
 const RETRY_DELAY: Duration = Duration::from_millis(20);
 const MAX_RETRIES: u8 = 8;
 
@@ -44,7 +44,10 @@ fn unpack(packed: &[u8]) -> Option<SlotSet> {
 
 /// The slots that this node was counted on for, and those that MIGRATE is bringing keys of.
 fn covered_slots(cluster: &Cluster, expected: &SlotSet, owner: NodeIndex) -> Outcome<Box<SlotSet>> {
-    if expected.iter().any(|slot| cluster.owner(slot) != Some(owner)) {
+    // The source of a slot that it has gained may not know yet, and would find nothing there.
+    let has_gained =
+        owner == MYSELF && cluster.myself().slot_count as usize > expected.iter().count();
+    if has_gained || expected.iter().any(|slot| cluster.owner(slot) != Some(owner)) {
         return Err(SLOTS_MOVED);
     }
     let mut slots = Box::new(expected.clone());
@@ -72,15 +75,13 @@ impl Call<'_> {
                 return Err(Error::new("CLUSTER SHARDQUERY must come first"));
             }
             Some(ShardContext::Answered { answers, own_slots }) => {
+                // Keys may have left for a shard after that answered.
+                let has_begun = !cluster.migrating.is_empty() && !self.client.asks_itself;
                 let answers = answers.as_ref().map_err(Error::clone);
-                match answers.and_then(|_| covered_slots(cluster, own_slots, own_master)) {
-                    Err(error)
-                        if error == SLOTS_MOVED && self.client.shard_retries < MAX_RETRIES =>
-                    {
-                        let delay = RETRY_DELAY * u32::from(self.client.shard_retries);
-                        let query = ShardQuery { delay, ..self.plan(cluster, &readable) };
-                        self.client.shard_retries += 1;
-                        return self.wait_for(query).map(|()| None);
+                let answers = answers.and(if has_begun { Err(SLOTS_MOVED) } else { Ok(()) });
+                match answers.and_then(|()| covered_slots(cluster, own_slots, own_master)) {
+                    Err(error) if self.may_retry(&error) => {
+                        return self.retry(self.plan(cluster, &readable)).map(|()| None);
                     }
                     slots => slots?,
                 }
@@ -108,6 +109,10 @@ impl Call<'_> {
         };
         match self.client.shard_context.as_deref() {
             _ if self.client.is_internal() => _ = self.acting_users_keys(ACCESS)?,
+            Some(ShardContext::Answered { answers: Err(error), .. }) if self.may_retry(error) => {
+                let query = self.plan(cluster, &self.allowed_keys(ACCESS));
+                return self.retry(ShardQuery { is_write: true, ..query });
+            }
             Some(ShardContext::Answered { answers, .. }) => {
                 _ = answers.as_ref().map_err(Error::clone)?
             }
@@ -211,6 +216,18 @@ impl Call<'_> {
         )
     }
 
+    /// The nodes may not agree yet on a slot's owner, or on their secret after a node has joined.
+    fn may_retry(&self, error: &Error) -> bool {
+        let is_passing = *error == SLOTS_MOVED || error.text().contains("said -WRONGPASS");
+        is_passing && self.client.shard_retries < MAX_RETRIES
+    }
+
+    fn retry(&mut self, query: ShardQuery) -> Outcome {
+        let delay = RETRY_DELAY * u32::from(self.client.shard_retries);
+        self.client.shard_retries += 1;
+        self.wait_for(ShardQuery { delay, ..query })
+    }
+
     fn wait_for(&mut self, query: ShardQuery) -> Outcome {
         if self.origin != Origin::Client {
             return Err(Error::new(format_args!(
@@ -224,6 +241,7 @@ impl Call<'_> {
         }
         queries.under_way += 1;
         queries.unsent.push(query);
+        self.client.asks_itself = self.state.cluster().is_some_and(|it| !it.migrating.is_empty());
         self.wait = Some(Wait::Shards);
         Ok(())
     }

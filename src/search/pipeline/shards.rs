@@ -6,6 +6,8 @@
 //!
 //! While MIGRATE moves a slot, a key may be in two parts, and a shard may answer twice. So the rows
 //! of such slots are *unsettled*: they go past the gathering stage, and are sent with their keys.
+//! Which slots those are, and the other rows, come from each shard's first answer, as only what
+//! had left by then is sure to be in another shard's second.
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
@@ -152,7 +154,7 @@ impl Parts {
         answers: &[Bytes],
         warnings: &mut BTreeSet<String>,
     ) -> Outcome<Self> {
-        let answers = answers.iter().map(|answer| {
+        let answers = answers.iter().rev().map(|answer| {
             let mut items = ReplyItems::of(answer)?;
             (0..items.len()).map(|_| items.bulk().map(|it| answer.slice_ref(it))).collect()
         });
@@ -166,8 +168,8 @@ impl Parts {
             else {
                 return Err(Error::new("another node's version of Troupe aggregates differently"));
             };
-            let is_latest = !by_shard.contains_key(id);
-            if is_latest {
+            let is_first = !by_shard.contains_key(id);
+            if is_first {
                 parts.total = parts.total.saturating_add(*total as usize);
                 parts
                     .leaving
@@ -177,7 +179,7 @@ impl Parts {
             warnings.extend(said.map(|text| String::from_utf8_lossy(text).into()));
             let chunks = chunks.iter().filter_map(|it| Some((*it.first()? != 0, it.slice(1..))));
             let kept: &mut Vec<_> = by_shard.entry(id.clone()).or_default();
-            kept.extend(chunks.filter(|(is_unsettled, _)| is_latest || *is_unsettled));
+            kept.extend(chunks.filter(|(is_unsettled, _)| is_first || *is_unsettled));
         }
         parts.chunks = by_shard.into_values().flatten().collect();
         Ok(parts)

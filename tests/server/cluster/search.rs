@@ -1,6 +1,6 @@
 //! FT.SEARCH covers every shard.
 
-use super::{id, two_masters};
+use super::{id, replica_of, two_masters};
 use crate::support::Server;
 
 #[test]
@@ -56,7 +56,9 @@ fn a_key_counts_once_while_its_slot_is_moving() {
     for (key, option) in [("{b}1", ""), ("{b}2", "COPY")] {
         first.play(&format!("MIGRATE 127.0.0.1 {} {key} 0 60000 {option} => OK", second.port));
     }
-    for node in [&first, &second] {
+    let replica = replica_of(&first, &second);
+    replica.play("FT.SEARCH i * LIMIT 0 0 ~> [5]");
+    for node in [&first, &second, &replica] {
         node.play(
             r#"
             FT.SEARCH i * LIMIT 0 0                      => [5]

@@ -4,7 +4,8 @@
 //! sort key, its KNN distance, and an array of the items that the client is to get.
 //!
 //! While MIGRATE moves a slot, a shard may answer twice, and two shards may find one key. So the
-//! matches in such slots are not counted, but listed.
+//! matches in such slots are not counted, but listed. As in [`Sharding`]'s module, a shard's first
+//! answer says which slots are leaving it, and counts the rest.
 
 use std::collections::BTreeSet;
 
@@ -14,6 +15,7 @@ use crate::resp::{MALFORMED_REPLY, ReplyItems};
 use crate::search::fields::numbers::Code;
 use crate::search::pipeline::Sharding;
 use crate::text::number::parse_u64;
+use crate::types::slot_of;
 
 pub struct ShardResult {
     pub sort_key: Vec<u8>,
@@ -28,9 +30,13 @@ pub struct ShardResults {
     own_id: Vec<u8>,
     /// The slots that MIGRATE is moving to or from this node.
     pub moving_slots: BTreeSet<u16>,
-    /// The matches in slots that are not moving.
-    pub counted: usize,
-    /// The keys of the others, on any shard.
+    own_leaving: BTreeSet<u16>,
+    /// Whether this node's shard is among those that have answered.
+    has_own_answer: bool,
+    /// The slots that were leaving any shard, and the matches in all other slots.
+    leaving: BTreeSet<u16>,
+    counted: usize,
+    /// The matches in moving slots, on any shard.
     pub moving: BTreeSet<Vec<u8>>,
     pub warnings: Vec<String>,
     pub results: Vec<ShardResult>,
@@ -42,12 +48,20 @@ impl ShardResults {
     pub fn read(sharding: Sharding) -> Outcome<Self> {
         let number = |items: &mut ReplyItems| parse_u64(items.bulk()?).ok_or(MALFORMED_REPLY);
         let moving_slots = &sharding.leaving | &sharding.arriving;
-        let mut all = Self { own_id: sharding.shard_id.clone(), moving_slots, ..Self::default() };
-        let mut counted_shards = BTreeSet::from([&sharding.shard_id[..]]);
-        for answer in sharding.answers.iter().flatten() {
+        let Sharding { shard_id: own_id, leaving: own_leaving, answers, .. } = sharding;
+        let mut all = Self { own_id, own_leaving, moving_slots, ..Self::default() };
+        let mut answered = BTreeSet::new();
+        for answer in answers.iter().flatten().rev() {
             let mut answer = ReplyItems::of(answer)?;
-            let (is_latest, count) = (counted_shards.insert(answer.bulk()?), number(&mut answer)?);
-            all.counted = all.counted.saturating_add(if is_latest { count as usize } else { 0 });
+            let (id, count, mut leaving) =
+                (answer.bulk()?, number(&mut answer)?, answer.aggregate()?);
+            if answered.insert(id) {
+                all.has_own_answer |= id == all.own_id;
+                all.counted = all.counted.saturating_add(count as usize);
+                while !leaving.is_empty() {
+                    all.leaving.insert(number(&mut leaving)? as u16);
+                }
+            }
             let (mut moving, mut warnings) = (answer.aggregate()?, answer.aggregate()?);
             while !moving.is_empty() {
                 all.moving.insert(moving.bulk()?.into());
@@ -68,6 +82,13 @@ impl ShardResults {
         Ok(all)
     }
 
+    /// `counted` is this node's matches in slots that are not moving.
+    pub fn total(&self, counted: usize) -> usize {
+        let moving = self.moving.iter().filter(|key| self.leaving.contains(&slot_of(key)));
+        let own = if self.has_own_answer { 0 } else { counted };
+        self.counted.saturating_add(own + moving.count())
+    }
+
     /// `counted` is this shard's, and so many `results` must follow.
     pub fn write_header(
         &self,
@@ -76,9 +97,11 @@ impl ShardResults {
         warnings: &[&str],
         results: usize,
     ) -> Outcome {
-        reply.array(4 + 4 * results)?;
+        reply.array(5 + 4 * results)?;
         reply.bulk(&self.own_id)?;
         reply.bulk_int(counted)?;
+        reply.array(self.own_leaving.len())?;
+        self.own_leaving.iter().try_for_each(|slot| reply.bulk_int(*slot))?;
         reply.bulks(self.moving.iter())?;
         reply.bulks(warnings.iter().copied())
     }

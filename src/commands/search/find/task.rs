@@ -228,8 +228,7 @@ impl Task for SearchTask {
         warnings.sort_unstable();
         warnings.dedup();
         let others = &self.page.others;
-        let total =
-            self.kept.unwrap_or(others.counted.saturating_add(self.counted + others.moving.len()));
+        let total = self.kept.unwrap_or(others.total(self.counted));
         if self.page.is_for_other_node {
             others.write_header(reply, self.counted, &warnings, self.written)?;
         } else if reply.is_resp3() {
