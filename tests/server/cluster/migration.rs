@@ -443,7 +443,10 @@ fn the_secret_allows_only_the_commands_between_nodes() {
     }
     assert_eq!(
         allowed.join(" "),
-        "cluster|migration cluster|shardquery cluster|syncslots \
+        "cluster|migration cluster|shardindexes cluster|shardquery cluster|syncslots \
+         ft._aliasaddifnx ft._aliasdelifx ft._alterifnx ft._createifnx ft._dropifx ft._dropindexifx \
+         ft.aggregate ft.aliasadd ft.aliasdel ft.aliasupdate ft.alter ft.create ft.dictadd ft.dictdel \
+         ft.drop ft.dropindex ft.hybrid ft.info ft.profile ft.search ft.spellcheck ft.synupdate ft.tagvals \
          ts.mget ts.mrange ts.mrevrange ts.queryindex ts.querylabels"
     );
     target.play(&format!(
