@@ -98,6 +98,7 @@ def test_redis_replays_a_rewritten_log(start):
     troupe, peer = start("troupe", *flags), start(WITH_MODULES, *flags[:2])
     run(troupe, f"{DEFINITIONS} BGREWRITEAOF")
     wait_until("it is rewritten", lambda: not list(troupe.folder.glob("*/*.1.incr.aof")))
+    wait_until("it has ended", lambda: b"aof_rewrite_in_progress:0" in run(troupe, "INFO")[0])
     shutil.copytree(troupe.folder, peer.folder, dirs_exist_ok=True)
     peer.restart()
     assert_same(troupe, peer)
