@@ -45,8 +45,7 @@ fn unpack(packed: &[u8]) -> Option<SlotSet> {
 /// The slots that this node was counted on for, and those that MIGRATE is bringing keys of.
 fn covered_slots(cluster: &Cluster, expected: &SlotSet, owner: NodeIndex) -> Outcome<Box<SlotSet>> {
     // The source of a slot that it has gained may not know yet, and would find nothing there.
-    let has_gained =
-        owner == MYSELF && cluster.myself().slot_count as usize > expected.iter().count();
+    let has_gained = owner == MYSELF && cluster.myself().slot_count > expected.iter().count();
     if has_gained || expected.iter().any(|slot| cluster.owner(slot) != Some(owner)) {
         return Err(SLOTS_MOVED);
     }
