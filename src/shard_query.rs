@@ -19,7 +19,7 @@ use std::time::Duration;
 use bytes::Bytes;
 
 use crate::cluster::SlotSet;
-use crate::resp::Outcome;
+use crate::resp::Error;
 use crate::settings::{Address, Settings};
 use crate::text::glob;
 use crate::types::slot_of;
@@ -28,6 +28,9 @@ use crate::types::slot_of;
 /// left one shard before that answered, and reached another after that did. So all are asked a
 /// second time, and the handler must merge keys that come twice.
 pub const MIGRATING: &str = "MIGRATING";
+
+pub const SLOTS_MOVED: Error =
+    Error::fixed("TRYAGAIN Slots have moved while the shards were asked");
 
 /// One client's request, on its way to the other shards.
 pub struct ShardQuery {
@@ -65,9 +68,22 @@ pub enum ShardContext {
         slots: Box<SlotSet>,
     },
     Answered {
-        answers: Outcome<Vec<Bytes>>,
+        answers: Result<Vec<Bytes>, ShardFailure>,
         own_slots: Box<SlotSet>,
     },
+}
+
+#[derive(Clone)]
+pub struct ShardFailure {
+    pub error: Error,
+    /// The nodes do not agree yet on a slot's owner, or on their secret after a node has joined.
+    pub is_transient: bool,
+}
+
+impl From<Error> for ShardFailure {
+    fn from(error: Error) -> Self {
+        Self { is_transient: error == SLOTS_MOVED, error }
+    }
 }
 
 /// The keys that a user may use in some way. `None` stands for all.

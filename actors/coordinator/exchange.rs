@@ -2,13 +2,14 @@
 
 use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
+use std::fmt::Display;
 use std::io;
 use std::time::Duration;
 
 use bytes::Bytes;
 use futures::future::try_join_all;
-use troupe_engine::resp::{Error, Outcome, REPLY_TOO_LARGE, ReplyScanner};
-use troupe_engine::shard_query::{MIGRATING, Shard, ShardQuery};
+use troupe_engine::resp::{Error, REPLY_TOO_LARGE, ReplyScanner};
+use troupe_engine::shard_query::{MIGRATING, Shard, ShardFailure, ShardQuery};
 
 use crate::platform::net::AsyncTransport;
 use crate::platform::net::tls::Tls;
@@ -50,6 +51,8 @@ impl Drop for Received<'_> {
 
 enum Failure {
     Network(io::Error),
+    /// The shard's reply to the login or the preface.
+    Refused(String),
     /// The client is to get this error.
     Reply(Error),
 }
@@ -73,21 +76,27 @@ impl Connections {
         query: &ShardQuery,
         tls: &Tls,
         deadline: Instant,
-    ) -> Outcome<Vec<Bytes>> {
+    ) -> Result<Vec<Bytes>, ShardFailure> {
         let received = Received { total: &self.received, own: Cell::new(0), room: query.room };
         let ask = async |shard: &Shard| {
             let answer = timeout_at(deadline, self.ask(shard, query, tls, &received)).await;
             let timed_out =
                 |_| Err(Failure::Network(io::Error::other("cluster-node-timeout has passed")));
             let (host, port) = (&shard.address.host, shard.address.port);
+            let unanswered = |cause: &dyn Display| {
+                Error::new(format_args!("the shard at {host}:{port} did not answer: {cause}"))
+            };
             answer.unwrap_or_else(timed_out).map_err(|failure| match failure {
                 Failure::Reply(error) if query.is_write => {
                     Error::verbatim(format!("{} (from the shard at {host}:{port})", error.text()))
+                        .into()
                 }
-                Failure::Reply(error) => error,
-                Failure::Network(cause) => {
-                    Error::new(format_args!("the shard at {host}:{port} did not answer: {cause}"))
-                }
+                Failure::Reply(error) => error.into(),
+                Failure::Network(cause) => unanswered(&cause).into(),
+                Failure::Refused(line) => ShardFailure {
+                    error: unanswered(&format_args!("it has said {line}")),
+                    is_transient: line.starts_with("-WRONGPASS"),
+                },
             })
         };
         let first = try_join_all(query.shards.iter().filter(|it| it.is_needed).map(&ask)).await?;
@@ -120,7 +129,7 @@ impl Connections {
             };
             match exchange(&stream, [login, &shard.preface, &query.request], received).await {
                 // The shard may have closed a connection that was kept.
-                Err(Failure::Network(_)) if login.is_empty() => {}
+                Err(Failure::Network(_) | Failure::Refused(_)) if login.is_empty() => {}
                 Err(failure) => return Err(failure),
                 Ok(answer) => {
                     self.idle.borrow_mut().entry(place).or_default().push((stream, Instant::now()));
@@ -141,8 +150,8 @@ async fn exchange(
     let (mut input, mut is_migrating) = (Vec::new(), false);
     for _ in requests[..2].iter().filter(|request| !request.is_empty()) {
         let line = stream.read_line(&mut input, Duration::MAX).await.map_err(Failure::Network)?;
-        let refusal = || Failure::Network(io::Error::other(format!("it has said {line}")));
-        is_migrating = line.strip_prefix('+').ok_or_else(refusal)? == MIGRATING;
+        let Some(status) = line.strip_prefix('+') else { return Err(Failure::Refused(line)) };
+        is_migrating = status == MIGRATING;
     }
     let (mut scanner, mut counted) = (ReplyScanner::new(1), 0);
     while scanner.scan(&input).map_err(Failure::Reply)?.is_none() {

@@ -28,9 +28,8 @@ impl Executor {
                     self.coordinator.insert(mailbox).send(AskShards(query, pool.tls.clone()))
                 }
                 Err(error) => {
-                    let answers = Err(Error::new(format_args!(
-                        "the coordinator thread cannot start: {error}"
-                    )));
+                    let fault = format_args!("the coordinator thread cannot start: {error}");
+                    let answers = Err(Error::new(fault).into());
                     let answered = ShardContext::Answered { answers, own_slots: query.own_slots };
                     pool.executor.send(ShardsAnswered(query.client, answered));
                 }

@@ -1,13 +1,10 @@
 //! Deletes, in steps, the documents of temporary indexes that have ended and of FT.DROPINDEX DD.
 
-use std::time::Duration;
-
 use crate::clients::Wait;
 use crate::engine::Engine;
 use crate::resp::Error;
+use crate::search::view::STEP;
 use crate::state::time_limit;
-
-const STEP: Duration = Duration::from_millis(1);
 
 impl Engine {
     /// Returns whether nothing more can be done now.

@@ -2,9 +2,7 @@
 
 use crate::clients::{Client, Wait};
 use crate::engine::Engine;
-use crate::search::view::Deadline;
-
-const INDEXING_STEP_NANOS: u64 = 1_000_000;
+use crate::search::view::{Deadline, STEP};
 
 impl Engine {
     /// Whether [`Self::step_search`] has something to do.
@@ -41,7 +39,7 @@ impl Engine {
     /// A scan waits while memory is exhausted. The tick then tries it again.
     pub(super) fn step_indexing(&mut self) {
         let clock = || self.state.process.host().nanos();
-        let deadline = Deadline::new(&clock, INDEXING_STEP_NANOS);
+        let deadline = Deadline::new(&clock, STEP);
         let may_scan = !self.state.is_over_limit(&self.keyspace);
         self.keyspace.work_on_indexes(may_scan, &mut || deadline.has_time_now());
     }

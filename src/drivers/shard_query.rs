@@ -21,7 +21,7 @@ impl Engine {
         if id == INDEX_SYNC
             && let ShardContext::Answered { answers, .. } = answered
         {
-            return self.indexes_answered(answers);
+            return self.indexes_answered(answers.map_err(|failure| failure.error));
         }
         let client = self.state.clients.get_mut(id);
         let Some(client) = client.filter(|it| matches!(it.wait(), Some(Wait::Shards))) else {

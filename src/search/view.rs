@@ -1,6 +1,7 @@
 //! What a query sees of its documents, once it has its matches.
 
 use std::cell::Cell;
+use std::time::Duration;
 
 use super::DocId;
 use super::fields::SortValue;
@@ -9,6 +10,9 @@ use super::schema::{Definition, FieldId};
 use super::source::Source;
 use super::watch::{KeptDocument, Watch};
 use crate::types::{Entry, Key, Table};
+
+/// How long a step of a query, or of work on an index, may take.
+pub const STEP: Duration = Duration::from_millis(1);
 
 /// When a step has to end.
 pub struct Deadline<'a> {
@@ -19,8 +23,8 @@ pub struct Deadline<'a> {
 }
 
 impl<'a> Deadline<'a> {
-    pub fn new(clock: &'a dyn Fn() -> u64, nanos: u64) -> Self {
-        Self { clock, end: clock().saturating_add(nanos), calls: Cell::new(0) }
+    pub fn new(clock: &'a dyn Fn() -> u64, budget: Duration) -> Self {
+        Self { clock, end: clock().saturating_add(budget.as_nanos() as u64), calls: Cell::new(0) }
     }
 
     /// For a loop of quick turns: it reads the clock only now and then.

@@ -1,20 +1,21 @@
 //! The queries that have not ended within their first step.
 
 use std::collections::VecDeque;
+use std::time::Duration;
 
 use bytes::Bytes;
 
 use super::Cursor;
 use crate::clients::{ClientId, IdMap};
 use crate::search::run::Run;
+use crate::search::view::STEP;
 
 /// So many take turns. The others wait, as each that runs holds all of its matches.
 const AT_ONCE: usize = 8;
 /// With more than these waiting, a first step is short, so that each holds little meanwhile.
 const CROWD: usize = 64;
 
-const STEP_NANOS: u64 = 1_000_000;
-const CROWDED_STEP_NANOS: u64 = 50_000;
+const CROWDED_STEP: Duration = Duration::from_micros(50);
 
 pub struct Search {
     pub run: Run,
@@ -58,8 +59,8 @@ impl Searches {
         self.by_client.len()
     }
 
-    pub fn step_nanos(&self, is_first: bool) -> u64 {
-        if is_first && self.turns.len() > CROWD { CROWDED_STEP_NANOS } else { STEP_NANOS }
+    pub fn step_budget(&self, is_first: bool) -> Duration {
+        if is_first && self.turns.len() > CROWD { CROWDED_STEP } else { STEP }
     }
 
     pub fn put(&mut self, client: ClientId, search: Search, is_first: bool) {

@@ -14,13 +14,13 @@ use crate::migration::INTERNAL_USER;
 use crate::resp::{Protocol, encode_request};
 use crate::settings::{Address, Settings};
 use crate::shard_query::{
-    KeyPatterns, MIGRATING, Scope, Shard, ShardContext, ShardQueries, ShardQuery,
+    KeyPatterns, MIGRATING, SLOTS_MOVED, Scope, Shard, ShardContext, ShardFailure, ShardQueries,
+    ShardQuery,
 };
 use crate::state::State;
 use crate::text::excerpt;
 use crate::types::SLOTS;
 
-const SLOTS_MOVED: Error = Error::fixed("TRYAGAIN Slots have moved while the shards were asked");
 /// Each retry waits this much longer than the last.
 const RETRY_DELAY: Duration = Duration::from_millis(20);
 const MAX_RETRIES: u8 = 8;
@@ -76,13 +76,16 @@ impl Call<'_> {
             Some(ShardContext::Answered { answers, own_slots }) => {
                 // Keys may have left for a shard after that answered.
                 let has_begun = !cluster.migrating.is_empty() && !self.client.asks_itself;
-                let answers = answers.as_ref().map_err(Error::clone);
-                let answers = answers.and(if has_begun { Err(SLOTS_MOVED) } else { Ok(()) });
-                match answers.and_then(|()| covered_slots(cluster, own_slots, own_master)) {
-                    Err(error) if self.may_retry(&error) => {
-                        return self.retry(self.plan(cluster, &readable)).map(|()| None);
+                let slots = match answers {
+                    Err(failure) => Err(failure.clone()),
+                    Ok(_) if has_begun => Err(SLOTS_MOVED.into()),
+                    Ok(_) => covered_slots(cluster, own_slots, own_master).map_err(Into::into),
+                };
+                match slots {
+                    Ok(slots) => slots,
+                    Err(failure) => {
+                        return self.retry(failure, self.plan(cluster, &readable)).map(|()| None);
                     }
-                    slots => slots?,
                 }
             }
             _ if !cluster.is_up() && !self.state.settings.reads_when_down => {
@@ -108,18 +111,15 @@ impl Call<'_> {
         };
         match self.client.shard_context.as_deref() {
             _ if self.client.is_internal() => _ = self.acting_users_keys(ACCESS)?,
-            Some(ShardContext::Answered { answers: Err(error), .. }) if self.may_retry(error) => {
-                let query = self.plan(cluster, &self.allowed_keys(ACCESS));
-                return self.retry(ShardQuery { is_write: true, ..query });
+            Some(ShardContext::Answered { answers: Err(failure), .. }) => {
+                return self.retry(failure.clone(), self.plan(cluster, &self.allowed_keys(ACCESS)));
             }
-            Some(ShardContext::Answered { answers, .. }) => {
-                _ = answers.as_ref().map_err(Error::clone)?
-            }
+            Some(ShardContext::Answered { .. }) => {}
             _ if !cluster.is_up() => return Err(Error::fixed("CLUSTERDOWN The cluster is down")),
             _ => {
                 let query = self.plan(cluster, &self.allowed_keys(ACCESS));
                 if query.shards.iter().any(|shard| shard.is_needed) {
-                    return self.wait_for(ShardQuery { is_write: true, ..query });
+                    return self.wait_for(query);
                 }
             }
         }
@@ -206,22 +206,16 @@ impl Call<'_> {
         });
         let mut request = Vec::new();
         encode_request(&mut request, self.args.request().args());
-        query_shards(
-            self.state,
-            client.id,
-            shards.collect(),
-            request,
-            own_slots.unwrap_or_default(),
-        )
+        let own_slots = own_slots.unwrap_or_default();
+        let query = query_shards(self.state, client.id, shards.collect(), request, own_slots);
+        ShardQuery { is_write, ..query }
     }
 
-    /// The nodes may not agree yet on a slot's owner, or on their secret after a node has joined.
-    fn may_retry(&self, error: &Error) -> bool {
-        let is_passing = *error == SLOTS_MOVED || error.text().contains("said -WRONGPASS");
-        is_passing && self.client.shard_retries < MAX_RETRIES
-    }
-
-    fn retry(&mut self, query: ShardQuery) -> Outcome {
+    /// Gives the failure's error if asking again cannot help.
+    fn retry(&mut self, failure: ShardFailure, query: ShardQuery) -> Outcome {
+        if !failure.is_transient || self.client.shard_retries >= MAX_RETRIES {
+            return Err(failure.error);
+        }
         let delay = RETRY_DELAY * u32::from(self.client.shard_retries);
         self.client.shard_retries += 1;
         self.wait_for(ShardQuery { delay, ..query })

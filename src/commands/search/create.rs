@@ -13,8 +13,8 @@ use crate::formats::rdb::{index_refusal, restore_index};
 use crate::search::index::IndexId;
 use crate::search::pipeline::DocumentFilter;
 use crate::search::schema::{Definition, IndexFlags};
+use crate::search::view::{Deadline, STEP};
 
-const STEP_NANOS: u64 = 1_000_000;
 /// So much is done before the reply however slow the machine is, so that a small task always is.
 const LEAST_WORK: usize = 8;
 
@@ -47,10 +47,10 @@ impl Call<'_> {
 
     pub(super) fn begin_scan(&mut self, id: &IndexId) {
         if !self.db.is_replaying && !self.state.is_over_limit(self.db) {
-            let host = self.state.process.host();
-            let (end, mut work) = (host.nanos() + STEP_NANOS, 0..);
-            self.db
-                .scan_for_index(id, &mut || work.next() < Some(LEAST_WORK) || host.nanos() < end);
+            let clock = || self.state.process.host().nanos();
+            let (deadline, mut work) = (Deadline::new(&clock, STEP), 0..);
+            let mut has_time = || work.next() < Some(LEAST_WORK) || deadline.has_time_now();
+            self.db.scan_for_index(id, &mut has_time);
         }
     }
 }

@@ -8,13 +8,10 @@ use crate::commands::prelude::*;
 use crate::search::matching::KeyFilter;
 use crate::search::pipeline::Sharding;
 use crate::search::run::{Run, TIMEOUT_WARNING};
-use crate::search::view::Deadline;
+use crate::search::view::{Deadline, STEP};
 use crate::settings::OnTimeout;
 use crate::shard_query::Scope;
 use crate::state::Search;
-
-/// What a first step counts as at most. Reading the processor's time takes a system call.
-const FIRST_STEP: Duration = Duration::from_millis(1);
 
 impl Call<'_> {
     /// The whole of a query's handler, which is called again for each further step. `prepare` gives
@@ -48,14 +45,15 @@ impl Call<'_> {
     fn step_search(&mut self, mut search: Search, is_first: bool) -> Outcome {
         let outcome = loop {
             let clock = || self.state.process.host().nanos();
-            let deadline = Deadline::new(&clock, self.state.searches.step_nanos(is_first));
+            let deadline = Deadline::new(&clock, self.state.searches.step_budget(is_first));
             let room = self.state.reply_room(self.reply.output());
             let may_scan = !self.state.is_over_limit(self.db);
             // The time for which the process was not running must not count towards the timeout.
+            // Reading the processor's time takes a system call, so a first step is capped instead.
             let cpu_time = || self.state.process.host().effort().0.iter().sum::<Duration>();
             let (spent, started) = (search.run.spent, search.run.is_long().then(cpu_time));
             let progress = self.db.step_search(&mut search.run, &deadline, room, may_scan);
-            let most = started.map_or(FIRST_STEP, |started| cpu_time().saturating_sub(started));
+            let most = started.map_or(STEP, |started| cpu_time().saturating_sub(started));
             if progress == Ok(false) {
                 search.run.spent = search.run.spent.min(spent + most.as_nanos() as u64);
             }
