@@ -48,7 +48,11 @@ impl Run {
 
     fn execute(&self, is_verbose: bool) -> Outcome {
         let (Self { topology, seed, script, .. }, without) = (self, self.left_out());
-        let child = Command::new(env::current_exe().unwrap())
+        // Under qemu-user, the kernel cannot start this program by itself.
+        let emulator = env::var_os("TROUPE_TEST_EMULATOR");
+        let mut words = emulator.into_iter().chain([env::current_exe().unwrap().into()]);
+        let child = Command::new(words.next().unwrap())
+            .args(words)
             .args(["--exact", "child", "--ignored", "--nocapture"])
             // A server takes settings from its environment.
             .env_clear()
