@@ -43,6 +43,7 @@ struct Network {
     nodes: Vec<Cluster>,
     peers: BTreeMap<End, End>,
     accepted: u64,
+    restarts: u64,
     packets: VecDeque<(End, Vec<u8>)>,
     now: i64,
 }
@@ -55,8 +56,9 @@ fn decode(bytes: &[u8]) -> Option<Packet> {
     Packet::decode(bytes.get(..Packet::frame_len(bytes).ok()??)?, false).ok()?
 }
 
-fn load(text: &str) -> Result<Cluster, String> {
-    Cluster::from_file(text, SETTINGS.clone(), 0, fastrand::Rng::with_seed(1))
+/// Each start needs a seed of its own, or it would draw ids that are already in use.
+fn load(text: &str, seed: u64) -> Result<Cluster, String> {
+    Cluster::from_file(text, SETTINGS.clone(), 0, fastrand::Rng::with_seed(seed))
 }
 
 impl Network {
@@ -109,7 +111,9 @@ impl Network {
 
     fn restart(&mut self, node: usize) {
         let file = self.nodes[node].to_file();
-        self.nodes[node] = load(&file).unwrap_or_else(|fault| panic!("{fault}:\n{file}"));
+        self.restarts += 1;
+        let loaded = load(&file, HOSTS.len() as u64 + self.restarts);
+        self.nodes[node] = loaded.unwrap_or_else(|fault| panic!("{fault}:\n{file}"));
         self.packets.retain(|((receiver, _), _)| *receiver != node);
         let cut = self.peers.extract_if(.., |from, to| from.0 == node || to.0 == node);
         for ((peer, link), _) in cut.filter(|((peer, _), _)| *peer != node).collect::<Vec<_>>() {
@@ -175,8 +179,8 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     if let Some(packet) = decode(data) {
         assert!(decode(&packet.encode(false)).is_some());
     }
-    if let Ok(node) = load(&String::from_utf8_lossy(data)) {
-        load(&node.to_file()).unwrap();
+    if let Ok(node) = load(&String::from_utf8_lossy(data), 0) {
+        load(&node.to_file(), 0).unwrap();
     }
     // Anything else is not worth the time that a network takes.
     let [b'!', steps @ ..] = data else { return };
