@@ -104,8 +104,8 @@ fn a_saved_index_is_restored_only_within_the_users_keys() {
     for (keys, expected) in [("~own:*", "-NOPERM"), ("~*", "OK")] {
         client.call(&format!("ACL SETUSER default resetkeys {keys}"));
         client.send_args(&[
-            b"FT._RESTOREIFNX",
-            &b"SCHEMA"[..],
+            &b"FT._RESTOREIFNX"[..],
+            b"SCHEMA",
             version.to_string().as_bytes(),
             &payload,
         ]);

@@ -252,7 +252,7 @@ impl Operator {
     async fn digests(self, node: Machine) -> Option<Digests> {
         let (connection, mut digests) = (Connection::open(OPERATOR, node).await?, Digests::new());
         for db in 0..if self.plan.topology == Topology::Cluster { 1 } else { 3 } {
-            let listed = connection.pipeline(&[&format!("SELECT {db}"), "KEYS *"]).await?;
+            let listed = connection.pipeline(&[&*format!("SELECT {db}"), "KEYS *"]).await?;
             let Value::Array(keys) = &listed[1] else { return None };
             let keys: Vec<_> = keys.iter().map(Value::text).filter(|it| *it != T_DIGEST).collect();
             let values = connection.call(&format!("DEBUG DIGEST-VALUE {}", keys.join(" "))).await?;
