@@ -273,6 +273,9 @@ impl Kind<Vec<String>> for Addresses {
             words(text).map(|word| String::from_utf8_lossy(word).into_owned()).collect();
         if addresses.len() > MAX_ADDRESSES {
             Err("Too many bind addresses specified.".into())
+        } else if text.iter().any(|byte| b"\"'#".contains(byte)) {
+            // A settings file could not hold it.
+            Err("an address cannot have a quote or a # in it".into())
         } else {
             Ok(addresses)
         }
