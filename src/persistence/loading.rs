@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::tasks::{DiskResult, Progress, Purpose, Source, Task};
 use super::{Event, Mode, Persistence};
-use crate::keyspace::Keyspace;
+use crate::keyspace::{Db, Keyspace};
 use crate::settings::Settings;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -108,6 +108,11 @@ impl Persistence {
     ) {
         let loading = self.loading.as_mut().expect("only a load ends");
         self.writes_saved = keyspace.journal.writes();
+        if loading.is_startup && settings.preload.is_some() {
+            // The server's own dump does not have this data, so the `save` rules must see changes.
+            let keys: usize = keyspace.dbs().iter().map(Db::len).sum();
+            keyspace.journal.adjust_writes(keys.max(1).cast_signed());
+        }
         keyspace.announce_load();
         match outcome {
             Ok(Some(size)) => {

@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use crate::support::{Server, check_with};
+use crate::support::{Folder, Server, check_with};
 
 const AWAIT_BASE: &str = r#"BACKUP STATUS ~> ["state", "incrementing", …]"#;
 
@@ -98,6 +98,20 @@ fn a_sealed_backup_expires() {
         BACKUP STATUS ~> ["state", "idle", …]
     "#,
     );
+}
+
+#[test]
+fn a_restore_is_saved_and_happens_only_once() {
+    let source = start("no");
+    source.play("MSET a backup b 1 ; SAVE => OK ; OK");
+    let backup = format!("rdb:{}/dump.rdb", source.dir().display());
+    let folder = Folder::new();
+    let file = folder.write("a.conf", "save 3600 1\n");
+    let server = Server::builder().file(&file).args(["--preload-file", &backup]).start();
+    assert_eq!(server.client().info("rdb_changes_since_last_save"), "2");
+    server.play("CONFIG SET hz 11 ; CONFIG REWRITE => OK ; OK");
+    let text = folder.read("a.conf");
+    assert!(text.contains("hz 11") && !text.contains("preload-file"), "{text}");
 }
 
 #[test]

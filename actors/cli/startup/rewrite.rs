@@ -144,6 +144,8 @@ fn compose(
         })
         // A default that has risen must not outlast a change of the container's size.
         .filter(|setting| !(setting.name() == "maxmemory" && current.has_default_max_memory()))
+        // It is meant for one start. In the file, it would take every restart back to the backup.
+        .filter(|setting| setting.name() != "preload-file")
         .collect();
     Ok(syntax.append(&text, &missing, current)?)
 }
