@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 
 use troupe_engine::drivers::needs_replay;
 use troupe_engine::formats::aof::{self, Manifest, Unit};
-use troupe_engine::formats::{FormatError, rdb};
+use troupe_engine::formats::{FormatError, graphs, rdb};
 use troupe_engine::settings::Settings;
 
 const BUFFER_SIZE: usize = 1 << 20;
@@ -22,7 +22,7 @@ pub struct Options {
     /// Cut off an append-only file's damaged end, and keep a copy of the original
     #[arg(long)]
     fix: bool,
-    /// An RDB file, an append-only file, or an append-only folder or its manifest
+    /// An RDB file, an append-only file, an append-only folder or its manifest, or a file of graphs
     file: PathBuf,
 }
 
@@ -99,6 +99,10 @@ fn data_files(path: &Path) -> Result<Vec<PathBuf>, Box<dyn Error>> {
 fn check_file(path: &Path, may_cut: bool, fixes: bool) -> Result<String, Box<dyn Error>> {
     let mut input = BufReader::with_capacity(BUFFER_SIZE, File::open(path)?);
     let (size, mut contents) = (input.get_ref().metadata()?.len(), Contents::default());
+    if graphs::is_graphs(input.fill_buf()?) {
+        graphs::read(input, |_, _| Ok(())).map_err(|damage| format!("damaged: {damage}"))?;
+        return Ok("OK, vector graphs".into());
+    }
     if rdb::is_rdb(input.fill_buf()?) {
         contents
             .read_snapshot(&mut input)

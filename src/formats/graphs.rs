@@ -65,12 +65,16 @@ fn bytes<const N: usize>(input: &mut impl Read) -> io::Result<[u8; N]> {
     input.read_exact(&mut bytes).map(|()| bytes)
 }
 
+pub fn is_graphs(start: &[u8]) -> bool {
+    start.starts_with(MAGIC)
+}
+
 /// Returns the length of what the checksum covers.
 fn check(input: &mut (impl BufRead + Seek)) -> io::Result<u64> {
     let len = input.seek(SeekFrom::End(0))?.saturating_sub(size_of::<u64>() as u64);
     input.rewind()?;
     let (mut covered, mut checksum) = (input.take(len), Xxh3::new());
-    ensure(covered.fill_buf()?.starts_with(MAGIC), "it is not of a known format")?;
+    ensure(is_graphs(covered.fill_buf()?), "it is not of a known format")?;
     while let buffer @ [_, ..] = covered.fill_buf()? {
         let len = buffer.len();
         checksum.update(buffer);

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use rustix::process::Signal;
 
-use crate::support::{Client, Server, wait_until};
+use crate::support::{Client, Folder, Server, wait_until};
 
 const CREATE: &str = "FT.CREATE i SCHEMA v VECTOR HNSW 10 TYPE UINT8 DIM 4 DISTANCE_METRIC L2 \
     M 6 EF_CONSTRUCTION 20";
@@ -171,4 +171,14 @@ fn a_released_file_is_used() {
         .start();
     // There is a field for each type, and for each metric.
     assert_eq!(outcome(&server).matches("links 12 of 12").count(), 6);
+}
+
+#[test]
+fn troupe_check_knows_the_file() {
+    let (folder, file) =
+        (Folder::new(), include_bytes!("../../fixtures/vector-graphs/dump.rdb.graphs"));
+    folder.write("whole", file);
+    folder.write("torn", &file[..file.len() - 1]);
+    folder.expect("check whole", 0, &["OK, vector graphs"]);
+    folder.expect("check --fix torn", 1, &["its checksum is wrong"]);
 }
