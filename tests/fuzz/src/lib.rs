@@ -8,8 +8,12 @@ use troupe_engine::engine::{Batch, Decoder, Engine};
 use troupe_engine::formats::rdb::payload;
 use troupe_engine::resp::encode_request;
 use troupe_engine::resp::parse::Limits;
+use troupe_engine::search::source::Source;
 use troupe_engine::settings::Settings;
-use troupe_engine::types::Entry;
+use troupe_engine::types::{Entry, Key};
+
+/// Raising the first lets one command take all the memory, and the others need the actors.
+pub const LEFT_OUT_SETTINGS: [&str; 3] = ["proto-max-bulk-len", "dir", "appendonly"];
 
 /// The fuzzer's bytes as a series of choices. Past the end, each is the first.
 pub struct Choices<'a>(pub &'a [u8]);
@@ -69,6 +73,27 @@ impl Server {
             .collect();
         outbox.recycle();
         output
+    }
+
+    pub fn pass_time(&mut self) {
+        self.micros.set(self.micros.get() + 700_000);
+        self.engine.end_due_waits();
+        self.engine.tick();
+        self.engine.step_search();
+    }
+
+    /// Every value survives being saved, and no search index holds a key that has gone.
+    pub fn assert_sound(&self) {
+        for db in self.engine.keyspace().dbs() {
+            db.entries().for_each(|entry| assert_survives_saving(entry, self.engine.settings()));
+            for index in db.catalog.iter() {
+                let mut keys = index.keys.iter_from(b"").map(|(key, _)| db.get(Key::new(key)));
+                assert!(keys.all(|entry| {
+                    entry.is_some_and(|it| Source::of(it, index.definition().key_type, 0).is_some())
+                }));
+                assert!(!index.keys.is_empty() || index.text.terms.is_empty());
+            }
+        }
     }
 }
 

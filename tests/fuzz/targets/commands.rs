@@ -1,15 +1,12 @@
 //! Sequences of commands from several clients, directly and from scripts, on keys of every type.
-//! All that they leave must survive being saved, and no search index may hold a key that has gone.
 #![no_main]
 
 use std::sync::LazyLock;
 
 use troupe_engine::commands::syntax::{self, Argument};
 use troupe_engine::commands::{Command, all};
-use troupe_engine::search::source::Source;
 use troupe_engine::settings::Parameter;
-use troupe_engine::types::Key;
-use troupe_fuzz::{Choices, Server, assert_survives_saving};
+use troupe_fuzz::{Choices, LEFT_OUT_SETTINGS, Server};
 
 /// These need the actors.
 const LEFT_OUT: [&str; 3] = ["script|debug", "shutdown", "migrate"];
@@ -40,10 +37,8 @@ static COMMANDS: LazyLock<Vec<(&Command, Vec<Argument>)>> = LazyLock::new(|| {
     commands.map(|command| (command, syntax::parse(command.syntax))).collect()
 });
 
-/// Raising the first lets one command take all the memory, and the others need the actors.
 static PARAMETERS: LazyLock<Vec<&str>> = LazyLock::new(|| {
-    let left_out = ["proto-max-bulk-len", "dir", "appendonly"];
-    Parameter::all().map(Parameter::name).filter(|name| !left_out.contains(name)).collect()
+    Parameter::all().map(Parameter::name).filter(|name| !LEFT_OUT_SETTINGS.contains(name)).collect()
 });
 
 /// Follows a command's syntax, but not always.
@@ -158,22 +153,18 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     while !choices.0.is_empty() {
         let (client, args) =
             (choices.below(Server::CLIENTS as usize + 1) as u64, request(&mut choices));
-        if client == Server::CLIENTS {
-            server.micros.set(server.micros.get() + 700_000);
-            server.engine.end_due_waits();
-            server.engine.tick();
-        } else if !server.engine.is_waiting(client) {
-            server.call(client, &args);
+        match (client, choices.below(8)) {
+            (Server::CLIENTS, _) => server.pass_time(),
+            _ if server.engine.is_waiting(client) => {}
+            (_, 1) => {
+                for words in [&[&b"MULTI"[..]], &args[..], &[b"EXEC"]] {
+                    if !server.engine.is_waiting(client) {
+                        server.call(client, words);
+                    }
+                }
+            }
+            _ => _ = server.call(client, &args),
         }
     }
-    for db in server.engine.keyspace().dbs() {
-        db.entries().for_each(|entry| assert_survives_saving(entry, server.engine.settings()));
-        for index in db.catalog.iter() {
-            let mut keys = index.keys.iter_from(b"").map(|(key, _)| db.get(Key::new(key)));
-            assert!(keys.all(|entry| {
-                entry.is_some_and(|it| Source::of(it, index.definition().key_type, 0).is_some())
-            }));
-            assert!(!index.keys.is_empty() || index.text.terms.is_empty());
-        }
-    }
+    server.assert_sound();
 });
