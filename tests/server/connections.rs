@@ -167,7 +167,9 @@ fn command_describes_the_table() {
 
 #[test]
 fn statistics_count_and_reset() {
-    check(
+    // A command that happened to be slow would get more fields.
+    check_with(
+        &["--slowlog-log-slower-than", "-1"],
         r#"
         SET k v ; GET k ; GET x ; INCR k ; GET => OK ; "v" ; nil ; -ERR … ; -ERR …
         INFO commandstats  => "…cmdstat_get:calls=2,…,rejected_calls=1,failed_calls=0\r\ncmdstat_incr:calls=1,…,failed_calls=1\r\n…"

@@ -49,7 +49,7 @@ impl Run {
     fn execute(&self, is_verbose: bool) -> Outcome {
         let (Self { topology, seed, script, .. }, without) = (self, self.left_out());
         // Under qemu-user, the kernel cannot start this program by itself.
-        let emulator = env::var_os("TROUPE_TEST_EMULATOR");
+        let emulator = env::var_os("EMULATOR");
         let mut words = emulator.into_iter().chain([env::current_exe().unwrap().into()]);
         let child = Command::new(words.next().unwrap())
             .args(words)

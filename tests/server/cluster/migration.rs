@@ -386,7 +386,10 @@ impl FakeSource {
         let secret = channel.read().items()[2].text();
         channel.write("+OK\r\n");
         for reply in replies {
-            channel.read();
+            // The target also asks for the search indexes, at a time of its own.
+            if channel.read().to_string().contains("SHARD") {
+                return self.accept(replies);
+            }
             channel.write(format!("+{reply}\r\n"));
         }
         (channel, secret)
