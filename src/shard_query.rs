@@ -53,6 +53,8 @@ pub struct ShardQuery {
 pub struct Shard {
     pub address: Address,
     pub is_tls: bool,
+    /// As far as the bus has shown yet.
+    pub is_troupe: bool,
     /// Its CLUSTER SHARDQUERY.
     pub preface: Vec<u8>,
     /// A read asks a master without slots only the second time, as keys may be migrating to it.

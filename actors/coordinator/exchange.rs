@@ -93,10 +93,11 @@ impl Connections {
                 }
                 Failure::Reply(error) => error.into(),
                 Failure::Network(cause) => unanswered(&cause).into(),
-                Failure::Refused(line) => ShardFailure {
-                    error: unanswered(&format_args!("it has said {line}")),
-                    is_transient: line.starts_with("-WRONGPASS"),
-                },
+                Failure::Refused(line) => {
+                    let hint = if shard.is_troupe { "" } else { " Every master must be Troupe." };
+                    let error = unanswered(&format_args!("it has said {line}{hint}"));
+                    ShardFailure { error, is_transient: line.starts_with("-WRONGPASS") }
+                }
             })
         };
         let first = try_join_all(query.shards.iter().filter(|it| it.is_needed).map(&ask)).await?;

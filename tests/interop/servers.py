@@ -11,6 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 PEERS = ("redis-8.0", "redis-8.8", "valkey-8.1", "valkey-9.1")
+# Only for moving in from.
+OLDER = ("redis-6.2", "redis-7.2")
 # A third party's build. It is only for the commands, formats and settings that the others lack.
 NEWEST = "redis-8.10"
 # Likewise: Redis 8.0 with the modules for JSON, search, time series and the probabilistic types.
@@ -65,8 +67,9 @@ def free_port() -> int:
 def _spawn(name: str, flags: tuple[str, ...], folder: Path) -> Server:
     port = free_port()
     command = [str(program(name)), "--bind", "127.0.0.1", "--port", str(port)]
-    command += ["--enable-debug-command", "yes", "--save", ""]
-    command += flags
+    if name != "redis-6.2":
+        command += ["--enable-debug-command", "yes"]
+    command += ["--save", "", *flags]
     return Server(name, port, folder, command, _launch(command, folder))
 
 

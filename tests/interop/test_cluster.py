@@ -129,6 +129,27 @@ def test_redis_cli_manages_a_cluster_while_a_client_writes(other, node):
     assert "All 16384 slots covered" in manage("check", entry)
 
 
+@pytest.mark.parametrize("old", ["redis-7.2", VALKEY])
+def test_a_cluster_is_converted_by_replication_while_a_client_writes(old, node):
+    servers = [node(old) for _ in range(3)]
+    manage("create", *map(address, servers))
+    settle(servers)
+    with writing(servers[0]):
+        for master in servers[:3]:
+            servers.append(new := node("troupe"))
+            role = ["--cluster-slave", "--cluster-master-id", identity(master)]
+            manage("add-node", address(new), address(master), *role)
+            settle(servers)
+            wait_until("it is in sync", lambda each=new: ask(each, "ROLE")[3] == b"connected")
+            ask(new, "CLUSTER", "FAILOVER")
+            wait_until("it takes over", lambda each=new: ask(each, "ROLE")[0] == b"master")
+            settle(servers)
+            if len(servers) < 6:
+                with pytest.raises(redis.ResponseError, match="Every master must be Troupe"):
+                    ask(new, "TS.QUERYINDEX", "a=b")
+    wait_until("every shard answers", lambda: ask(new, "TS.QUERYINDEX", "a=b") == [])
+
+
 def test_a_replica_of_valkey_follows_the_move_of_a_slot(node):
     source, target, *replicas = servers = list(map(node, [VALKEY] * 2 + ["troupe"] * 2))
     ask(source, "CLUSTER", "ADDSLOTSRANGE", 0, 16382)

@@ -12,7 +12,7 @@ import redis
 import certificates
 from datasets import connect, contents, fill
 from differential.episodes import commands_of, episodes
-from servers import PEERS, free_port, program, wait_until
+from servers import OLDER, PEERS, free_port, program, wait_until
 from wire import Connection, encode
 
 LAST_FIELD_DEADLINE = 2**46 - 1
@@ -121,7 +121,37 @@ def test_replicas_hold_their_masters_data(names, start):
     assert (info(master)["sync_full"], info(master)["sync_partial_ok"]) == (1, 1)
 
 
-@pytest.mark.parametrize("old", ["redis-8.0", "valkey-9.1"])
+@pytest.mark.parametrize("old", OLDER)
+def test_an_older_redis_is_followed(old, start):
+    """Its digest spells scores in another way, so its stream is compared with its snapshot."""
+    master, troupe = start(old, *EAGER), start("troupe")
+    run = connect(troupe).execute_command
+    follow(troupe, master)
+    for number, steps in enumerate(islice(episodes("redis-8.0", 9), 1, 25)):
+        write_at_random(master, number, steps, (old, "troupe"))
+        wait_for_sync(master, troupe)
+        assert set(run("KEYS", "*")) == set(connect(master).execute_command("KEYS", "*"))
+        streamed = run("DEBUG", "DIGEST")
+        run("REPLICAOF", "NO", "ONE")
+        follow(troupe, master)
+        assert run("DEBUG", "DIGEST") == streamed, f"episode {number}"
+    assert info(master)["sync_full"] == 25
+
+
+def test_redis_7_follows_a_master_that_writes_for_it(start):
+    master = start("troupe", "--compatibility-target", "redis-7.2", *EAGER)
+    replica = start("redis-7.2")
+    fill(connect(master), field_deadlines=False)
+    follow(replica, master)
+    wait_for_sync(master, replica)
+    assert comparable(replica) == comparable(master)
+    for number, steps in enumerate(islice(episodes("redis-8.8", 9), 1, 25)):
+        write_at_random(master, number, steps, ("troupe", "redis-7.2"))
+        wait_for_sync(master, replica)
+        assert comparable(replica) == comparable(master), f"episode {number}"
+
+
+@pytest.mark.parametrize("old", [*OLDER, "redis-8.0", "valkey-9.1"])
 def test_a_live_server_is_moved_to_troupe_without_losing_a_write(old, start):
     source, troupe = start(old, *EAGER), start("troupe")
     acknowledged, done = [], threading.Event()

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::cluster;
 use crate::clients::Wait;
-use crate::cluster::{Cluster, MYSELF, NodeIndex, SlotSet};
+use crate::cluster::{Cluster, MYSELF, Node, NodeIndex, SlotSet};
 use crate::commands::access::{allowed_keys, check_request};
 use crate::commands::prelude::*;
 use crate::formats::rdb;
@@ -247,10 +247,10 @@ pub fn shard_of(
     preface: Vec<u8>,
     is_needed: bool,
 ) -> Shard {
-    let address = cluster.node(node).address;
+    let Node { address, is_troupe, .. } = *cluster.node(node);
     let is_tls = settings.tls_cluster || address.port == 0;
     let address = Address { host: address.host.to_string(), port: address.client_port(is_tls) };
-    Shard { address, is_tls, preface, is_needed }
+    Shard { address, is_tls, is_troupe, preface, is_needed }
 }
 
 pub fn query_shards(
