@@ -30,7 +30,7 @@ pub use directive::{Directive, Problem, may_be_password};
 pub use events::EventClasses;
 pub use kinds::{
     Amount, CertificateField, Choice, ClientAuth, CpuList, DefaultChannels, IoThreads, LogLevel,
-    Permission, Supervision, SyslogFacility,
+    Permission, Supervision, SyslogFacility, parse_memory,
 };
 pub use layers::{Loaded, load, preview};
 pub use memory::EvictionPolicy;

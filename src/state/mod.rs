@@ -72,6 +72,8 @@ pub struct DebugSwitches {
     pub skips_background_work: bool,
     /// Scripts may call DEBUG and CLIENT LIST.
     pub allows_debug_in_scripts: bool,
+    /// See [`crate::types::ListLimit::with_largest_text`].
+    pub largest_packed_text: Option<usize>,
 }
 
 #[derive(Clone, Copy)]

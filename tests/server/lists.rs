@@ -214,3 +214,18 @@ fn a_list_moved_onto_itself_keeps_its_deadline_in_the_log() {
     "#,
     );
 }
+
+#[test]
+fn the_packed_threshold_gives_short_texts_nodes_of_their_own() {
+    check(
+        r#"
+        DEBUG QUICKLIST-PACKED-THRESHOLD 4b      => OK
+        RPUSH l abc 123456 ; OBJECT ENCODING l   => 2 ; "listpack"
+        LSET l 0 abcd ; OBJECT ENCODING l        => OK ; "quicklist"
+        LPOS l abcd ; LRANGE l 0 -1              => 0 ; ["abcd", "123456"]
+        DEBUG QUICKLIST-PACKED-THRESHOLD 0       => OK
+        RPUSH m abcd ; OBJECT ENCODING m         => 1 ; "listpack"
+        DEBUG QUICKLIST-PACKED-THRESHOLD x       => -ERR argument must be a memory value
+        "#,
+    );
+}

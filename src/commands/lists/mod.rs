@@ -13,7 +13,7 @@ const ENDS: &[(&str, End)] = &[("LEFT", End::Front), ("RIGHT", End::Back)];
 
 #[inline]
 fn limit(call: &Call) -> ListLimit {
-    call.state.settings.list_limit()
+    call.state.settings.list_limit().with_largest_text(call.state.debug.largest_packed_text)
 }
 
 #[inline]

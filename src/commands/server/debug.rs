@@ -6,6 +6,7 @@ use super::saving;
 use crate::commands::prelude::*;
 use crate::formats::rdb::payload::serialized_len;
 use crate::keyspace::Expiry;
+use crate::settings::parse_memory;
 use crate::text::excerpt;
 
 /// Its syntax and its summary, as DEBUG HELP shows them, and its handler.
@@ -43,6 +44,11 @@ const SUBCOMMANDS: &[Subcommand] = &[
     ),
     ("PROTOCOL <type>", "Replies with an example of a RESP3 type.", protocol),
     (
+        "QUICKLIST-PACKED-THRESHOLD <size>",
+        "Makes list commands keep a larger text in a node of its own. 0 ends that.",
+        set_packed_threshold,
+    ),
+    (
         "RELOAD [NOSAVE]",
         "Saves the RDB file, and replaces the data with what it holds.",
         saving::debug_reload,
@@ -59,9 +65,10 @@ const SUBCOMMANDS: &[Subcommand] = &[
 
 fn debug(call: &mut Call) -> Outcome {
     call.db.allow_any_key();
-    let name = call.args.keyword();
-    let subcommand =
-        SUBCOMMANDS.iter().find(|(usage, ..)| usage.split(' ').next() == name.as_deref());
+    let name = call.args.bytes()?;
+    let subcommand = SUBCOMMANDS.iter().find(|(usage, ..)| {
+        usage.split(' ').next().is_some_and(|known| known.as_bytes().eq_ignore_ascii_case(name))
+    });
     match subcommand.map(|(.., run)| run(call)) {
         None => Err(call.bad_subcommand()),
         Some(Err(error)) if error == Error::SYNTAX => Err(call.bad_subcommand()),
@@ -165,6 +172,13 @@ fn protocol(call: &mut Call) -> Outcome {
 
 fn allow_debug_in_scripts(call: &mut Call) -> Outcome {
     call.state.debug.allows_debug_in_scripts = call.args.int()? != 0;
+    call.reply.ok()
+}
+
+fn set_packed_threshold(call: &mut Call) -> Outcome {
+    let bytes = parse_memory(call.args.bytes()?).and_then(|bytes| usize::try_from(bytes).ok());
+    let bytes = bytes.ok_or(Error::fixed("ERR argument must be a memory value"))?;
+    call.state.debug.largest_packed_text = Some(bytes).filter(|bytes| *bytes > 0);
     call.reply.ok()
 }
 

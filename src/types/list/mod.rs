@@ -55,6 +55,8 @@ pub struct ListLimit {
     elements: usize,
     /// So many nodes at each end are not compressed. With 0, none is.
     plain_nodes: usize,
+    /// A text that takes more has a node to itself, even if a block has room for it.
+    largest_text: usize,
 }
 
 impl ListLimit {
@@ -65,13 +67,24 @@ impl ListLimit {
             Ok(elements) => (8192, elements.max(1)),
             Err(_) => (MAX_SIZE >> (5 + setting.max(-5)), usize::MAX),
         };
-        Self { bytes, elements, plain_nodes: 0 }
+        Self { bytes, elements, plain_nodes: 0, largest_text: usize::MAX }
     }
 
     /// From `list-compress-depth`.
     #[inline]
     pub fn with_compress_depth(self, plain_nodes: usize) -> Self {
         Self { plain_nodes, ..self }
+    }
+
+    /// From DEBUG QUICKLIST-PACKED-THRESHOLD.
+    #[inline]
+    pub fn with_largest_text(self, bytes: Option<usize>) -> Self {
+        Self { largest_text: bytes.unwrap_or(usize::MAX), ..self }
+    }
+
+    #[inline]
+    fn packs(self, cell: EncodedElement) -> bool {
+        cell.size <= self.largest_text || matches!(cell.element, Scalar::Int(_))
     }
 
     #[inline]
@@ -86,7 +99,7 @@ impl ListLimit {
 
     #[inline]
     fn admits(self, block: &Block, cell: EncodedElement) -> bool {
-        self.allows(block.size() + cell.size, block.len() + 1)
+        self.packs(cell) && self.allows(block.size() + cell.size, block.len() + 1)
     }
 
     /// Whether `cell` fits in place of the `removed` elements at `index`.
@@ -99,7 +112,7 @@ impl ListLimit {
     ) -> bool {
         let old = block.iter(End::Front).skipping(index * removed).take(removed);
         let freed: usize = old.map(|element| EncodedElement::new(element).size).sum();
-        self.allows(block.size() + cell.size - freed, block.len() + 1 - removed)
+        self.packs(cell) && self.allows(block.size() + cell.size - freed, block.len() + 1 - removed)
     }
 }
 

@@ -25,7 +25,9 @@ fn behaves_like_a_vec() {
     let mut rng = Rng::with_seed(1);
     let compressing = [(2, 1), (5, 2), (-1, 1)]
         .map(|(size, depth)| ListLimit::new(size).with_compress_depth(depth));
-    for limit in [0, 2, 5, 128, -1, -5].map(ListLimit::new).into_iter().chain(compressing) {
+    let unpacked = compressing.map(|limit| limit.with_largest_text(Some(2)));
+    let plain = [0, 2, 5, 128, -1, -5].map(ListLimit::new);
+    for limit in plain.into_iter().chain(compressing).chain(unpacked) {
         let (mut list, mut model) = (List::default(), Vec::<Vec<u8>>::new());
         let mut snapshot = (list.share(), model.clone());
         for _ in 0..1500 {
