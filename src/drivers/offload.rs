@@ -4,7 +4,7 @@ use crate::clients::ClientId;
 use crate::commands::record_offloaded;
 use crate::engine::Engine;
 use crate::offload::{ReadChunk, ReadOrder};
-use crate::resp::{Mark, Outcome, Output, Reply};
+use crate::resp::{Mark, Outcome, Output, REPLY_TOO_LARGE, Reply};
 
 impl Engine {
     #[inline]
@@ -60,6 +60,9 @@ impl Engine {
         let Some(offload) = self.offloads.finish(id) else { return };
         if let (Err(error), true) = (&outcome, offload.has_begun()) {
             return self.abort_read(id, error.text());
+        }
+        if offload.output_limit.is_some() && outcome == Err(REPLY_TOO_LARGE) {
+            return self.abort_read(id, "the reply would pass its output buffer limit");
         }
         let Some(mut client) = self.state.clients.lend(id) else { return };
         let waiting = self.state.clients.end_wait(&mut client).expect("it waits for its read");

@@ -41,6 +41,7 @@ pub struct ReadJob {
     pub(super) seed: u64,
     /// The most that the reply may take at once.
     pub(super) room: usize,
+    pub(super) output_limit: Option<usize>,
     /// Whether the reply may leave in chunks.
     pub(super) is_streamed: bool,
 }
@@ -73,7 +74,8 @@ impl ReadJob {
 
     fn run(self, flush: Option<FlushReply>) -> ReadChunk {
         let mut output = Output::default();
-        let mut reply = Reply::offloaded(&mut output, self.protocol, self.room, flush);
+        let mut reply =
+            Reply::offloaded(&mut output, self.protocol, self.room, self.output_limit, flush);
         let end = match self.work {
             Work::Keys(list) if list.bytes > self.room => Err(REPLY_TOO_LARGE),
             Work::Keys(list) => list.reply(self.now, &mut reply),

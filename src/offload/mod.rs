@@ -34,6 +34,8 @@ const WINDOW: usize = 4 << 20;
 const MAX_HELD_PUSHES: usize = 1 << 20;
 /// A reply from keys that are smaller than this is not streamed, so that its bound can refuse it.
 const LARGE_VALUE: usize = 256 * 1024;
+/// Whether a smaller reply closes its client is left to the IO worker.
+const LEAST_OUTPUT_LIMIT: usize = 1 << 20;
 const KEY_SCAN_STEP: Duration = Duration::from_micros(500);
 
 /// What the executor asks of the reader. `Start` and `Continue` are each answered by one chunk.
@@ -52,6 +54,8 @@ pub struct Offload {
     unwritten: usize,
     /// The most that may be unwritten.
     room: usize,
+    /// The client's hard limit on output, if a reply meets that before `room`.
+    pub output_limit: Option<usize>,
     /// The next chunk is asked for only when the window has room for it.
     is_paced: bool,
     is_chunk_due: bool,
@@ -106,7 +110,9 @@ impl Offloads {
             keys.iter().map(|(at, _)| request.arg(*at)).chain(further.iter().map(Vec::as_slice));
         let entries = keyspace.share_entries(keys.map(Key::new));
         let room = state.reply_room(&Output::default());
+        let hard = state.settings.output_limits[client.class()].hard;
         let offload = Offload {
+            output_limit: (1..room).contains(&hard).then(|| hard.max(LEAST_OUTPUT_LIMIT)),
             held_pushes: Output::default(),
             replied: 0,
             unwritten: 0,
@@ -161,7 +167,7 @@ impl Offloads {
 
     fn start(&mut self, client: ClientId, work: Work, keyspace: &Keyspace, state: &mut State) {
         let Some(offload) = self.by_client.get(&client) else { return };
-        let Offload { protocol, class, room, .. } = *offload;
+        let Offload { protocol, class, room, output_limit, .. } = *offload;
         // From little data only the arguments can make a large reply, as a negative count does.
         let is_large = matches!(work, Work::Keys(_)) || offload.shared_bytes() >= LARGE_VALUE;
         let limit = state.settings.output_limits[class];
@@ -173,6 +179,7 @@ impl Offloads {
             settings: state.settings.clone(),
             seed: state.rng.u64(..),
             room,
+            output_limit,
             // An output limit is there to refuse large replies, so it must get to see them whole.
             is_streamed: is_large && limit.hard == 0 && limit.soft == 0,
         })));

@@ -36,6 +36,8 @@ pub struct Reply<'a> {
     out: &'a mut Output,
     pub protocol: Protocol,
     limit: usize,
+    /// What a handler may gather beyond `limit`.
+    extra_room: usize,
     /// The buffer's length at which `limit` and the capacity are checked again. Below it a write
     /// costs one comparison.
     checkpoint: usize,
@@ -50,20 +52,24 @@ impl<'a> Reply<'a> {
             out,
             protocol,
             limit: usize::MAX,
+            extra_room: 0,
             checkpoint: usize::MAX,
             may_offload: false,
             flush: None,
         }
     }
 
-    /// For a read that runs away from the executor. At most `room` bytes are held at once.
+    /// For a read that runs away from the executor. At most `room` bytes are held at once, and at
+    /// most `output_limit` of them are the reply's.
     pub fn offloaded(
         out: &'a mut Output,
         protocol: Protocol,
         room: usize,
+        output_limit: Option<usize>,
         flush: Option<FlushReply<'a>>,
     ) -> Self {
-        Self { limit: room, checkpoint: 0, flush, ..Self::new(out, protocol) }
+        let limit = output_limit.map_or(room, |limit| limit.min(room));
+        Self { limit, extra_room: room - limit, checkpoint: 0, flush, ..Self::new(out, protocol) }
     }
 
     /// Makes a large reply, or much work, fail early with [`REPLY_TOO_LARGE`], so that the command
@@ -89,7 +95,7 @@ impl<'a> Reply<'a> {
     /// Holds what a handler gathers before it replies to the reply's own limit.
     #[inline]
     pub fn expect_bytes(&self, bytes: usize) -> Outcome {
-        if self.out.flat.len().saturating_add(bytes) > self.limit {
+        if self.out.flat.len().saturating_add(bytes) > self.limit + self.extra_room {
             Err(REPLY_TOO_LARGE)
         } else {
             Ok(())

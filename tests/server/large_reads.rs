@@ -215,4 +215,7 @@ fn an_output_limit_still_refuses_a_large_reply_whole() {
     let mut client = server.client();
     fill_huge_hash(&mut client);
     assert_eq!(client.call("HGETALL h"), Value::Closed);
+    // This reply has no end, so it must be stopped while it is made.
+    assert_eq!(server.client().call("HRANDFIELD h -99999999999"), Value::Closed);
+    assert_eq!(server.client().info("client_output_buffer_limit_disconnections"), "2");
 }
