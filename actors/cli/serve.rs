@@ -19,13 +19,14 @@ use crate::executor::Executor;
 use crate::executor::messages::{Terminate, WaitForLoad};
 use crate::platform::process::daemon::{self, Parent};
 use crate::platform::process::pid_file::PidFile;
-use crate::platform::process::{logging, supervisor};
+use crate::platform::process::{crash_signals, logging, supervisor};
 
 const DAEMON_PID_FILE: &str = "/var/run/troupe.pid";
 
 pub fn run(mut startup: StartupConfig) -> Result<ExitCode, Box<dyn Error>> {
     startup.enter_dir_and_start_log()?;
     logging::exit_on_panic();
+    crash_signals::make_fatal();
     let mut parent = choose_parent(&mut startup.settings)?;
     let logs_to_stdout =
         startup.settings.log_file.is_none() && log::log_enabled!(log::Level::Error);

@@ -78,6 +78,16 @@ fn a_panic_logs_a_report_and_fails_the_process() {
     });
 }
 
+#[test]
+fn a_crash_signal_that_is_sent_ends_it() {
+    for signal in [Signal::SEGV, Signal::BUS] {
+        let mut server = Server::builder().start();
+        server.signal(signal);
+        let status = std::os::unix::process::ExitStatusExt::signal(&server.wait_for_exit());
+        assert_eq!(status, Some(signal.as_raw()));
+    }
+}
+
 /// Kills a daemon that a failed test leaves behind.
 struct Daemon(Pid);
 

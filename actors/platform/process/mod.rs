@@ -3,6 +3,7 @@
 pub mod affinity;
 pub mod allocator;
 pub mod clock;
+pub mod crash_signals;
 pub mod daemon;
 pub mod file_modes;
 pub mod huge_pages;
