@@ -93,9 +93,9 @@ impl Cluster {
             .saturating_add(settings.replica_ping_period * 1000);
         let is_fresh = settings.validity_factor == 0
             || self.replication_status.synced_at.is_some_and(|time| self.now - time <= oldest);
-        (self.is_manual_failover_ready()
-            || (self.nodes[master].has_failed() && is_fresh && !settings.never_fails_over))
-            .then_some(master)
+        let is_called_for = self.is_manual_failover_ready()
+            || (self.nodes[master].has_failed() && is_fresh && !settings.never_fails_over);
+        (is_called_for && !self.replication_status.is_loading).then_some(master)
     }
 
     /// Schedules an election if one is called for, asks for votes when it is due, and takes over

@@ -58,6 +58,8 @@ pub struct ReplicationStatus {
     pub synced_at: Option<i64>,
     /// Writes are paused for a manual failover and none is running, so `offset` is final.
     pub is_offset_final: bool,
+    /// A promotion would cut the load short, and make a master with no data.
+    pub is_loading: bool,
 }
 
 /// What has happened since the engine last looked, for it to apply to clients and data.
@@ -213,6 +215,10 @@ impl Cluster {
     /// Returns whether nodes.conf has to be written, and the orders to carry out after that.
     pub fn take_orders(&mut self) -> (bool, Vec<Order>) {
         (std::mem::take(&mut self.is_unsaved), std::mem::take(&mut self.orders))
+    }
+
+    pub fn is_unsaved(&self) -> bool {
+        self.is_unsaved
     }
 
     pub fn ask_for_save(&mut self) {

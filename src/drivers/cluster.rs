@@ -47,7 +47,7 @@ impl Engine {
 
     pub fn nodes_file_written(&mut self, outcome: DiskResult) {
         let Some(node) = &mut self.state.cluster_node else { return };
-        node.has_save_failed = outcome.is_err();
+        (node.is_saving, node.has_save_failed) = (false, outcome.is_err());
         if node.has_save_failed {
             node.cluster.ask_for_save();
         }

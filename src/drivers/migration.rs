@@ -67,7 +67,12 @@ impl Engine {
         let unsent = match event {
             ImportEvent::Snapshot(_) => state.replication.most_unsent(stream),
             ImportEvent::Stream(..) => 0,
-            ImportEvent::Accepted | ImportEvent::Lost(_) => return true,
+            // nodes.conf must list the slots as stale first, or a restart would keep their keys.
+            ImportEvent::Accepted => {
+                return !self.is_current_import(session)
+                    || state.cluster_node.as_ref().is_none_or(|node| node.is_saved());
+            }
+            ImportEvent::Lost(_) => return true,
         };
         let is_evicting = state.memory.exceeded_since().is_some() && !state.memory.is_exhausted();
         !self.is_current_import(session)

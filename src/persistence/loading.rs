@@ -132,11 +132,14 @@ impl Persistence {
 
     pub(super) fn log_created(&mut self, outcome: &DiskResult) {
         if self.loading.as_ref().is_some_and(|loading| loading.phase == Phase::CreatingLog) {
-            self.end_loading(
-                outcome
-                    .clone()
-                    .map_err(|error| format!("Can't create the append only file: {error}")),
-            );
+            match outcome {
+                Ok(()) => self.end_loading(Ok(())),
+                // The phase stays, so that no client is served before the process ends.
+                Err(error) => {
+                    let error = format!("Can't create the append only file: {error}");
+                    self.events.push(Event::Loaded(Err(error)))
+                }
+            }
         }
     }
 

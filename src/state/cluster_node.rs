@@ -19,6 +19,8 @@ pub struct ClusterNode {
     pub index_sync: IndexSync,
     /// How many versions of nodes.conf have been handed out to be written.
     saves: u64,
+    /// The last of those has not been reported on yet.
+    pub is_saving: bool,
     /// Whether the last that was reported on could not be written.
     pub has_save_failed: bool,
     /// By slot. It is empty until `cluster-slot-stats-enabled` has something to count.
@@ -95,6 +97,7 @@ impl ClusterNode {
             index_sync: IndexSync::default(),
             migration: Migration::new(rng),
             saves: 0,
+            is_saving: false,
             has_save_failed: false,
             usage: Vec::new(),
         })
@@ -122,10 +125,16 @@ impl ClusterNode {
         self.saves
     }
 
+    /// Whether nodes.conf has every change.
+    pub fn is_saved(&self) -> bool {
+        !self.is_saving && !self.cluster.is_unsaved()
+    }
+
     pub fn take_bus_work(&mut self) -> Option<BusWork> {
         self.cluster.has_orders().then(|| {
             let (is_unsaved, orders) = self.cluster.take_orders();
             self.saves += u64::from(is_unsaved);
+            self.is_saving |= is_unsaved;
             BusWork { nodes_file: is_unsaved.then(|| self.cluster.to_file()), orders }
         })
     }
@@ -153,6 +162,7 @@ impl State {
             is_offset_final: self.replication.is_paused_for_cluster()
                 && !keyspace.is_mid_script
                 && !is_handing_off,
+            is_loading: self.persistence.loading().is_some(),
         };
         cluster.observe(self.process.unix_millis(), replication_status);
         Some(cluster)

@@ -9,6 +9,8 @@ mod slots;
 
 use std::net::TcpStream;
 
+use rustix::process::Signal;
+
 use crate::support::{Authority, Builder, Client, Server, assert_mentions, wait_until};
 
 // The keys `b`, `c` and `a` are in slots 3300, 7365 and 15495.
@@ -261,4 +263,23 @@ fn the_redis_crate_keeps_writing_through_a_reshard() {
         }
     });
     target.play("DBSIZE => 40");
+}
+
+#[test]
+fn a_replica_that_is_elected_during_a_full_sync_finishes_that_first() {
+    let [master, other] = two_masters(&[]);
+    let flags = ["--repl-diskless-load", "flushdb", "--cluster-manual-failover-timeout", "600000"];
+    let replica = follow(node().args(flags).start(), &master, &other);
+    master.play("DEBUG POPULATE 100 {b} 200000 => OK");
+    master.play("CONFIG SET rdbcompression no rdb-key-save-delay 600000 => OK");
+    // The election needs both votes, and one of them comes only once the old data is gone.
+    other.signal(Signal::STOP);
+    replica.play("CLUSTER FAILOVER FORCE => OK");
+    master.play("DEBUG CHANGE-REPL-ID ; CLIENT KILL TYPE replica => OK ; 1");
+    replica.client().wait_for_info("loading", 1);
+    other.signal(Signal::CONT);
+    replica.play(r#"CLUSTER INFO ~> "…auth-ack_received:2…""#);
+    master.client().call("CONFIG SET rdb-key-save-delay 0");
+    replica.client().wait_for_info("role", "master");
+    replica.play("DBSIZE => 100");
 }

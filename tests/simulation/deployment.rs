@@ -30,6 +30,8 @@ pub struct Node {
     pub downtime: Cell<u64>,
     /// Until when its disk fails, or failed.
     pub troubled_until: Cell<Option<u64>>,
+    /// When it was last killed, which leaves writes unsynced until a start has loaded them.
+    killed_at: Cell<Option<u64>>,
     /// The operator's connection.
     pub connection: Cell<Option<Connection>>,
 }
@@ -155,12 +157,16 @@ impl Deployment {
             }
             _ => {}
         }
+        let killed_at = &self.nodes[node].killed_at;
+        let wrote_until =
+            killed_at.take().filter(|_| now() < started + LAST_SECOND).unwrap_or(now());
+        killed_at.set(matches!(exit, Exit::Killed | Exit::Refused(_)).then_some(wrote_until));
         let lost_from = match (self.plan.durability, exit) {
             (_, Exit::Status(0) | Exit::Refused(_)) => None,
             (Durability::Snapshots, _) | (Durability::Log("no"), Exit::PowerLoss) => Some(0),
             (Durability::Log("everysec"), Exit::PowerLoss) if is_recovering => Some(0),
             (Durability::Log("everysec"), Exit::PowerLoss) => {
-                Some(now().saturating_sub(LAST_SECOND))
+                Some(wrote_until.saturating_sub(LAST_SECOND))
             }
             (Durability::Log(_), _) => None,
         };

@@ -81,8 +81,18 @@ fn a_kill_or_a_failed_sync_leaves_nothing_for_a_power_loss_to_take() {
 }
 
 #[test]
+fn a_start_that_fails_acknowledges_nothing() {
+    runner::run_script(Topology::Server, "write_during_a_failing_start", 4);
+}
+
+#[test]
 fn imported_slots_survive_a_power_loss() {
     runner::run_script(Topology::Cluster, "power_loss_after_an_import", 1);
+}
+
+#[test]
+fn an_import_that_a_power_loss_ends_leaves_no_keys() {
+    runner::run_script(Topology::Cluster, "power_loss_during_an_import", 4);
 }
 
 #[test]

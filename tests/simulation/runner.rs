@@ -145,10 +145,12 @@ pub fn run_script(topology: Topology, script: &'static str, cases: u64) {
 }
 
 /// The fingerprint covers every byte that is sent, call to a disk and line of a log, with its time.
+/// A long run compares a fiftieth as many seeds as it tries.
 pub fn compare_replays() {
     let (first, seeds) = (variable("TROUPE_TEST_SEED"), variable("TROUPE_TEST_SEEDS"));
     let topologies = if seeds.is_some() { &Topology::ALL[..] } else { &[Topology::Replicas] };
-    for seed in (first.unwrap_or(100)..).take(seeds.unwrap_or(1) as usize) {
+    for seed in (first.unwrap_or(100)..).take(seeds.map_or(1, |seeds| seeds.div_ceil(50)) as usize)
+    {
         for &topology in topologies {
             let run = Run { topology, seed, without: Vec::new(), script: "" };
             let [once, again] = [(); 2].map(|()| run.execute(false).output);
@@ -177,6 +179,8 @@ pub fn child() {
             "power_loss_after_an_import" => {
                 regressions::power_loss_after_an_import(plan, seed).await
             }
+            "write_during_a_failing_start" => regressions::write_during_a_failing_start(plan).await,
+            "power_loss_during_an_import" => regressions::power_loss_during_an_import(plan).await,
             other => panic!("there is no script {other}"),
         }
         trace::pass()

@@ -166,7 +166,12 @@ impl Network {
         let Some(cluster) = &mut machine.cluster else { return };
         cluster.observe(
             self.now,
-            ReplicationStatus { offset: 1, synced_at: Some(self.now), is_offset_final: true },
+            ReplicationStatus {
+                offset: 1,
+                synced_at: Some(self.now),
+                is_offset_final: true,
+                is_loading: false,
+            },
         );
         action(cluster);
         let (is_unsaved, orders) = cluster.take_orders();

@@ -156,6 +156,8 @@ impl Replication {
         self.return_staging(Staging { keyspace: Box::new(Keyspace::new(cx.settings)), db: 0 });
         cx.persistence.note_load_progress(Progress::default());
         if drops_data {
+            // If the load fails, it has no more of its master's data than one that never synced.
+            self.linked_master().down_since = None;
             cx.keyspace.clear_for_load();
             cx.keyspace.announce_load();
             cx.persistence.begin_receiving(cx.now);

@@ -70,6 +70,16 @@ impl Operator {
         true
     }
 
+    /// A replica that is promoted just as its master has imported a slot keeps its copy for the
+    /// operator to remove. A master refuses this for a slot that it serves.
+    pub async fn trim_unserved_slots(self) {
+        for master in self.settle().await {
+            for slot in TAGS.map(|tag| slot_of(tag.as_bytes())) {
+                self.call(master, &format!("TRIMSLOTS RANGES 1 {slot} {slot}")).await;
+            }
+        }
+    }
+
     /// As node 0 sees it.
     async fn owner(self, tag: &str) -> Option<Machine> {
         match self.call(0, &format!("EXISTS {tag}:nothing")).await {

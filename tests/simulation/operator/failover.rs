@@ -63,12 +63,18 @@ impl Operator {
 
     /// A new master has synced what it had as a replica only some time after it was acknowledged.
     pub async fn make_masters_durable(self) {
-        for master in self.settle().await {
-            let replicas = match self.plan.topology {
-                Topology::Cluster => usize::from(master % 3 + 3 < self.plan.nodes),
-                _ => 2,
-            };
-            self.make_durable(master, replicas).await;
+        // An election that was under way may still replace one.
+        'again: loop {
+            for master in self.settle().await {
+                let replicas = match self.plan.topology {
+                    Topology::Cluster => usize::from(master % 3 + 3 < self.plan.nodes),
+                    _ => 2,
+                };
+                if !self.make_durable(master, replicas).await {
+                    continue 'again;
+                }
+            }
+            return;
         }
     }
 

@@ -158,25 +158,30 @@ impl Operator {
         .await
     }
 
-    /// Waits until all that a master has is on its disk, and on those of so many replicas.
-    async fn make_durable(self, node: Machine, replicas: usize) {
-        if self.plan.durability == Durability::Snapshots {
-            return self.insist(node, "SAVE").await;
-        }
+    /// Waits until all that a master has is on its disk, and on those of so many replicas. Returns
+    /// false if it turns out to be a master no longer.
+    async fn make_durable(self, node: Machine, replicas: usize) -> bool {
+        let Durability::Log(policy) = self.plan.durability else {
+            self.insist(node, "SAVE").await;
+            return true;
+        };
         self.insist(node, "CONFIG SET appendfsync always").await;
-        wait_until("the writes are on disk", async || {
+        let is_master = until("the writes are on disk", async || {
             // Unlike a key, a library can be written on any master of a cluster.
             let library = "#!lua\tname=mark\nredis.register_function('mark',function()end)";
-            self.call(node, &format!("FUNCTION LOAD REPLACE {library}")).await.text() == "mark"
-                && matches!(
+            match self.call(node, &format!("FUNCTION LOAD REPLACE {library}")).await {
+                Value::Error(error) if error.starts_with("READONLY") => Some(false),
+                loaded if loaded.text() != "mark" => None,
+                _ => matches!(
                     self.call(node, &format!("WAITAOF 1 {replicas} 500")).await.items(),
                     [Value::Int(1), Value::Int(have)] if *have >= replicas as i64
                 )
+                .then_some(true),
+            }
         })
         .await;
-        if let Durability::Log(policy) = self.plan.durability {
-            self.insist(node, &format!("CONFIG SET appendfsync {policy}")).await;
-        }
+        self.insist(node, &format!("CONFIG SET appendfsync {policy}")).await;
+        is_master
     }
 
     async fn finish(self) {
@@ -200,6 +205,9 @@ impl Operator {
         .await;
         // The cache's short deadlines pass.
         sleep(600 * MILLI).await;
+        if self.plan.topology == Topology::Cluster && self.plan.is_lossy {
+            self.trim_unserved_slots().await;
+        }
         let digests = self.converge().await;
         if self.plan.topology == Topology::Cluster {
             return self.check_slots_and_indexes().await;

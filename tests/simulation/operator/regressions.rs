@@ -54,6 +54,24 @@ pub async fn fault_at_each_sync(mut plan: Plan, case: u64) {
     operator.expect_after_power_loss(0, "LLEN k", seen).await;
 }
 
+/// The disk is too full for a first append-only file, and a client waits through each attempt.
+pub async fn write_during_a_failing_start(mut plan: Plan) {
+    const FULL_FOR: u64 = 5000 * MILLI;
+    plan.durability = Durability::Log("always");
+    let operator = Operator(Deployment::new(plan));
+    disk::on(0, |disk| disk.troubles[disk::Trouble::Full as usize] = 1);
+    operator.nodes[0].troubled_until.set(Some(now() + FULL_FOR));
+    operator.0.start(0);
+    let (end, mut acknowledged) = (now() + FULL_FOR, 0);
+    while now() < end {
+        acknowledged += i64::from(matches!(operator.call(0, "RPUSH k 1").await, Value::Int(_)));
+        sleep(MILLI).await;
+    }
+    disk::on(0, |disk| disk.troubles[disk::Trouble::Full as usize] = 0);
+    operator.number(0, "LLEN k").await;
+    operator.expect_after_power_loss(0, "LLEN k", acknowledged).await;
+}
+
 /// Under `everysec` the last second may be lost, but not the older keys of a slot that has just come.
 pub async fn power_loss_after_an_import(mut plan: Plan, _case: u64) {
     (plan.durability, plan.is_lossy, plan.nodes) = (Durability::Log("everysec"), false, 3);
@@ -70,4 +88,23 @@ pub async fn power_loss_after_an_import(mut plan: Plan, _case: u64) {
         sleep(5 * MILLI).await;
     }
     operator.expect_after_power_loss(1, "LLEN b", 1).await;
+}
+
+/// The power goes as soon as the target's log has a key of the import.
+pub async fn power_loss_during_an_import(mut plan: Plan) {
+    (plan.durability, plan.is_lossy, plan.nodes) = (Durability::Log("always"), false, 3);
+    let operator = Operator(Deployment::new(plan));
+    operator.set_up().await;
+    operator.number(0, "RPUSH b 1").await;
+    disk::on(1, |disk| disk.troubles[disk::Trouble::Slow as usize] = 1);
+    let log_size =
+        async || operator.call(1, "INFO persistence").await.info("aof_current_size").to_owned();
+    let before = log_size().await;
+    operator.call(1, "CLUSTER MIGRATION IMPORT 3300 3300").await;
+    while log_size().await == before {
+        sleep(MILLI).await;
+    }
+    scheduler::end(scheduler::process_on(1).expect("it is up"), Exit::PowerLoss);
+    disk::on(1, |disk| disk.troubles[disk::Trouble::Slow as usize] = 0);
+    operator.settle().await;
 }
