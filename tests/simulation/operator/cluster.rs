@@ -53,6 +53,9 @@ impl Operator {
         let mut maps = Vec::new();
         for node in self.plan.servers() {
             let nodes = self.call(node, "CLUSTER NODES").await;
+            if self.plan.is_lossy && nodes.text().contains("-<-") {
+                self.remove_copies(node).await;
+            }
             let lines = nodes.text().lines().map(|line| line.split(' ').collect::<Vec<_>>());
             let mut map: Vec<_> =
                 lines.map(|it| [&[it[0], it[3]], &it[8..]].concat().join(" ")).collect();
@@ -71,12 +74,11 @@ impl Operator {
     }
 
     /// A replica that is promoted just as its master has imported a slot keeps its copy for the
-    /// operator to remove. A master refuses this for a slot that it serves.
-    pub async fn trim_unserved_slots(self) {
-        for master in self.settle().await {
-            for slot in TAGS.map(|tag| slot_of(tag.as_bytes())) {
-                self.call(master, &format!("TRIMSLOTS RANGES 1 {slot} {slot}")).await;
-            }
+    /// operator to remove, and a restart opens that slot. TRIMSLOTS refuses a slot that is served.
+    pub async fn remove_copies(self, node: Machine) {
+        for slot in TAGS.map(|tag| slot_of(tag.as_bytes())) {
+            self.call(node, &format!("CLUSTER SETSLOT {slot} STABLE")).await;
+            self.call(node, &format!("TRIMSLOTS RANGES 1 {slot} {slot}")).await;
         }
     }
 

@@ -206,7 +206,9 @@ impl Operator {
         // The cache's short deadlines pass.
         sleep(600 * MILLI).await;
         if self.plan.topology == Topology::Cluster && self.plan.is_lossy {
-            self.trim_unserved_slots().await;
+            for master in self.settle().await {
+                self.remove_copies(master).await;
+            }
         }
         let digests = self.converge().await;
         if self.plan.topology == Topology::Cluster {
