@@ -65,7 +65,12 @@ impl Network {
     fn handle(&mut self, node: usize, event: BusEvent) {
         self.nodes[node].observe(
             self.now,
-            ReplicationStatus { offset: 1, synced_at: Some(self.now), is_offset_final: true, is_loading: false },
+            ReplicationStatus {
+                offset: 1,
+                synced_at: Some(self.now),
+                is_offset_final: true,
+                is_loading: false,
+            },
         );
         self.nodes[node].handle(event);
         for order in self.nodes[node].take_orders().1 {
